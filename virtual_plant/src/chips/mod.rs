@@ -1,0 +1,9 @@
+//! The two chips, as their datasheets describe them.
+
+mod ads1015;
+mod pca9685;
+mod pwm_pins;
+
+pub(crate) use ads1015::Ads1015;
+pub(crate) use pca9685::Pca9685;
+pub(crate) use pwm_pins::PwmPins;

@@ -1,0 +1,272 @@
+//! What a plant is made of. The defaults are the paper's simulation.
+
+use std::time::Duration;
+
+use crate::units::{Conductance, Hertz, Kpa, Millilitres, Millimetres, Percent, Volts};
+
+/// One I²C bus and the channels on it. The chips are those that the channels are wired to.
+#[derive(Debug, Clone, PartialEq)]
+#[non_exhaustive]
+pub struct PlantConfig {
+    /// Seeds the sensor noise.
+    pub seed: u64,
+    /// The bus and the chips' clocks.
+    pub bus: BusConfig,
+    /// The compressor and the vacuum pump.
+    pub supply: Supply,
+    /// The longest step of the integrator.
+    pub max_step: Duration,
+    /// The channels, which the plant's methods name by their index here.
+    pub channels: Vec<ChannelConfig>,
+}
+
+impl Default for PlantConfig {
+    fn default() -> Self {
+        Self {
+            seed: 1,
+            bus: BusConfig::default(),
+            supply: Supply::default(),
+            max_step: Duration::from_millis(5),
+            channels: vec![ChannelConfig::default()],
+        }
+    }
+}
+
+/// How long the bus and the chips take.
+#[derive(Debug, Clone, PartialEq)]
+#[non_exhaustive]
+pub struct BusConfig {
+    /// The SCL frequency.
+    pub clock: Hertz,
+    /// What the kernel adds to each transfer.
+    pub overhead: Duration,
+    /// The PCA9685s' oscillator: 25 MHz in the datasheet, 23 to 27 MHz in real parts.
+    pub pwm_oscillator: Hertz,
+    /// Stretches the ADS1015s' conversion time. The datasheet allows 0.9 to 1.1.
+    pub adc_time_scale: f64,
+}
+
+impl Default for BusConfig {
+    fn default() -> Self {
+        Self {
+            clock: Hertz(400e3),
+            overhead: Duration::from_micros(40),
+            pwm_oscillator: Hertz(25e6),
+            adc_time_scale: 1.0,
+        }
+    }
+}
+
+/// The pressures that a channel can be connected to.
+#[derive(Debug, Clone, Copy, PartialEq)]
+#[non_exhaustive]
+pub struct Supply {
+    /// The compressor's line.
+    pub compressor: Kpa,
+    /// The vacuum pump's line.
+    pub vacuum: Kpa,
+    /// The room's absolute pressure.
+    pub atmosphere_absolute: Kpa,
+}
+
+impl Default for Supply {
+    fn default() -> Self {
+        Self { compressor: Kpa(199.0), vacuum: Kpa(-91.0), atmosphere_absolute: Kpa(101.0) }
+    }
+}
+
+/// Two valves, a load and a sensor.
+#[derive(Debug, Clone, PartialEq)]
+#[non_exhaustive]
+pub struct ChannelConfig {
+    /// Where the valves and the sensor are plugged in.
+    pub wiring: Wiring,
+    /// Compressor to load.
+    pub c_po: Conductance,
+    /// Load to vacuum.
+    pub c_on: Conductance,
+    /// The leak out of the load.
+    pub c_oa: Conductance,
+    /// The leak into the load.
+    pub c_ao: Conductance,
+    /// Multiplies `c_po` and `c_on`.
+    pub flow_scale: f64,
+    /// Multiplies `c_oa` and `c_ao`.
+    pub leak_scale: f64,
+    /// The hole that [`Fault::Leak`](crate::Fault::Leak) opens.
+    pub c_puncture: Conductance,
+    /// The pressure at time 0.
+    pub initial_pressure: Kpa,
+    /// The valves.
+    pub valve: ValveConfig,
+    /// What the air fills.
+    pub load: LoadConfig,
+    /// The pressure sensor.
+    pub sensor: SensorConfig,
+}
+
+impl Default for ChannelConfig {
+    fn default() -> Self {
+        Self {
+            wiring: Wiring::default(),
+            c_po: Conductance(2.64e-10),
+            c_on: Conductance(3.44e-10),
+            c_oa: Conductance(6.94e-12),
+            c_ao: Conductance(4.52e-12),
+            flow_scale: 1.0,
+            leak_scale: 1.0,
+            c_puncture: Conductance(1.2e-10),
+            initial_pressure: Kpa(0.0),
+            valve: ValveConfig::default(),
+            load: LoadConfig::default(),
+            sensor: SensorConfig::default(),
+        }
+    }
+}
+
+/// The chip pins of one channel.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Wiring {
+    /// The PCA9685's address.
+    pub pwm_address: u8,
+    /// The flow valve's output, 0 to 15.
+    pub flow_output: u8,
+    /// The polarity valve's output, 0 to 15.
+    pub polarity_output: u8,
+    /// The ADS1015's address.
+    pub adc_address: u8,
+    /// The sensor's input, 0 to 3.
+    pub adc_input: u8,
+}
+
+impl Default for Wiring {
+    fn default() -> Self {
+        Self {
+            pwm_address: 0x40,
+            flow_output: 0,
+            polarity_output: 8,
+            adc_address: 0x48,
+            adc_input: 0,
+        }
+    }
+}
+
+/// How the valves follow their pins.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum ValveModel {
+    /// The duty in the PWM registers sets a mean opening at once.
+    Averaged,
+    /// The valve opens and shuts after each edge, with the same mean flow at 100 Hz.
+    Pulsed,
+}
+
+/// The valves of one channel.
+#[derive(Debug, Clone, PartialEq)]
+#[non_exhaustive]
+pub struct ValveConfig {
+    /// Averaged or pulsed.
+    pub model: ValveModel,
+    /// The mean opening while inflating, as a cubic in percent duty, constant term first.
+    pub spool_inflate: [f64; 4],
+    /// The same while deflating.
+    pub spool_deflate: [f64; 4],
+    /// Moves both curves towards higher duty.
+    pub dead_zone_shift: Percent,
+}
+
+impl Default for ValveConfig {
+    fn default() -> Self {
+        Self {
+            model: ValveModel::Averaged,
+            spool_inflate: [-1.48, 8.96e-2, -1.09e-3, 4.38e-6],
+            spool_deflate: [-2.27, 1.25e-1, -1.62e-3, 6.95e-6],
+            dead_zone_shift: Percent(0.0),
+        }
+    }
+}
+
+/// Which load is fitted.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum LoadKind {
+    /// A rigid vessel.
+    Fixed,
+    /// A vessel that grows with pressure.
+    Bellows,
+}
+
+/// What the air fills.
+#[derive(Debug, Clone, PartialEq)]
+#[non_exhaustive]
+pub struct LoadConfig {
+    /// Selects `volume`, or `dead_volume` and `bellows`.
+    pub kind: LoadKind,
+    /// The fixed load's volume.
+    pub volume: Millilitres,
+    /// The tube and fittings of the bellows.
+    pub dead_volume: Millilitres,
+    /// The bellows' shape by rising pressure: linear between points, rigid beyond them.
+    pub bellows: Vec<BellowsPoint>,
+}
+
+impl Default for LoadConfig {
+    fn default() -> Self {
+        Self {
+            kind: LoadKind::Fixed,
+            volume: Millilitres(20.0),
+            dead_volume: Millilitres(3.0),
+            bellows: vec![
+                BellowsPoint::new(Kpa(-75.0), Millilitres(0.0), Millimetres(0.0)),
+                BellowsPoint::new(Kpa(200.0), Millilitres(25.0), Millimetres(73.0)),
+            ],
+        }
+    }
+}
+
+/// The bellows at one pressure.
+#[derive(Debug, Clone, Copy, PartialEq)]
+#[non_exhaustive]
+pub struct BellowsPoint {
+    /// The pressure inside.
+    pub pressure: Kpa,
+    /// Its volume, without the dead volume.
+    pub volume: Millilitres,
+    /// Its length.
+    pub length: Millimetres,
+}
+
+impl BellowsPoint {
+    /// One row of the bellows' table.
+    pub fn new(pressure: Kpa, volume: Millilitres, length: Millimetres) -> Self {
+        Self { pressure, volume, length }
+    }
+}
+
+/// An MPXHZ6400A.
+#[derive(Debug, Clone, PartialEq)]
+#[non_exhaustive]
+pub struct SensorConfig {
+    /// The standard deviation of the white noise on each conversion.
+    pub noise: Kpa,
+    /// Added to every reading.
+    pub offset: Kpa,
+    /// The sensor's supply, which its output is proportional to.
+    pub supply: Volts,
+}
+
+impl Default for SensorConfig {
+    fn default() -> Self {
+        Self { noise: Kpa(0.5), offset: Kpa(0.0), supply: Volts(5.0) }
+    }
+}
+
+/// A plant that cannot be built; the text says what it needs.
+#[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
+#[error("the virtual plant needs {0}")]
+pub struct ConfigError(&'static str);
+
+pub(crate) fn require(holds: bool, what: &'static str) -> Result<(), ConfigError> {
+    holds.then_some(()).ok_or(ConfigError(what))
+}

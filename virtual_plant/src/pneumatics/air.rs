@@ -1,0 +1,134 @@
+//! The paper's flow equations, and their integration.
+
+use super::load::Load;
+use super::valves::Passage;
+use crate::config::{ChannelConfig, ConfigError, Supply, require};
+use crate::units::Kpa;
+
+const HEAT_CAPACITY_RATIO: f64 = 1.4;
+const GAS_CONSTANT: f64 = 287.0;
+const TEMPERATURE_KELVIN: f64 = 293.15;
+const REFERENCE_DENSITY: f64 = 1.185;
+const CRITICAL_RATIO: f64 = 0.26;
+
+/// γRTρ, scaled so that a conductance times kPa over mL gives kPa/s.
+const PRESSURE_PER_FLOW: f64 =
+    HEAT_CAPACITY_RATIO * GAS_CONSTANT * TEMPERATURE_KELVIN * REFERENCE_DENSITY * 1e6;
+
+/// In kPa/s². A step is halved until Euler's and Heun's results differ by less than this times the
+/// longest step squared, so small loads and the bellows' end stops get short steps.
+const TOLERANCE: f64 = 400.0;
+
+/// The air in one load.
+#[derive(Debug)]
+pub(super) struct Air {
+    pub pressure: Kpa,
+    pub load: Load,
+    pub supply: Supply,
+    pub punctured: bool,
+    c_po: f64,
+    c_on: f64,
+    c_oa: f64,
+    c_ao: f64,
+    c_puncture: f64,
+    max_step_s: f64,
+}
+
+impl Air {
+    pub fn new(
+        config: &ChannelConfig,
+        supply: Supply,
+        max_step_s: f64,
+    ) -> Result<Self, ConfigError> {
+        let air = Self {
+            pressure: config.initial_pressure,
+            load: Load::new(&config.load)?,
+            supply,
+            punctured: false,
+            c_po: config.c_po.0 * config.flow_scale,
+            c_on: config.c_on.0 * config.flow_scale,
+            c_oa: config.c_oa.0 * config.leak_scale,
+            c_ao: config.c_ao.0 * config.leak_scale,
+            c_puncture: config.c_puncture.0,
+            max_step_s,
+        };
+        let conductances = [air.c_po, air.c_on, air.c_oa, air.c_ao, air.c_puncture];
+        require(
+            conductances.iter().all(|c| (0.0..=1e-4).contains(c)),
+            "conductances from 0 to 1e-4",
+        )?;
+        require(
+            (-supply.atmosphere_absolute.0..=0.0).contains(&supply.vacuum.0)
+                && (0.0..=1e4).contains(&supply.compressor.0)
+                && (1.0..=1e3).contains(&supply.atmosphere_absolute.0),
+            "a vacuum between absolute zero and the room's pressure, and a compressor above it",
+        )?;
+        require(
+            (supply.vacuum.0..=supply.compressor.0).contains(&air.pressure.0),
+            "an initial pressure between the two supplies",
+        )?;
+        require((1e-6..=1.0).contains(&max_step_s), "a step from 1 µs to 1 s")?;
+        Ok(air)
+    }
+
+    /// Heun's method. With the valves at rest, pressure approaches an equilibrium and never passes it.
+    pub fn advance(&mut self, passage: Passage, mut remaining_s: f64) {
+        let mut pressure = self.pressure.0;
+        let lowest = pressure.min(self.supply.vacuum.0);
+        let highest = pressure.max(self.supply.compressor.0);
+        let tolerance = TOLERANCE * self.max_step_s * self.max_step_s;
+        while remaining_s > 0.0 {
+            let rate = self.rate(passage, pressure);
+            let mut step = self.max_step_s.min(remaining_s);
+            let (predicted, end_rate) = loop {
+                let predicted = (pressure + step * rate).clamp(lowest, highest);
+                let end_rate = self.rate(passage, predicted);
+                let gap = (0.5 * step * (end_rate - rate)).abs().min((predicted - pressure).abs());
+                if gap <= tolerance {
+                    break (predicted, end_rate);
+                }
+                step *= 0.5;
+            };
+            remaining_s -= step;
+            if rate * end_rate < 0.0 {
+                pressure += (predicted - pressure) * rate / (rate - end_rate);
+            } else {
+                pressure = (pressure + 0.5 * step * (rate + end_rate)).clamp(lowest, highest);
+            }
+        }
+        self.pressure = Kpa(pressure);
+    }
+
+    /// dP/dt in kPa/s.
+    fn rate(&self, passage: Passage, gauge: f64) -> f64 {
+        let room = self.supply.atmosphere_absolute.0;
+        let inside = room + gauge;
+        let c_leak = if gauge > 0.0 { self.c_oa } else { self.c_ao };
+        let c_room =
+            (1.0 - passage.opening) * c_leak + if self.punctured { self.c_puncture } else { 0.0 };
+        let mut flow = c_room * orifice(room, inside);
+        if passage.opening > 0.0 {
+            let (conductance, line) = if passage.inflating {
+                (self.c_po, self.supply.compressor)
+            } else {
+                (self.c_on, self.supply.vacuum)
+            };
+            flow += passage.opening * conductance * orifice(room + line.0, inside);
+        }
+        let shape = self.load.shape(Kpa(gauge));
+        PRESSURE_PER_FLOW / (shape.volume.0 + HEAT_CAPACITY_RATIO * inside * shape.ml_per_kpa)
+            * flow
+    }
+}
+
+/// The flow into `inside` for a conductance of 1: upstream pressure times the shape factor φ.
+fn orifice(outside: f64, inside: f64) -> f64 {
+    let (upstream, downstream) =
+        if outside > inside { (outside, inside) } else { (inside, outside) };
+    let subsonic =
+        (downstream - CRITICAL_RATIO * upstream).max(0.0) * (1.0 / (1.0 - CRITICAL_RATIO));
+    // Rounding must not let air flow between equal pressures.
+    let squared =
+        if upstream == downstream { 0.0 } else { upstream * upstream - subsonic * subsonic };
+    squared.max(0.0).sqrt().copysign(outside - inside)
+}

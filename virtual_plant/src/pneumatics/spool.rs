@@ -1,0 +1,51 @@
+//! How far a flow valve opens for a duty, and the switching delays that would give that.
+
+use crate::units::{Nanos, Percent};
+
+/// One percent of the period at 100 Hz, where the paper measured its curves.
+const NANOS_PER_PERCENT: f64 = 100_000.0;
+
+#[derive(Debug, Clone, Copy)]
+pub(super) struct Spool {
+    cubic: [f64; 4],
+    shift: Percent,
+    /// The opening of a valve that is open.
+    pub open: f64,
+    /// From a rising edge to the valve's opening: the dead zone, as a time.
+    pub delay: Nanos,
+}
+
+impl Spool {
+    pub fn new(cubic: [f64; 4], shift: Percent) -> Self {
+        let mut spool = Self { cubic, shift, open: 0.0, delay: 0 };
+        let opening = |percent: f64| spool.opening(Percent(percent));
+        let open = (0..=100).map(|percent| opening(percent.into())).fold(0.0, f64::max);
+        let mut flowing =
+            (0..=100).map(f64::from).find(|&percent| opening(percent) > 0.0).unwrap_or(100.0);
+        let mut dead = (flowing - 1.0).max(0.0);
+        for _ in 0..20 {
+            let middle = 0.5 * (dead + flowing);
+            *(if opening(middle) > 0.0 { &mut flowing } else { &mut dead }) = middle;
+        }
+        spool.open = open;
+        spool.delay = (flowing * NANOS_PER_PERCENT) as Nanos;
+        spool
+    }
+
+    /// The paper's x̄(u). A coil with no current never opens, whatever the curve says.
+    pub fn opening(&self, duty: Percent) -> f64 {
+        let u = duty.0 - self.shift.0;
+        let [a0, a1, a2, a3] = self.cubic;
+        if duty.0 > 0.0 { (a0 + u * (a1 + u * (a2 + u * a3))).clamp(0.0, 1.0) } else { 0.0 }
+    }
+
+    /// How long one pulse keeps the valve open, so that a train of them at 100 Hz passes x̄(u).
+    pub fn open_time(&self, pulse: Nanos) -> Nanos {
+        let percent = pulse as f64 / NANOS_PER_PERCENT;
+        if percent >= 100.0 {
+            return pulse;
+        }
+        let share = (self.opening(Percent(percent)) / self.open).min(1.0);
+        (share * 100.0 * NANOS_PER_PERCENT) as Nanos
+    }
+}
