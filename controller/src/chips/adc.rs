@@ -1,0 +1,135 @@
+//! One ADS1015, converting continuously: a sample then costs two transfers and no polling.
+
+use core::time::Duration;
+
+use ads1x1x::{Ads1x1x, DataRate12Bit, FullScaleRange, TargetAddr, channel, ic, mode};
+use embedded_hal::i2c::I2c;
+
+use super::{ChipError, on_bus};
+use crate::controller::Clock;
+use crate::units::{Kpa, Volts};
+
+/// After a change of input, the running conversion and the next must end: two periods at 3300
+/// samples/s on a clock 10 % slow, and the wake-up.
+pub(crate) const SETTLING: Duration = Duration::from_micros(695);
+/// The same if another program left the chip at its slowest rate.
+const SETTLING_FROM_UNKNOWN: Duration = Duration::from_millis(10);
+
+#[derive(Clone, Copy)]
+#[repr(u8)]
+enum Register {
+    Config = 1,
+    LowThreshold = 2,
+}
+
+/// Input 0, ±6.144 V, continuous, 3300 samples/s, comparator off; without the OS bit.
+const CONFIG_INPUT_0: u16 = 0x40C3;
+const OS: u16 = 0x8000;
+/// Kept in an unused threshold. Each change of input rewrites the config, so only this shows every reset.
+const CANARY: i16 = -2047;
+
+/// A conversion at ±6.144 V.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) struct Code(pub i16);
+
+impl Code {
+    const VOLTS: f64 = 0.003;
+
+    /// What an MPXHZ6400A means by it. `None` is a broken wire, a short or a reset ADC.
+    pub fn absolute_pressure(self, supply: Volts) -> Option<Kpa> {
+        let kpa = (f64::from(self.0) * Self::VOLTS / supply.0 + 0.00842) / 0.002421;
+        (7.0..=410.0).contains(&kpa).then_some(Kpa(kpa))
+    }
+
+    /// The pressure between two neighbouring codes.
+    pub fn resolution(supply: Volts) -> Kpa {
+        Kpa(Self::VOLTS / supply.0 / 0.002421)
+    }
+}
+
+pub(super) struct AdcChip<I> {
+    pub address: u8,
+    driver: Ads1x1x<I, ic::Ads1015, ic::Resolution12Bit, mode::Continuous>,
+    raw: I,
+    /// The input that is certainly selected.
+    input: Option<u8>,
+    /// From when results are surely of that input.
+    ready_at: Duration,
+}
+
+impl<I: I2c> AdcChip<I> {
+    /// The address pin's strap for an address.
+    pub fn strap(address: u8) -> Option<TargetAddr> {
+        let straps = [TargetAddr::Gnd, TargetAddr::Vdd, TargetAddr::Sda, TargetAddr::Scl];
+        straps.get(usize::from(address.checked_sub(0x48)?)).copied()
+    }
+
+    pub fn start(
+        bus: &mut impl FnMut() -> I,
+        address: u8,
+        clock: &mut impl Clock,
+    ) -> Result<Self, ChipError> {
+        let mut driver = Ads1x1x::new_ads1015(bus(), Self::strap(address).ok_or(ChipError::Bus)?);
+        // The driver's default range would clip at 72 kPa.
+        on_bus(driver.set_full_scale_range(FullScaleRange::Within6_144V))?;
+        on_bus(driver.set_data_rate(DataRate12Bit::Sps3300))?;
+        let driver = on_bus(driver.into_continuous())?;
+        let mut chip = Self { address, driver, raw: bus(), input: None, ready_at: Duration::ZERO };
+        chip.restore(clock)?;
+        chip.verify()?;
+        Ok(chip)
+    }
+
+    /// After a reset. The next [`Self::select`] rewrites the whole config.
+    pub fn restore(&mut self, clock: &mut impl Clock) -> Result<(), ChipError> {
+        self.input = None;
+        on_bus(self.driver.set_low_threshold_raw(CANARY))?;
+        // Only a chip that never held the canary can be in the middle of a slow conversion.
+        if self.ready_at.is_zero() {
+            self.ready_at = clock.now() + SETTLING_FROM_UNKNOWN;
+        }
+        Ok(())
+    }
+
+    pub fn verify(&mut self) -> Result<(), ChipError> {
+        let holds_canary = self.register(Register::LowThreshold)? == (CANARY << 4) as u16;
+        if holds_canary { Ok(()) } else { Err(ChipError::Forgot) }
+    }
+
+    /// Finds another program's change to the config, which a lone input would never overwrite.
+    pub fn verify_config(&mut self) -> Result<(), ChipError> {
+        let Some(input) = self.input else { return Ok(()) };
+        let as_written =
+            self.register(Register::Config)? & !OS == CONFIG_INPUT_0 | u16::from(input) << 12;
+        if as_written { Ok(()) } else { Err(ChipError::Forgot) }
+    }
+
+    pub fn select(&mut self, input: u8, clock: &mut impl Clock) -> Result<(), ChipError> {
+        if self.input != Some(input) {
+            // A failed write may or may not have reached the chip.
+            self.input = None;
+            on_bus(match input {
+                0 => self.driver.select_channel(channel::SingleA0),
+                1 => self.driver.select_channel(channel::SingleA1),
+                2 => self.driver.select_channel(channel::SingleA2),
+                _ => self.driver.select_channel(channel::SingleA3),
+            })?;
+            self.input = Some(input);
+            self.ready_at = self.ready_at.max(clock.now() + SETTLING);
+        }
+        Ok(())
+    }
+
+    /// Waits by the clock: a faster bus must not turn a sample into the last input's.
+    pub fn read(&mut self, input: u8, clock: &mut impl Clock) -> Result<Code, ChipError> {
+        self.select(input, clock)?;
+        clock.wait_until(self.ready_at);
+        on_bus(self.driver.read()).map(Code)
+    }
+
+    fn register(&mut self, register: Register) -> Result<u16, ChipError> {
+        let mut bytes = [0; 2];
+        on_bus(self.raw.write_read(self.address, &[register as u8], &mut bytes))?;
+        Ok(u16::from_be_bytes(bytes))
+    }
+}

@@ -1,0 +1,114 @@
+//! Puts the channels' commands on the PWM chips, and keeps those chips set up.
+
+use alloc::vec::Vec;
+
+use embedded_hal::i2c::I2c;
+
+use super::pwm::PwmChip;
+use super::{ChipError, Traffic};
+use crate::controller::Clock;
+use crate::fault::{EventKind, FaultKind, Journal};
+use crate::law::{Command, Mode};
+use crate::setup::{Setup, Wiring};
+use crate::units::Duty;
+
+/// Dropping it switches every valve off, which the driver does not do.
+pub(crate) struct Valves<I: I2c> {
+    /// Those in use come first.
+    chips: Vec<PwmChip<I>>,
+    in_use: usize,
+    /// Each channel's chip.
+    routes: Vec<(usize, Wiring)>,
+    turn: usize,
+}
+
+impl<I: I2c> Valves<I> {
+    pub fn start(
+        setup: &Setup,
+        bus: &mut impl FnMut() -> I,
+        clock: &mut impl Clock,
+    ) -> Result<Self, FaultKind> {
+        let mut valves = Self { chips: Vec::new(), in_use: 0, routes: Vec::new(), turn: 0 };
+        for channel in &setup.channels {
+            let chip = valves.chip_at(channel.wiring.pwm_address, setup, bus)?;
+            valves.routes.push((chip, channel.wiring));
+        }
+        valves.in_use = valves.chips.len();
+        for &address in &setup.idle_pwm_addresses {
+            valves.chip_at(address, setup, bus)?;
+        }
+        for chip in &mut valves.chips[valves.in_use..] {
+            // A board that this run does not need may be absent.
+            let _ = chip.switch_off();
+        }
+        for chip in &mut valves.chips[..valves.in_use] {
+            chip.configure(clock).map_err(|_| FaultKind::ChipMissing(chip.address))?;
+        }
+        Ok(valves)
+    }
+
+    fn chip_at(
+        &mut self,
+        address: u8,
+        setup: &Setup,
+        bus: &mut impl FnMut() -> I,
+    ) -> Result<usize, FaultKind> {
+        if let Some(known) = self.chips.iter().position(|chip| chip.address == address) {
+            return Ok(known);
+        }
+        let chip = PwmChip::new(bus, address, setup.rates.pwm);
+        self.chips.push(
+            chip.ok_or(FaultKind::BadSetup("PWM addresses from 0x40 to 0x7f, but not 0x70"))?,
+        );
+        Ok(self.chips.len() - 1)
+    }
+
+    pub fn set(&mut self, channel: usize, command: Command) {
+        let (chip, wiring) = self.routes[channel];
+        let polarity = if command.mode == Mode::Inflate { Duty::FULL } else { Duty::OFF };
+        let wanted = &mut self.chips[chip].wanted;
+        wanted[usize::from(wiring.flow_output)] = command.duty.into();
+        wanted[usize::from(wiring.polarity_output)] = polarity.into();
+    }
+
+    pub fn distrust_outputs(&mut self) {
+        self.chips.iter_mut().for_each(PwmChip::distrust_outputs);
+    }
+
+    /// Writes what changed, and reads one chip back. An error means that the valves may not be as set.
+    pub fn flush(
+        &mut self,
+        traffic: &mut Traffic<impl Clock>,
+        journal: &mut Journal,
+    ) -> Result<(), ChipError> {
+        self.turn = (self.turn + 1) % self.in_use;
+        let mut result = Ok(());
+        for (index, chip) in self.chips[..self.in_use].iter_mut().enumerate() {
+            result = result.and(traffic.attempt(|clock| {
+                if !chip.configured {
+                    chip.configure(clock)?;
+                    journal.note(EventKind::PwmReset(chip.address), None);
+                    return Ok(());
+                }
+                chip.flush()?;
+                let verified = if index == self.turn { chip.verify() } else { Ok(()) };
+                chip.configured = verified != Err(ChipError::Forgot);
+                verified
+            }));
+        }
+        result
+    }
+
+    /// Tries every chip, whatever becomes of the others.
+    pub fn switch_off(&mut self) {
+        for chip in &mut self.chips {
+            let _ = chip.switch_off();
+        }
+    }
+}
+
+impl<I: I2c> Drop for Valves<I> {
+    fn drop(&mut self) {
+        self.switch_off();
+    }
+}

@@ -1,0 +1,224 @@
+//! What stops a run, and what is only worth telling.
+
+use core::fmt;
+use core::time::Duration;
+
+use crate::units::Kpa;
+
+/// What stopped a run. Its text gives the likely cause and what to check.
+#[derive(Debug, Clone, Copy, PartialEq)]
+#[non_exhaustive]
+pub struct Fault {
+    /// The cause.
+    pub kind: FaultKind,
+    /// The channel's number, unless the fault is the whole rig's.
+    pub channel: Option<usize>,
+    /// When it was recognised, since the run started.
+    pub time: Duration,
+}
+
+impl Fault {
+    pub(crate) fn at_start(kind: FaultKind) -> Self {
+        Self { kind, channel: None, time: Duration::ZERO }
+    }
+}
+
+impl fmt::Display for Fault {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.kind.fmt(f)
+    }
+}
+
+impl core::error::Error for Fault {}
+
+/// The causes of a [`Fault`].
+#[derive(Debug, Clone, Copy, PartialEq, thiserror::Error)]
+#[non_exhaustive]
+#[allow(missing_docs, reason = "each message says what its variant means")]
+pub enum FaultKind {
+    #[error("the controller needs {0}")]
+    BadSetup(&'static str),
+    #[error(
+        "the chip at {0:#04x} does not answer as it should. Check its power, its address pins and the bus wiring"
+    )]
+    ChipMissing(u8),
+    #[error(
+        "the PWM chips cannot be reached. Check SDA, SCL, the level shifter and the boards' power"
+    )]
+    BusStuck,
+    #[error("the sensor's ADC no longer answers. Check its power and the bus wiring")]
+    SensorLost,
+    #[error("the sensor's voltage is outside its range. Check its wires and its 5 V supply")]
+    SensorOpen,
+    #[error(
+        "the sensor's reading is frozen. Check the sensor and its ADC; if they are sound, the flow valve"
+    )]
+    SensorStuck,
+    #[error(
+        "the flow valve passes air while it is switched off. Cut the air, then check the valve and its MOSFET"
+    )]
+    ValveStuckOpen,
+    #[error(
+        "no air passes the open flow valve. Check the valve, its 24 V supply, the tubes, and that the load is near model.volume_ml"
+    )]
+    ValveStuckShut,
+    #[error(
+        "the pressure moves the wrong way: the polarity valve does not switch. Check it, its wires and the two supply hoses"
+    )]
+    PolarityStuck,
+    #[error(
+        "the load leaks faster than the valve can make up for. Check the load, its tube and the fittings"
+    )]
+    Leak,
+    #[error(
+        "the compressor's pressure is lost, or too low for the reference. Check the compressor, its regulator and its hose"
+    )]
+    CompressorLost,
+    #[error("the vacuum is lost, or too weak for the reference. Check the pump and its hose")]
+    VacuumLost,
+    #[error("the pressure passed its upper limit, at {:.1} kPa. Check the gains or the drive, and model.volume_ml", .0.0)]
+    OverPressure(Kpa),
+    #[error("the pressure passed its lower limit, at {:.1} kPa. Check the gains or the drive, and model.volume_ml", .0.0)]
+    UnderPressure(Kpa),
+    #[error(
+        "the control law drives the pressure away from its reference. Check the law's signs and gains"
+    )]
+    Runaway,
+    #[error("a reference of {} kPa is outside the channel's limits", .0.0)]
+    ReferenceRefused(Kpa),
+    #[error("the emergency stop was pressed, or its wire is broken")]
+    EmergencyStop,
+    #[error("the control loop stood still for {:.1} s. Check what else the computer is doing", .0.as_secs_f64())]
+    Stalled(Duration),
+}
+
+impl FaultKind {
+    /// A short name for scripts.
+    pub fn name(&self) -> &'static str {
+        match self {
+            Self::BadSetup(_) => "bad-setup",
+            Self::ChipMissing(_) => "chip-missing",
+            Self::BusStuck => "bus-stuck",
+            Self::SensorLost => "sensor-lost",
+            Self::SensorOpen => "sensor-open",
+            Self::SensorStuck => "sensor-stuck",
+            Self::ValveStuckOpen => "valve-stuck-open",
+            Self::ValveStuckShut => "valve-stuck-shut",
+            Self::PolarityStuck => "polarity-stuck",
+            Self::Leak => "leak",
+            Self::CompressorLost | Self::VacuumLost => "supply-loss",
+            Self::OverPressure(_) => "over-pressure",
+            Self::UnderPressure(_) => "under-pressure",
+            Self::Runaway => "runaway",
+            Self::ReferenceRefused(_) => "reference-refused",
+            Self::EmergencyStop => "e-stop",
+            Self::Stalled(_) => "stalled",
+        }
+    }
+}
+
+/// A fault that was ridden out, or a warning.
+#[derive(Debug, Clone, Copy, PartialEq)]
+#[non_exhaustive]
+pub struct Event {
+    /// What happened.
+    pub kind: EventKind,
+    /// The channel's number, unless the event is a chip's or the whole rig's.
+    pub channel: Option<usize>,
+    /// When it was noticed, since the run started.
+    pub time: Duration,
+}
+
+/// The kinds of [`Event`].
+#[derive(Debug, Clone, Copy, PartialEq, thiserror::Error)]
+#[non_exhaustive]
+#[allow(missing_docs, reason = "each message says what its variant means")]
+pub enum EventKind {
+    #[error("transfers failed for {} ms, and the bus recovered. If this recurs, check the wiring for noise", .0.as_millis())]
+    Nack(Duration),
+    #[error(
+        "the ADC at {0:#04x} lost its settings and was set up again. If this recurs, check its power"
+    )]
+    AdcReset(u8),
+    #[error(
+        "the PWM chip at {0:#04x} lost its settings and was set up again. If this recurs, check its power"
+    )]
+    PwmReset(u8),
+    #[error(
+        "the load leaks {0:.0} times as fast as its model, but can still be regulated. Check its tube and fittings"
+    )]
+    Leak(f64),
+    #[error(
+        "the pressure did not move as its model predicts, but the valves passed a test. Check model.volume_ml"
+    )]
+    ModelMismatch,
+    #[error(
+        "the sensor was not zeroed: it reads {:.1} kPa, so the load is under pressure. If it is not, check model.atmosphere_kpa and sensor.supply_v", .0.0
+    )]
+    NotZeroed(Kpa),
+    #[error("the load could not be vented, and is sealed at about {:.0} kPa. Pressure remains: release it by hand", .0.0)]
+    PressureRemains(Kpa),
+    #[error(
+        "the load could not be vented, and is sealed at an unknown pressure. Pressure remains: release it by hand"
+    )]
+    PressureUnknown,
+    #[error(
+        "the valves cannot be switched off, as no OE line is wired and working. Cut the air and the 24 V supply now"
+    )]
+    ValvesOutOfReach,
+    #[error(
+        "the polarity valve holds the load near 0 kPa. Cut the air now: left alone, this channel goes to full vacuum"
+    )]
+    CutTheAir,
+    #[error("while stopping: {0}")]
+    FurtherFault(FaultKind),
+}
+
+impl EventKind {
+    /// A short name for scripts.
+    pub fn name(&self) -> &'static str {
+        match self {
+            Self::Nack(_) => "nack",
+            Self::AdcReset(_) => "adc-reset",
+            Self::PwmReset(_) => "pwm-reset",
+            Self::Leak(_) => "leak",
+            Self::ModelMismatch => "model-mismatch",
+            Self::NotZeroed(_) => "not-zeroed",
+            Self::PressureRemains(_) | Self::PressureUnknown => "pressure-remains",
+            Self::ValvesOutOfReach => "valves-out-of-reach",
+            Self::CutTheAir => "cut-the-air",
+            Self::FurtherFault(kind) => kind.name(),
+        }
+    }
+}
+
+/// Collects faults and events. The first fault latches.
+#[derive(Debug)]
+pub(crate) struct Journal {
+    pub now: Duration,
+    pub fault: Option<Fault>,
+    pub events: alloc::collections::VecDeque<Event>,
+}
+
+impl Journal {
+    pub fn new(channels: usize) -> Self {
+        let events = alloc::collections::VecDeque::with_capacity(16 + 4 * channels);
+        Self { now: Duration::ZERO, fault: None, events }
+    }
+
+    pub fn fault(&mut self, kind: FaultKind, channel: Option<usize>) {
+        match self.fault {
+            None => self.fault = Some(Fault { kind, channel, time: self.now }),
+            Some(first) if (first.kind.name(), first.channel) == (kind.name(), channel) => {}
+            Some(_) => self.note(EventKind::FurtherFault(kind), channel),
+        }
+    }
+
+    /// If nobody collects the events the oldest go, as the loop may not allocate.
+    pub fn note(&mut self, kind: EventKind, channel: Option<usize>) {
+        if self.events.len() == self.events.capacity() {
+            self.events.pop_front();
+        }
+        self.events.push_back(Event { kind, channel, time: self.now });
+    }
+}

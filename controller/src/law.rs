@@ -1,0 +1,139 @@
+//! What a control law sees, and what it may ask for.
+
+use core::ops::{Index, IndexMut};
+use core::time::Duration;
+
+use crate::units::{Duty, Kpa, KpaPerSecond};
+
+/// A control law for one channel. It does no I/O, reads no clock and should not allocate.
+///
+/// ```
+/// use bipneu_controller::{Command, Duty, Law, Mode, Observation};
+///
+/// struct BangBang;
+///
+/// impl Law for BangBang {
+///     fn update(&mut self, seen: &Observation) -> Command {
+///         match seen.error().0 {
+///             ..-5.0 => Command::new(Mode::Inflate, Duty::from_percent(30.0)),
+///             5.0.. => Command::new(Mode::Deflate, Duty::from_percent(30.0)),
+///             _ => Command::shut(seen.applied.mode),
+///         }
+///     }
+/// }
+/// ```
+pub trait Law: Send {
+    /// Called on each control tick, except while the supervisor has the valves: it takes them
+    /// whenever the reading is in doubt, so a law never sees a bad or stale one.
+    fn update(&mut self, seen: &Observation) -> Command;
+}
+
+/// What a law knows on one tick.
+#[derive(Debug, Clone, Copy, Default, PartialEq)]
+#[non_exhaustive]
+pub struct Observation {
+    /// The time since the run started.
+    pub time: Duration,
+    /// The time from one control tick to the next.
+    pub period: Duration,
+    /// The latest sample.
+    pub pressure: Kpa,
+    /// Whether the sample was taken on this tick.
+    pub fresh: bool,
+    /// The pressure that is wanted now.
+    pub reference: Kpa,
+    /// The reference's slope; 0 across a step.
+    pub reference_rate: KpaPerSecond,
+    /// What the valves were told on the last tick.
+    pub applied: Command,
+}
+
+impl Observation {
+    /// Pressure minus reference.
+    pub fn error(&self) -> Kpa {
+        self.pressure - self.reference
+    }
+}
+
+/// The line that the polarity valve selects.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+pub enum Mode {
+    /// The compressor; the coil is energised.
+    Inflate,
+    /// The vacuum; the coil is at rest.
+    #[default]
+    Deflate,
+}
+
+impl Mode {
+    /// 1 for the mode that raises the pressure, -1 for the one that lowers it.
+    pub fn sign(self) -> f64 {
+        match self {
+            Self::Inflate => 1.0,
+            Self::Deflate => -1.0,
+        }
+    }
+
+    pub(crate) fn opposite(self) -> Self {
+        match self {
+            Self::Inflate => Self::Deflate,
+            Self::Deflate => Self::Inflate,
+        }
+    }
+
+    /// The mode that moves `pressure` towards 0 kPa.
+    pub(crate) fn relieving(pressure: Kpa) -> Self {
+        if pressure.0 < 0.0 { Self::Inflate } else { Self::Deflate }
+    }
+}
+
+/// The state of a channel's two valves. The default leaves both coils at rest.
+#[derive(Debug, Clone, Copy, Default, PartialEq)]
+#[non_exhaustive]
+pub struct Command {
+    /// The polarity valve.
+    pub mode: Mode,
+    /// The flow valve.
+    pub duty: Duty,
+}
+
+impl Command {
+    /// Air flows in or out.
+    pub fn new(mode: Mode, duty: Duty) -> Self {
+        Self { mode, duty }
+    }
+
+    /// The load is sealed, and holds its pressure.
+    pub fn shut(mode: Mode) -> Self {
+        Self::new(mode, Duty::OFF)
+    }
+}
+
+/// One value for each mode.
+#[derive(Debug, Clone, Copy, Default, PartialEq)]
+pub struct PerMode<T> {
+    /// While inflating.
+    pub inflate: T,
+    /// While deflating.
+    pub deflate: T,
+}
+
+impl<T> Index<Mode> for PerMode<T> {
+    type Output = T;
+
+    fn index(&self, mode: Mode) -> &T {
+        match mode {
+            Mode::Inflate => &self.inflate,
+            Mode::Deflate => &self.deflate,
+        }
+    }
+}
+
+impl<T> IndexMut<Mode> for PerMode<T> {
+    fn index_mut(&mut self, mode: Mode) -> &mut T {
+        match mode {
+            Mode::Inflate => &mut self.inflate,
+            Mode::Deflate => &mut self.deflate,
+        }
+    }
+}

@@ -1,0 +1,49 @@
+//! The paper's laws.
+
+mod dm_smc;
+mod mode_selector;
+mod pid;
+
+pub use dm_smc::{DmSmc, DmSmcGains};
+pub use mode_selector::ModeSelector;
+pub use pid::{Pid, PidGains};
+
+use crate::law::PerMode;
+use crate::units::Kpa;
+
+/// The settings of the built-in laws. The defaults are those published for the authors' hardware.
+#[derive(Debug, Clone, PartialEq)]
+#[non_exhaustive]
+pub struct Gains {
+    /// The half-band `h` of the [`ModeSelector`].
+    pub hysteresis: Kpa,
+    /// For [`Pid`].
+    pub pid: PerMode<PidGains>,
+    /// For [`DmSmc`].
+    pub dm_smc: PerMode<DmSmcGains>,
+}
+
+impl Default for Gains {
+    fn default() -> Self {
+        let inflate = DmSmcGains { lambda: 2.8, eta: 5e3, mu: 1e3, ki: 0.8 };
+        Self {
+            hysteresis: Kpa(5.0),
+            pid: PerMode {
+                inflate: PidGains { kp: 0.32, ki: 0.3, kd: 0.02 },
+                deflate: PidGains { kp: 0.6, ki: 0.2, kd: 0.01 },
+            },
+            dm_smc: PerMode { inflate, deflate: DmSmcGains { lambda: 4.0, ..inflate } },
+        }
+    }
+}
+
+#[cfg(test)]
+fn observation(pressure: f64, reference: f64) -> crate::Observation {
+    crate::Observation {
+        period: core::time::Duration::from_millis(5),
+        pressure: Kpa(pressure),
+        fresh: true,
+        reference: Kpa(reference),
+        ..Default::default()
+    }
+}

@@ -1,0 +1,34 @@
+//! All that runs in a BiPneu rig's control loop: sample, supervise, apply a law, drive the valves.
+//!
+//! A [`Controller`] runs the channels on one I²C bus. It is generic over `embedded-hal` and a
+//! [`Clock`], and cannot tell real chips from emulated ones. It allocates only while it starts.
+//! To control pressure your own way, implement [`Law`].
+
+#![no_std]
+#![forbid(unsafe_code)]
+
+extern crate alloc;
+#[cfg(test)]
+extern crate std;
+
+mod budget;
+mod chips;
+mod controller;
+mod fault;
+mod law;
+mod laws;
+mod model;
+mod setup;
+mod supervisor;
+mod units;
+mod zeroing;
+
+pub use budget::BusBudget;
+pub use controller::{Clock, Controller, Hardware, State};
+pub use fault::{Event, EventKind, Fault, FaultKind};
+pub use law::{Command, Law, Mode, Observation, PerMode};
+pub use laws::{DmSmc, DmSmcGains, Gains, ModeSelector, Pid, PidGains};
+pub use model::{FlowModel, ModelParameters};
+pub use setup::{ChannelSetup, Limits, Rates, SensorSetup, Setup, Wiring};
+pub use supervisor::{ChannelStatus, Demand};
+pub use units::{Conductance, Duty, Hertz, Kpa, KpaPerSecond, Millilitres, Volts};

@@ -1,0 +1,215 @@
+//! What the controller believes about a channel: the paper's `dP/dt = f(P) + g(P)·x(u)`.
+
+use crate::law::{Mode, PerMode};
+use crate::units::{Conductance, Duty, Kpa, KpaPerSecond, Millilitres};
+
+/// γ·R·T·ρ for air at 293.15 K, in Pa.
+const GAMMA_R_T_RHO: f64 = 1.4 * 287.0 * 293.15 * 1.185;
+const CRITICAL_RATIO: f64 = 0.26;
+
+/// The numbers in a [`FlowModel`]. The defaults are the paper's.
+#[derive(Debug, Clone, PartialEq)]
+#[non_exhaustive]
+pub struct ModelParameters {
+    /// Compressor to load.
+    pub c_po: Conductance,
+    /// Load to vacuum.
+    pub c_on: Conductance,
+    /// The leak out of the load.
+    pub c_oa: Conductance,
+    /// The leak into the load.
+    pub c_ao: Conductance,
+    /// The load's volume.
+    pub volume: Millilitres,
+    /// The compressor's line.
+    pub compressor: Kpa,
+    /// The vacuum pump's line.
+    pub vacuum: Kpa,
+    /// The room's absolute pressure.
+    pub atmosphere_absolute: Kpa,
+    /// The flow valve's mean opening as a cubic in percent duty, constant term first.
+    pub spool: PerMode<[f64; 4]>,
+}
+
+impl Default for ModelParameters {
+    fn default() -> Self {
+        Self {
+            c_po: Conductance(2.64e-10),
+            c_on: Conductance(3.44e-10),
+            c_oa: Conductance(6.94e-12),
+            c_ao: Conductance(4.52e-12),
+            volume: Millilitres(20.0),
+            compressor: Kpa(199.0),
+            vacuum: Kpa(-91.0),
+            atmosphere_absolute: Kpa(101.0),
+            spool: PerMode {
+                inflate: [-1.48, 8.96e-2, -1.09e-3, 4.38e-6],
+                deflate: [-2.27, 1.25e-1, -1.62e-3, 6.95e-6],
+            },
+        }
+    }
+}
+
+/// Predicts how a channel's pressure moves. An *opening* is the paper's x̄, from 0 to 1.
+#[derive(Debug, Clone)]
+pub struct FlowModel {
+    parameters: ModelParameters,
+    /// γRTρ/V.
+    stiffness: f64,
+    spool: PerMode<SpoolCurve>,
+}
+
+impl FlowModel {
+    /// Works out the dead zones once.
+    pub fn new(parameters: &ModelParameters) -> Self {
+        Self {
+            parameters: parameters.clone(),
+            stiffness: GAMMA_R_T_RHO / (parameters.volume.0 * 1e-6),
+            spool: PerMode {
+                inflate: SpoolCurve::new(parameters.spool.inflate),
+                deflate: SpoolCurve::new(parameters.spool.deflate),
+            },
+        }
+    }
+
+    /// The rate with the flow valve shut: the paper's `f(P)`.
+    pub fn leak_rate(&self, pressure: Kpa) -> KpaPerSecond {
+        let ModelParameters { c_oa, c_ao, .. } = self.parameters;
+        if pressure.0 > 0.0 {
+            KpaPerSecond(-self.branch(c_oa, pressure, Kpa(0.0)))
+        } else {
+            KpaPerSecond(self.branch(c_ao, Kpa(0.0), pressure))
+        }
+    }
+
+    /// The rate at an opening of 1: the paper's `f(P) + g(P)`. It is 0 at the supply's pressure.
+    pub fn open_rate(&self, mode: Mode, pressure: Kpa) -> KpaPerSecond {
+        let ModelParameters { c_po, c_on, compressor, vacuum, .. } = self.parameters;
+        KpaPerSecond(match mode {
+            Mode::Inflate => self.branch(c_po, compressor, pressure),
+            Mode::Deflate => -self.branch(c_on, pressure, vacuum),
+        })
+    }
+
+    /// The opening that a duty gives.
+    pub fn opening(&self, mode: Mode, duty: Duty) -> f64 {
+        if duty == Duty::OFF { 0.0 } else { self.spool[mode].at(duty.percent()).clamp(0.0, 1.0) }
+    }
+
+    /// The lowest duty for an opening: the dead zone's edge for none, and 100 % for more than the
+    /// curve reaches before it first turns down.
+    pub fn duty_for(&self, mode: Mode, opening: f64) -> Duty {
+        Duty::from_percent(self.spool[mode].invert(opening))
+    }
+
+    /// Whether air starts to flow above 0 % duty and below 100 %, as with any real valve.
+    pub fn has_dead_zone(&self, mode: Mode) -> bool {
+        let curve = &self.spool[mode];
+        curve.at(0.0) <= 0.0 && curve.at(curve.crest) > 0.0
+    }
+
+    fn branch(&self, conductance: Conductance, from: Kpa, to: Kpa) -> f64 {
+        let room = self.parameters.atmosphere_absolute;
+        let (upstream, downstream) = ((from + room).0, (to + room).0);
+        if upstream <= downstream {
+            return 0.0;
+        }
+        let excess = ((downstream / upstream - CRITICAL_RATIO) / (1.0 - CRITICAL_RATIO)).max(0.0);
+        self.stiffness * conductance.0 * upstream * libm::sqrt((1.0 - excess * excess).max(0.0))
+    }
+}
+
+/// A cubic, and its first rising branch above zero.
+#[derive(Debug, Clone)]
+struct SpoolCurve {
+    cubic: [f64; 4],
+    edge: f64,
+    crest: f64,
+}
+
+impl SpoolCurve {
+    fn new(cubic: [f64; 4]) -> Self {
+        let mut curve = Self { cubic, edge: 0.0, crest: 100.0 };
+        let mut duties = (0..=1000).map(|tenths| f64::from(tenths) / 10.0);
+        let flowing = duties.find(|&duty| curve.at(duty) > 0.0).unwrap_or(100.0);
+        curve.crest =
+            duties.find(|&duty| curve.slope(duty) <= 0.0).map_or(100.0, |duty| duty - 0.1);
+        curve.edge = curve.solve(0.0, (flowing - 0.1).max(0.0), flowing);
+        curve
+    }
+
+    fn at(&self, duty: f64) -> f64 {
+        self.cubic.iter().rev().fold(0.0, |sum, coefficient| sum * duty + coefficient)
+    }
+
+    fn slope(&self, duty: f64) -> f64 {
+        self.cubic[1] + duty * (2.0 * self.cubic[2] + duty * 3.0 * self.cubic[3])
+    }
+
+    fn invert(&self, opening: f64) -> f64 {
+        if opening >= self.at(self.crest).min(1.0) {
+            100.0
+        } else if opening > 0.0 {
+            self.solve(opening, self.edge, self.crest)
+        } else {
+            self.edge
+        }
+    }
+
+    /// Newton's method, which bisects whenever it would leave the bracket.
+    fn solve(&self, opening: f64, mut low: f64, mut high: f64) -> f64 {
+        let mut duty = low;
+        for _ in 0..40 {
+            let miss = self.at(duty) - opening;
+            if miss.abs() < 1e-6 {
+                break;
+            }
+            *(if miss < 0.0 { &mut low } else { &mut high }) = duty;
+            let next = duty - miss / self.slope(duty);
+            duty = if low < next && next < high { next } else { 0.5 * (low + high) };
+        }
+        duty
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn paper() -> FlowModel {
+        FlowModel::new(&ModelParameters::default())
+    }
+
+    #[test]
+    fn no_opening_idles_at_the_dead_zones_edge() {
+        assert!((paper().duty_for(Mode::Inflate, 0.0).percent() - 21.79).abs() < 0.01);
+        assert!((paper().duty_for(Mode::Deflate, -1.0).percent() - 25.87).abs() < 0.01);
+    }
+
+    #[test]
+    fn the_inverse_stays_on_the_first_rising_branch() {
+        let model = paper();
+        for (mode, crest_duty, crest) in
+            [(Mode::Inflate, 75.06, 0.956), (Mode::Deflate, 71.24, 0.925)]
+        {
+            for opening in (1..=100).map(|step| crest * f64::from(step) / 100.0) {
+                let duty = model.duty_for(mode, opening);
+                assert!(
+                    duty.percent() < crest_duty
+                        && (model.opening(mode, duty) - opening).abs() < 1e-5
+                );
+            }
+            assert_eq!(model.duty_for(mode, crest + 0.002), Duty::FULL);
+        }
+    }
+
+    #[test]
+    fn rates_match_values_worked_out_by_hand() {
+        let model = paper();
+        assert!((model.open_rate(Mode::Inflate, Kpa(-50.0)).0 - 552.7).abs() < 0.1);
+        assert!((model.open_rate(Mode::Deflate, Kpa(0.0)).0 + 242.5).abs() < 0.1);
+        assert!((model.leak_rate(Kpa(199.0)).0 + 14.45).abs() < 0.01);
+        assert_eq!(model.open_rate(Mode::Inflate, Kpa(205.0)).0, 0.0);
+        assert_eq!(model.leak_rate(Kpa(0.0)).0, 0.0);
+    }
+}

@@ -1,0 +1,221 @@
+//! What the controller is told about its rig. The defaults are the paper's.
+
+use alloc::vec::Vec;
+use core::time::Duration;
+
+use crate::law::Mode;
+use crate::model::{FlowModel, ModelParameters};
+use crate::units::{Hertz, Kpa, Volts};
+
+/// One bus, and the channels to run on it.
+#[derive(Debug, Clone, Default, PartialEq)]
+#[non_exhaustive]
+pub struct Setup {
+    /// How often things happen.
+    pub rates: Rates,
+    /// The channels, in the order of the laws, demands and statuses.
+    pub channels: Vec<ChannelSetup>,
+    /// The addresses of PWM chips that no listed channel uses. They are switched off all the same.
+    pub idle_pwm_addresses: Vec<u8>,
+}
+
+impl Setup {
+    /// Says what is wrong with a setup that the controller cannot run.
+    pub(crate) fn check(&self) -> Result<(), &'static str> {
+        let Rates { control, sample, pwm } = self.rates;
+        let require = |holds: bool, what| holds.then_some(()).ok_or(what);
+        require(Rates::CONTROL_RANGE.contains(&control.0), "a control rate from 20 to 2000 Hz")?;
+        require(
+            (20.0..=control.0).contains(&sample.0),
+            "a sample rate from 20 Hz to the control rate",
+        )?;
+        require(Rates::PWM_RANGE.contains(&pwm.0), "a PWM rate from 24 to 1526 Hz")?;
+        require(!self.channels.is_empty(), "a channel")?;
+        for (index, channel) in self.channels.iter().enumerate() {
+            let (wiring, limits, model) =
+                (channel.wiring, &channel.limits, FlowModel::new(&channel.model));
+            require(
+                wiring.flow_output < 16 && wiring.polarity_output < 16,
+                "PWM outputs from 0 to 15",
+            )?;
+            require(wiring.adc_input < 4, "ADC inputs from 0 to 3")?;
+            require(
+                wiring.flow_output != wiring.polarity_output
+                    && !self.channels[..index]
+                        .iter()
+                        .any(|other| other.wiring.shares_a_pin_with(wiring)),
+                "a pin of its own for each valve and sensor",
+            )?;
+            require(
+                limits.min.0 <= 0.0
+                    && limits.max.0 >= 0.0
+                    && limits.margin_above.0 >= 0.0
+                    && limits.margin_below.0 >= 0.0,
+                "limits on either side of 0 kPa, and margins beyond them",
+            )?;
+            require(
+                [Mode::Inflate, Mode::Deflate].into_iter().all(|mode| {
+                    model.has_dead_zone(mode)
+                        && (1e-6..1e9).contains(&(mode.sign() * model.open_rate(mode, Kpa(0.0)).0))
+                }),
+                "a model in which air flows both ways",
+            )?;
+            require(channel.sensor.supply.0 > 0.0, "a sensor supply above 0 V")?;
+        }
+        Ok(())
+    }
+}
+
+/// How often things happen.
+#[derive(Debug, Clone, Copy, PartialEq)]
+#[non_exhaustive]
+pub struct Rates {
+    /// Control ticks.
+    pub control: Hertz,
+    /// Samples of each channel. They are taken on control ticks, so there cannot be more.
+    pub sample: Hertz,
+    /// The valves' PWM.
+    pub pwm: Hertz,
+}
+
+impl Default for Rates {
+    fn default() -> Self {
+        Self { control: Hertz(200.0), sample: Hertz(60.0), pwm: Hertz(100.0) }
+    }
+}
+
+impl Rates {
+    const CONTROL_RANGE: core::ops::RangeInclusive<f64> = 20.0..=2000.0;
+    /// What the PCA9685's prescaler can give.
+    const PWM_RANGE: core::ops::RangeInclusive<f64> = 24.0..=1526.0;
+
+    /// The time from one control tick to the next.
+    pub fn control_period(&self) -> Duration {
+        period(self.control)
+    }
+
+    pub(crate) fn sample_period(&self) -> Duration {
+        period(self.sample)
+    }
+
+    /// The longest from a tick's start until the air obeys its command: the tick's own transfers, a
+    /// period of a slow PWM oscillator, and the valve's travel.
+    pub(crate) fn latency(&self) -> Duration {
+        self.control_period().min(Duration::from_millis(10))
+            + period(self.pwm).mul_f64(1.1)
+            + Duration::from_millis(3)
+    }
+}
+
+fn period(rate: Hertz) -> Duration {
+    Duration::try_from_secs_f64(1.0 / rate.0).unwrap_or_default()
+}
+
+/// One channel.
+#[derive(Debug, Clone, PartialEq)]
+#[non_exhaustive]
+pub struct ChannelSetup {
+    /// What faults and events call it.
+    pub number: usize,
+    /// Where it is plugged in.
+    pub wiring: Wiring,
+    /// The pressures that its load can bear.
+    pub limits: Limits,
+    /// How its pressure is believed to move.
+    pub model: ModelParameters,
+    /// How its sensor is read.
+    pub sensor: SensorSetup,
+}
+
+impl Default for ChannelSetup {
+    fn default() -> Self {
+        Self {
+            number: 1,
+            wiring: Wiring::standard(0, 0),
+            limits: Limits::default(),
+            model: ModelParameters::default(),
+            sensor: SensorSetup::default(),
+        }
+    }
+}
+
+/// The chip pins of one channel.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Wiring {
+    /// The PCA9685's address.
+    pub pwm_address: u8,
+    /// The flow valve's output, 0 to 15.
+    pub flow_output: u8,
+    /// The polarity valve's output, 0 to 15.
+    pub polarity_output: u8,
+    /// The ADS1015's address, 0x48 to 0x4B.
+    pub adc_address: u8,
+    /// The sensor's input, 0 to 3.
+    pub adc_input: u8,
+}
+
+impl Wiring {
+    /// The usual place of a channel (0 to 7) on a board (0 or 1) of one bus.
+    pub fn standard(board: u8, channel: u8) -> Self {
+        let (board, channel) = (board % 2, channel % 8);
+        Self {
+            pwm_address: 0x40 + board,
+            flow_output: channel,
+            polarity_output: 8 + channel,
+            adc_address: 0x48 + 2 * board + channel / 4,
+            adc_input: channel % 4,
+        }
+    }
+
+    /// Whether two channels on one bus claim the same output or input.
+    pub fn shares_a_pin_with(self, other: Self) -> bool {
+        let outputs = [other.flow_output, other.polarity_output];
+        (self.adc_address, self.adc_input) == (other.adc_address, other.adc_input)
+            || self.pwm_address == other.pwm_address
+                && (outputs.contains(&self.flow_output) || outputs.contains(&self.polarity_output))
+    }
+}
+
+/// The pressures that a load can bear.
+#[derive(Debug, Clone, Copy, PartialEq)]
+#[non_exhaustive]
+pub struct Limits {
+    /// The lowest reference.
+    pub min: Kpa,
+    /// The highest reference.
+    pub max: Kpa,
+    /// How far under `min` a reading stops the run. A healthy run at a limit reads a little past it.
+    pub margin_below: Kpa,
+    /// How far over `max` a reading stops the run.
+    pub margin_above: Kpa,
+}
+
+impl Default for Limits {
+    fn default() -> Self {
+        Self { min: Kpa(-80.0), max: Kpa(200.0), margin_below: Kpa(7.0), margin_above: Kpa(15.0) }
+    }
+}
+
+impl Limits {
+    /// Whether a reference may be this pressure.
+    pub fn allow(&self, reference: Kpa) -> bool {
+        self.min <= reference && reference <= self.max
+    }
+}
+
+/// How an MPXHZ6400A is read.
+#[derive(Debug, Clone, Copy, PartialEq)]
+#[non_exhaustive]
+pub struct SensorSetup {
+    /// The sensor's supply, which its output is proportional to.
+    pub supply: Volts,
+    /// The largest steady reading at the start that counts as the sensor's offset; 0 never zeroes.
+    pub max_offset: Kpa,
+}
+
+impl Default for SensorSetup {
+    fn default() -> Self {
+        Self { supply: Volts(5.0), max_offset: Kpa(8.0) }
+    }
+}

@@ -1,0 +1,340 @@
+//! One channel's life: following its demand, under examination, and the ways it stops.
+
+use alloc::boxed::Box;
+use core::time::Duration;
+
+use super::conduct::{Conduct, Misconduct};
+use super::envelope::{Anomaly, Envelope};
+use super::examination::{Examination, Patient, Suspicion, Verdict};
+use super::sensor_watch::SensorWatch;
+use super::vent::{VENTED, Vent, fight_stuck_valve};
+use super::{ChannelStatus, Demand, Reading};
+use crate::chips::Sample;
+use crate::fault::{EventKind, FaultKind, Journal};
+use crate::law::{Command, Law, Observation};
+use crate::model::FlowModel;
+use crate::setup::{ChannelSetup, Limits, Rates};
+use crate::units::{Kpa, KpaPerSecond};
+use crate::zeroing::Zero;
+
+#[derive(Debug)]
+enum Phase {
+    Following,
+    Examining(Examination),
+    Venting(Vent),
+    HoldingStuckValve,
+    Shut,
+}
+
+pub(crate) struct Channel {
+    number: usize,
+    limits: Limits,
+    model: FlowModel,
+    period: Duration,
+    latency: Duration,
+    law: Box<dyn Law>,
+    sensor: SensorWatch,
+    envelope: Envelope,
+    conduct: Conduct,
+    phase: Phase,
+    stopping: bool,
+    valves_unknown: bool,
+    /// An examination while stopping may find a second fault, but is not repeated.
+    examined_while_stopping: bool,
+    reference: Kpa,
+    applied: Command,
+}
+
+impl Channel {
+    pub fn new(setup: &ChannelSetup, rates: Rates, law: Box<dyn Law>) -> Self {
+        Self {
+            number: setup.number,
+            limits: setup.limits,
+            model: FlowModel::new(&setup.model),
+            period: rates.control_period(),
+            latency: rates.latency(),
+            law,
+            sensor: SensorWatch::new(setup, rates),
+            envelope: Envelope::new(rates),
+            conduct: Conduct::default(),
+            phase: Phase::Following,
+            stopping: false,
+            valves_unknown: false,
+            examined_while_stopping: false,
+            reference: Kpa(0.0),
+            applied: Command::default(),
+        }
+    }
+
+    pub fn calibrate(&mut self, zero: Zero, journal: &mut Journal) {
+        self.sensor.calibrate(zero);
+        if let Some(reading) = zero.refused {
+            journal.note(EventKind::NotZeroed(reading), Some(self.number));
+        }
+    }
+
+    pub fn begin_tick(&mut self) {
+        self.sensor.fresh = false;
+    }
+
+    pub fn sense(&mut self, now: Duration, sample: Sample) {
+        self.sensor.record(now, sample);
+    }
+
+    /// The valves may not have done as they were told.
+    pub fn lose_track_of_valves(&mut self) {
+        self.valves_unknown = true;
+    }
+
+    pub fn stop(&mut self) {
+        if core::mem::replace(&mut self.stopping, true) {
+            return;
+        }
+        self.reference = Kpa(0.0);
+        if matches!(&self.phase, Phase::Examining(examination) if examination.moves_air()) {
+            self.phase = Phase::Following;
+        }
+    }
+
+    /// The valves are out of reach.
+    pub fn abandon(&mut self, journal: &mut Journal) {
+        if !self.is_shut() {
+            self.seal(None, journal);
+            self.applied = Command::default();
+        }
+    }
+
+    pub fn is_shut(&self) -> bool {
+        matches!(self.phase, Phase::Shut)
+    }
+
+    pub fn holds_stuck_valve(&self) -> bool {
+        matches!(self.phase, Phase::HoldingStuckValve)
+    }
+
+    pub fn status(&self) -> ChannelStatus {
+        let measured = self.sensor.fresh.then_some(self.sensor.latest.pressure);
+        ChannelStatus { measured, command: self.applied }
+    }
+
+    pub fn command(
+        &mut self,
+        now: Duration,
+        demand: Option<Demand>,
+        journal: &mut Journal,
+    ) -> Command {
+        if let Some(fault) = self.sensor.fault().filter(|_| !self.is_shut()) {
+            self.fail(fault, journal);
+        }
+        let current = self.sensor.is_current(now);
+        if core::mem::take(&mut self.valves_unknown) || !current {
+            self.envelope.forget(now);
+            if let Phase::Examining(examination) = &mut self.phase {
+                examination.repeat_trial(now + self.latency);
+            }
+        }
+        let demand = demand.filter(|_| !self.stopping);
+        if current && self.sensor.fresh {
+            self.supervise(self.sensor.latest, demand, journal);
+        }
+        self.applied = self.act(now, demand, current, journal);
+        self.envelope.remember(now, self.applied);
+        self.applied
+    }
+
+    fn supervise(&mut self, reading: Reading, demand: Option<Demand>, journal: &mut Journal) {
+        match &mut self.phase {
+            Phase::Following | Phase::Venting(_) => {
+                if let Some(suspicion) = self.suspect(reading, demand, journal) {
+                    self.examine(suspicion, reading, journal);
+                }
+            }
+            Phase::Examining(examination) => {
+                let patient = Patient {
+                    model: &self.model,
+                    limits: &self.limits,
+                    reference: self.reference,
+                    latency: self.latency,
+                    clear: Kpa((8.0 * self.sensor.noise.0).max(4.0)),
+                    stopping: self.stopping,
+                };
+                if let Some(verdict) = examination.observe(reading, &patient) {
+                    self.accept(verdict, reading.time, journal);
+                }
+            }
+            Phase::HoldingStuckValve | Phase::Shut => {}
+        }
+    }
+
+    fn suspect(
+        &mut self,
+        reading: Reading,
+        demand: Option<Demand>,
+        journal: &mut Journal,
+    ) -> Option<Suspicion> {
+        let past_limit = self.limit_passed(reading.pressure).filter(|_| !self.stopping);
+        if let Some(Demand::Drive(_)) = demand {
+            self.envelope.trusts_model = false;
+            self.envelope.forget(reading.time);
+            self.fail(past_limit?, journal);
+            return None;
+        }
+        let (anomaly, expected) = self.envelope.check(reading, self.sensor.noise, &self.model);
+        self.sensor.expect_movement(expected);
+        if anomaly == Some(Anomaly::RoseUnbidden) {
+            return Some(Suspicion::RoseUnbidden);
+        } else if let Some(fault) = past_limit {
+            return Some(Suspicion::PastLimit(fault));
+        } else if self.sensor.may_be_frozen() {
+            return (self.sensor.needs_examining() && self.envelope.trusts_model)
+                .then_some(Suspicion::Unexplained);
+        } else if anomaly.is_some() {
+            return Some(Suspicion::Unexplained);
+        }
+        // The last command answered the last reference.
+        demand?;
+        let opening = self.model.opening(self.applied.mode, self.applied.duty);
+        match self.conduct.check(reading, self.reference, self.applied.mode, opening)? {
+            Misconduct::Swinging => Some(Suspicion::Swinging),
+            Misconduct::Stalled => Some(Suspicion::Unexplained),
+            Misconduct::Runaway => {
+                self.fail(FaultKind::Runaway, journal);
+                None
+            }
+        }
+    }
+
+    fn limit_passed(&self, pressure: Kpa) -> Option<FaultKind> {
+        let Limits { min, max, margin_below, margin_above } = self.limits;
+        let over = (pressure > max + margin_above).then_some(FaultKind::OverPressure(pressure));
+        over.or((pressure < min - margin_below).then_some(FaultKind::UnderPressure(pressure)))
+    }
+
+    fn examine(&mut self, suspicion: Suspicion, reading: Reading, journal: &mut Journal) {
+        if self.examined_while_stopping {
+            self.seal(Some(reading.pressure), journal);
+        } else {
+            self.examined_while_stopping = self.stopping;
+            self.phase = Phase::Examining(Examination::new(suspicion, reading, self.latency));
+        }
+    }
+
+    fn accept(&mut self, verdict: Verdict, now: Duration, journal: &mut Journal) {
+        self.phase = Phase::Following;
+        self.envelope.forget(now);
+        self.envelope.trusts_model &= !self.stopping;
+        self.conduct.pardon(now);
+        match verdict {
+            Verdict::Sound => {}
+            Verdict::OffModel => {
+                if self.envelope.widen() {
+                    journal.note(EventKind::ModelMismatch, Some(self.number));
+                }
+            }
+            Verdict::Leaking(times) => {
+                if self.envelope.leak == 1.0 {
+                    journal.note(EventKind::Leak(times), Some(self.number));
+                }
+                // The drift also reflects the load's volume, which is not known.
+                self.envelope.leak = self.envelope.leak.max(3.0 * times);
+            }
+            Verdict::Faulty(fault) => self.fail(fault, journal),
+        }
+    }
+
+    fn fail(&mut self, fault: FaultKind, journal: &mut Journal) {
+        journal.fault(fault, Some(self.number));
+        self.stop();
+        self.envelope.trusts_model = false;
+        match fault {
+            FaultKind::SensorLost | FaultKind::SensorOpen | FaultKind::SensorStuck => {
+                self.seal(None, journal)
+            }
+            // A stuck polarity valve shows by pushing away from 0 kPa, so it cannot push back.
+            FaultKind::ValveStuckShut | FaultKind::PolarityStuck => {
+                self.seal(Some(self.sensor.latest.pressure), journal)
+            }
+            FaultKind::ValveStuckOpen => {
+                journal.note(EventKind::CutTheAir, Some(self.number));
+                self.phase = Phase::HoldingStuckValve;
+            }
+            _ => self.phase = Phase::Following,
+        }
+    }
+
+    /// Shuts the valves for good, on a pressure that may be unknown.
+    fn seal(&mut self, pressure: Option<Kpa>, journal: &mut Journal) {
+        self.phase = Phase::Shut;
+        match pressure {
+            Some(pressure) if pressure.0.abs() <= VENTED.0 => {}
+            Some(pressure) => journal.note(EventKind::PressureRemains(pressure), Some(self.number)),
+            None => journal.note(EventKind::PressureUnknown, Some(self.number)),
+        }
+    }
+
+    fn act(
+        &mut self,
+        now: Duration,
+        demand: Option<Demand>,
+        current: bool,
+        journal: &mut Journal,
+    ) -> Command {
+        let reading = self.sensor.latest;
+        if self.stopping && matches!(self.phase, Phase::Following) {
+            self.phase = Phase::Venting(Vent::new(Reading { time: now, ..reading }));
+        }
+        let hold = Command::shut(self.applied.mode);
+        let trusted = current && !self.sensor.may_be_frozen();
+        match &mut self.phase {
+            Phase::Shut => Command::default(),
+            // Blind, the vacuum is the lesser harm.
+            Phase::HoldingStuckValve if !trusted => Command::default(),
+            Phase::HoldingStuckValve => {
+                fight_stuck_valve(reading.pressure, self.applied.mode, &self.model, self.latency)
+            }
+            Phase::Examining(examination) if current => examination.command(now, &self.model),
+            Phase::Venting(vent) if vent.has_given_up(now) => {
+                self.seal(trusted.then_some(reading.pressure), journal);
+                Command::default()
+            }
+            Phase::Venting(vent) if trusted => {
+                vent.command(now, reading, &self.model, self.latency).unwrap_or_else(|| {
+                    self.phase = Phase::Shut;
+                    Command::default()
+                })
+            }
+            Phase::Following => match demand {
+                Some(Demand::Drive(command)) if current => command,
+                Some(Demand::Track(reference, rate)) if trusted => {
+                    self.track(now, reference, rate, journal).unwrap_or(hold)
+                }
+                _ => hold,
+            },
+            Phase::Examining(_) | Phase::Venting(_) => hold,
+        }
+    }
+
+    fn track(
+        &mut self,
+        now: Duration,
+        reference: Kpa,
+        rate: KpaPerSecond,
+        journal: &mut Journal,
+    ) -> Option<Command> {
+        if !self.limits.allow(reference) {
+            self.fail(FaultKind::ReferenceRefused(reference), journal);
+            return None;
+        }
+        self.reference = reference;
+        self.envelope.trusts_model = true;
+        Some(self.law.update(&Observation {
+            time: now,
+            period: self.period,
+            pressure: self.sensor.latest.pressure,
+            fresh: self.sensor.fresh,
+            reference,
+            reference_rate: if rate.0.is_finite() { rate } else { KpaPerSecond(0.0) },
+            applied: self.applied,
+        }))
+    }
+}

@@ -1,0 +1,254 @@
+//! Names a fault by trying the valves, the safest trial first:
+//!
+//! 1. Shut, with the polarity that relieves the load. The drift is the leak.
+//! 2. Shut, with the other polarity. If the drift turns round, the flow valve is stuck open.
+//! 3. Deflate a little, then 4. inflate a little, to see whether air flows, and which way.
+
+use core::time::Duration;
+
+use super::Reading;
+use super::envelope::fastest;
+use super::trial::{Motion, Trial};
+use crate::fault::FaultKind;
+use crate::law::{Command, Mode, PerMode};
+use crate::model::FlowModel;
+use crate::setup::Limits;
+use crate::units::{Duty, Kpa};
+
+/// In kPa/s: what noise can add to a drift measured over a tenth of a second.
+const DRIFT_NOISE: f64 = 15.0;
+/// A trial starts at this opening, and opens wide only if that does not settle it.
+const GENTLE_OPENING: f64 = 0.4;
+const GENTLE_FOR: Duration = Duration::from_millis(100);
+/// What a trial may add to the pressure if the polarity valve is stuck.
+const HEADROOM: Kpa = Kpa(35.0);
+
+/// Why a channel is examined.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(super) enum Suspicion {
+    /// Only a valve that is stuck open is looked for.
+    Swinging,
+    /// The same, but the run stops with this fault if there is none.
+    PastLimit(FaultKind),
+    RoseUnbidden,
+    Unexplained,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(super) enum Verdict {
+    Sound,
+    /// The valves work, so the load is not as its model says.
+    OffModel,
+    /// This many times the model's leak, which the valve can make up for.
+    Leaking(f64),
+    Faulty(FaultKind),
+}
+
+/// What an examination needs to know about its channel.
+pub(super) struct Patient<'a> {
+    pub model: &'a FlowModel,
+    pub limits: &'a Limits,
+    pub reference: Kpa,
+    pub latency: Duration,
+    /// The least change that is not noise.
+    pub clear: Kpa,
+    /// No trial may then drive the pressure away from 0 kPa.
+    pub stopping: bool,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+enum Step {
+    Drift,
+    ReverseDrift,
+    Flow,
+}
+
+#[derive(Debug)]
+pub(super) struct Examination {
+    suspicion: Suspicion,
+    onset: Kpa,
+    step: Step,
+    trial: Trial,
+    frozen: bool,
+    /// In kPa/s.
+    drift: f64,
+    leak: Option<f64>,
+    flowed: PerMode<bool>,
+    vacuum_failed: bool,
+}
+
+impl Examination {
+    pub fn new(suspicion: Suspicion, reading: Reading, latency: Duration) -> Self {
+        Self {
+            suspicion,
+            onset: reading.pressure,
+            step: Step::Drift,
+            trial: Trial::new(Mode::relieving(reading.pressure), reading.time + latency),
+            frozen: true,
+            drift: 0.0,
+            leak: None,
+            flowed: PerMode::default(),
+            vacuum_failed: false,
+        }
+    }
+
+    pub fn moves_air(&self) -> bool {
+        self.step == Step::Flow
+    }
+
+    /// For when the valves may not have obeyed.
+    pub fn repeat_trial(&mut self, takes_effect: Duration) {
+        self.trial = Trial::new(self.trial.mode, takes_effect);
+    }
+
+    pub fn command(&self, now: Duration, model: &FlowModel) -> Command {
+        let duty = match self.step {
+            Step::Drift | Step::ReverseDrift => Duty::OFF,
+            Step::Flow if now < self.trial.takes_effect + GENTLE_FOR => {
+                model.duty_for(self.trial.mode, GENTLE_OPENING)
+            }
+            Step::Flow => Duty::FULL,
+        };
+        Command::new(self.trial.mode, duty)
+    }
+
+    pub fn observe(&mut self, reading: Reading, patient: &Patient) -> Option<Verdict> {
+        self.frozen &= reading.pressure == self.onset;
+        let motion = self.trial.observe(reading)?;
+        match self.step {
+            Step::Drift => self.judge_drift(motion, reading, patient),
+            Step::ReverseDrift => self.judge_reverse_drift(motion, reading, patient),
+            Step::Flow => self.judge_flow(motion, reading, patient),
+        }
+    }
+
+    fn judge_drift(
+        &mut self,
+        motion: Motion,
+        reading: Reading,
+        patient: &Patient,
+    ) -> Option<Verdict> {
+        let (mode, clear) = (self.trial.mode, patient.clear.0);
+        if motion.forced(mode) > clear && motion.travel(mode) > 2.0 * clear {
+            return Some(Verdict::Faulty(FaultKind::ValveStuckOpen));
+        }
+        // At the compressor's pressure a stuck polarity valve cannot show. Let the leak make room.
+        let saturated = self.suspicion == Suspicion::Unexplained
+            && patient.model.open_rate(Mode::Inflate, motion.from + Kpa(2.0 * clear)).0 == 0.0;
+        let (far_enough, long_enough) =
+            if saturated { (2.0 * clear, 4.0) } else { (4.0 * clear, 0.12) };
+        if motion.travel(mode) < far_enough && motion.seconds < long_enough {
+            return None;
+        }
+        self.drift = motion.change() / motion.seconds;
+        let modelled = patient.model.leak_rate(motion.from).0.abs();
+        let leaks = mode.sign() * self.drift > 1.6 * fastest(motion.from) * modelled + DRIFT_NOISE;
+        self.leak = leaks.then(|| self.drift.abs() / modelled.max(1.0));
+        if motion.travel(mode) < 0.75 * clear {
+            return self.after_drifts(reading, patient);
+        }
+        self.begin(Step::ReverseDrift, mode.opposite(), reading.time + patient.latency)
+    }
+
+    fn judge_reverse_drift(
+        &mut self,
+        motion: Motion,
+        reading: Reading,
+        patient: &Patient,
+    ) -> Option<Verdict> {
+        let travel = motion.travel(self.trial.mode);
+        if travel > patient.clear.0 {
+            Some(Verdict::Faulty(FaultKind::ValveStuckOpen))
+        } else if travel < -0.75 * patient.clear.0 || motion.seconds > 0.25 {
+            self.after_drifts(reading, patient)
+        } else {
+            None
+        }
+    }
+
+    fn after_drifts(&mut self, reading: Reading, patient: &Patient) -> Option<Verdict> {
+        let pressure = reading.pressure;
+        match self.suspicion {
+            Suspicion::Swinging => return Some(Verdict::Sound),
+            Suspicion::PastLimit(fault) => return Some(Verdict::Faulty(fault)),
+            Suspicion::RoseUnbidden
+                if pressure.0 > 0.0 && pressure + HEADROOM > patient.limits.max =>
+            {
+                return Some(Verdict::Faulty(FaultKind::PolarityStuck));
+            }
+            Suspicion::RoseUnbidden | Suspicion::Unexplained => {}
+        }
+        let near_the_floor = pressure < patient.limits.min + Kpa(15.0)
+            && pressure < patient.reference + patient.clear;
+        let mode = if near_the_floor || patient.stopping && pressure.0 < 0.0 {
+            Mode::Inflate
+        } else {
+            Mode::Deflate
+        };
+        if mode == Mode::Inflate && self.frozen {
+            return Some(Verdict::Faulty(FaultKind::SensorStuck));
+        }
+        // The valve is shut, so this very reading can be the trial's first.
+        self.begin(Step::Flow, mode, reading.time);
+        self.trial.observe(reading);
+        None
+    }
+
+    fn judge_flow(
+        &mut self,
+        motion: Motion,
+        reading: Reading,
+        patient: &Patient,
+    ) -> Option<Verdict> {
+        let (mode, clear) = (self.trial.mode, patient.clear.0);
+        if motion.forced(mode.opposite()) > clear {
+            return Some(Verdict::Faulty(FaultKind::PolarityStuck));
+        }
+        let unlike_drift = (motion.change() - self.drift * motion.seconds).abs();
+        self.flowed[mode] |= unlike_drift
+            > (0.5 * self.drift.abs() + DRIFT_NOISE) * motion.seconds + clear
+            || motion.forced(mode) > clear;
+        let arrived =
+            self.flowed[mode] && mode.sign() * (motion.to - self.goal(motion, patient)).0 >= 0.0;
+        // Above 0 kPa a leak would keep a dead valve's trial moving for long.
+        let patience = if self.flowed[mode] { 3.0 } else { 0.6 };
+        if !arrived && motion.still_for < 0.4 && motion.seconds < patience {
+            return None;
+        }
+
+        if self.frozen {
+            return Some(Verdict::Faulty(FaultKind::SensorStuck));
+        }
+        if mode == Mode::Deflate && !patient.stopping {
+            self.vacuum_failed = !arrived && motion.to.0 < clear;
+            return self.begin(Step::Flow, Mode::Inflate, reading.time + patient.latency);
+        }
+        Some(match (arrived && !self.vacuum_failed, self.leak) {
+            (true, Some(times)) => Verdict::Leaking(times),
+            (true, None) => Verdict::OffModel,
+            (false, Some(_)) => Verdict::Faulty(FaultKind::Leak),
+            (false, None) if !(self.flowed.inflate || self.flowed.deflate) => {
+                Verdict::Faulty(FaultKind::ValveStuckShut)
+            }
+            (false, None) if arrived || mode == Mode::Deflate => {
+                Verdict::Faulty(FaultKind::VacuumLost)
+            }
+            (false, None) => Verdict::Faulty(FaultKind::CompressorLost),
+        })
+    }
+
+    /// A little past where the trouble began, if that is towards the reference. A lost supply still
+    /// carries a load as far as 0 kPa, so the goal is past that too if the reference is.
+    fn goal(&self, motion: Motion, patient: &Patient) -> Kpa {
+        let sign = self.trial.mode.sign();
+        let [from, onset, reference] =
+            [motion.from, self.onset, patient.reference].map(|kpa| sign * kpa.0);
+        let clear = patient.clear.0;
+        Kpa(sign * (from + clear).max(reference.min(onset.max(0.0) + clear)))
+    }
+
+    fn begin(&mut self, step: Step, mode: Mode, takes_effect: Duration) -> Option<Verdict> {
+        (self.step, self.trial) = (step, Trial::new(mode, takes_effect));
+        None
+    }
+}
