@@ -29,7 +29,7 @@ pub struct Pid {
     model: FlowModel,
     selector: ModeSelector,
     /// In percent duty.
-    integral: PerMode<f64>,
+    integral: f64,
     last_sample: Option<(Duration, Kpa)>,
     /// In kPa/s.
     slope: f64,
@@ -42,7 +42,7 @@ impl Pid {
             gains: gains.pid,
             model,
             selector: ModeSelector::new(gains.hysteresis),
-            integral: PerMode::default(),
+            integral: 0.0,
             last_sample: None,
             slope: 0.0,
         }
@@ -63,17 +63,21 @@ impl Law for Pid {
             self.track_slope(seen);
         }
         let mode = self.selector.select(seen.error());
+        // What was integrated ended in an overshoot. Kept, it would cause the next, for ever.
+        if mode != seen.applied.mode {
+            self.integral = 0.0;
+        }
         let PidGains { kp, ki, kd } = self.gains[mode];
         let shortfall = -mode.sign() * seen.error().0;
         // Taken from the two slopes, so that a step in the reference gives no kick.
         let shortfall_rate = mode.sign() * (seen.reference_rate.0 - self.slope);
-        let effort = kp * shortfall + self.integral[mode] + kd * shortfall_rate;
+        let effort = kp * shortfall + self.integral + kd * shortfall_rate;
         let edge = self.model.duty_for(mode, 0.0).percent();
 
         // Past these efforts the valve is as good as open, or is surely shut: more only winds up.
         let (shut, open) = (-0.2 * edge, self.model.duty_for(mode, 0.75).percent() - edge);
         if if shortfall > 0.0 { effort < open } else { effort > shut } {
-            self.integral[mode] += ki * shortfall * seen.period.as_secs_f64();
+            self.integral += ki * shortfall * seen.period.as_secs_f64();
         }
         Command::new(mode, Duty::from_percent(edge + effort))
     }
@@ -102,8 +106,8 @@ mod tests {
     #[test]
     fn the_integral_grows_but_does_not_wind_up() {
         let mut pid = published();
-        let mut duty_after =
-            |ticks| (0..ticks).map(|_| pid.update(&observation(0.0, 10.0))).last().unwrap().duty;
+        let seen = Observation { applied: Command::shut(Mode::Inflate), ..observation(0.0, 10.0) };
+        let mut duty_after = |ticks| (0..ticks).fold(Duty::OFF, |_, _| pid.update(&seen).duty);
         assert!((duty_after(201).percent() - (21.79 + 3.2 + 3.0)).abs() < 0.01);
         assert!(duty_after(100_000).percent() < 50.0);
     }

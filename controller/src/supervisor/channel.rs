@@ -17,6 +17,10 @@ use crate::setup::{ChannelSetup, Limits, Rates};
 use crate::units::{Kpa, KpaPerSecond};
 use crate::zeroing::Zero;
 
+/// A bellows collapses under vacuum, and then overshoots for a moment under any law. So in closed
+/// loop the pressure must stay under the lower limit for this long.
+const DIP_ALLOWED: Duration = Duration::from_millis(80);
+
 #[derive(Debug)]
 enum Phase {
     Following,
@@ -41,6 +45,7 @@ pub(crate) struct Channel {
     valves_unknown: bool,
     /// An examination while stopping may find a second fault, but is not repeated.
     examined_while_stopping: bool,
+    dipped_at: Option<Duration>,
     reference: Kpa,
     applied: Command,
 }
@@ -61,6 +66,7 @@ impl Channel {
             stopping: false,
             valves_unknown: false,
             examined_while_stopping: false,
+            dipped_at: None,
             reference: Kpa(0.0),
             applied: Command::default(),
         }
@@ -179,6 +185,10 @@ impl Channel {
             self.fail(past_limit?, journal);
             return None;
         }
+        let dips = matches!(past_limit, Some(FaultKind::UnderPressure(_)));
+        self.dipped_at = dips.then(|| self.dipped_at.unwrap_or(reading.time));
+        let past_limit = past_limit
+            .filter(|_| self.dipped_at.is_none_or(|since| reading.time >= since + DIP_ALLOWED));
         let (anomaly, expected) = self.envelope.check(reading, self.sensor.noise, &self.model);
         self.sensor.expect_movement(expected);
         if anomaly == Some(Anomaly::RoseUnbidden) {
@@ -194,7 +204,13 @@ impl Channel {
         // The last command answered the last reference.
         demand?;
         let opening = self.model.opening(self.applied.mode, self.applied.duty);
-        match self.conduct.check(reading, self.reference, self.applied.mode, opening)? {
+        match self.conduct.check(
+            reading,
+            self.reference,
+            self.applied.mode,
+            opening,
+            &self.model,
+        )? {
             Misconduct::Swinging => Some(Suspicion::Swinging),
             Misconduct::Stalled => Some(Suspicion::Unexplained),
             Misconduct::Runaway => {

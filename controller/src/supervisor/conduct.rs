@@ -4,9 +4,13 @@ use core::time::Duration;
 
 use super::Reading;
 use crate::law::Mode;
+use crate::model::FlowModel;
 use crate::units::Kpa;
 
 const SWING: Kpa = Kpa(3.0);
+/// Of the model's rate with the valve wide open.
+const SLOWEST_SWING: f64 = 0.2;
+const REST: Kpa = Kpa(1.5);
 const SWINGS_WITHIN: Duration = Duration::from_millis(1500);
 /// A healthy loop may swing too, and is then left in peace for this long.
 const PEACE: Duration = Duration::from_secs(3);
@@ -30,13 +34,15 @@ pub(super) enum Misconduct {
 
 #[derive(Debug, Default)]
 pub(super) struct Conduct {
-    /// Where the pressure was when the error was last outside the band, and on which side.
-    last_excursion: Option<(Kpa, bool)>,
+    /// The last reading whose error was outside the band, and that error.
+    last_excursion: Option<(Reading, Kpa)>,
     /// The times of the last few swings, oldest first.
     swings: [Option<Duration>; 4],
+    /// Since when the pressure has been where it is, in this mode.
+    resting: Option<(Reading, Mode)>,
     peace_until: Duration,
     last_progress: Option<Reading>,
-    pushed_wrongly_from: Option<Kpa>,
+    pushed_wrongly_from: Option<(Kpa, Mode)>,
 }
 
 impl Conduct {
@@ -52,14 +58,16 @@ impl Conduct {
         reference: Kpa,
         mode: Mode,
         opening: f64,
+        model: &FlowModel,
     ) -> Option<Misconduct> {
         let error = reading.pressure - reference;
         let ahead = |of: Kpa| mode.sign() * (reading.pressure - of).0;
 
         let pushes_wrongly = opening > 0.05 && ahead(reference) > RUNAWAY_ERROR.0;
+        let same_push = self.pushed_wrongly_from.filter(|(_, pushed)| *pushed == mode);
         self.pushed_wrongly_from =
-            pushes_wrongly.then(|| self.pushed_wrongly_from.unwrap_or(reading.pressure));
-        if self.pushed_wrongly_from.is_some_and(|from| ahead(from) > RUNAWAY_TRAVEL.0) {
+            pushes_wrongly.then(|| same_push.unwrap_or((reading.pressure, mode)));
+        if self.pushed_wrongly_from.is_some_and(|(from, _)| ahead(from) > RUNAWAY_TRAVEL.0) {
             return Some(Misconduct::Runaway);
         }
 
@@ -69,19 +77,38 @@ impl Conduct {
         if self.last_progress.is_some_and(|mark| reading.time > mark.time + STALLED_FOR) {
             return Some(Misconduct::Stalled);
         }
-        self.swings_often(reading, error).then_some(Misconduct::Swinging)
+        if self.has_rested(reading, mode, model) {
+            self.swings = Default::default();
+        }
+        self.swings_often(reading, error, model).then_some(Misconduct::Swinging)
     }
 
-    fn swings_often(&mut self, reading: Reading, error: Kpa) -> bool {
+    /// Whether the pressure has stood still for longer than it could behind an open valve.
+    fn has_rested(&mut self, reading: Reading, mode: Mode, model: &FlowModel) -> bool {
+        let unmoved = self
+            .resting
+            .filter(|(from, then)| *then == mode && reading.since(*from).0.abs() < REST.0);
+        let (from, _) = *self.resting.insert(unmoved.unwrap_or((reading, mode)));
+        let (seconds, open_rate) =
+            (reading.since(from).1, model.open_rate(mode, reading.pressure).0.abs());
+        seconds >= 0.05 && SLOWEST_SWING * open_rate * seconds > 2.0 * REST.0
+    }
+
+    fn swings_often(&mut self, reading: Reading, error: Kpa, model: &FlowModel) -> bool {
         if error.0.abs() < SWING.0 {
             return false;
         }
-        let above = error.0 > 0.0;
-        let Some((from, was_above)) = self.last_excursion.replace((reading.pressure, above)) else {
+        let Some((from, last_error)) = self.last_excursion.replace((reading, error)) else {
             return false;
         };
-        // A reference that crosses the pressure is no swing.
-        if above == was_above || (reading.pressure - from).0 * error.0.signum() < SWING.0 {
+        let way = if error.0 > 0.0 { Mode::Inflate } else { Mode::Deflate };
+        let (change, seconds) = reading.since(from);
+        // The pressure must cross the reference, not the reverse, and as fast as through an open valve.
+        let least = SLOWEST_SWING * model.open_rate(way, reading.pressure).0.abs() * seconds;
+        if way.sign() * last_error.0 > 0.0
+            || way.sign() * change < least.max(SWING.0)
+            || (error - last_error).0.abs() < 0.75 * least
+        {
             return false;
         }
         self.swings.rotate_left(1);

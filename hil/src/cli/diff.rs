@@ -1,0 +1,68 @@
+//! `hil diff`.
+
+use std::path::PathBuf;
+
+use bipneu_controller::Kpa;
+use clap::Args;
+
+use super::options::JsonOption;
+use crate::console;
+use crate::error::{Problem, Result, Status};
+use crate::telemetry::{Telemetry, compare};
+
+#[derive(Debug, Args)]
+pub(super) struct Arguments {
+    /// A telemetry file
+    a: PathBuf,
+    /// Another
+    b: PathBuf,
+    /// Compare only the pressures, and let them differ by this much [default: every cell must match]
+    #[arg(long, value_name = "KPA", allow_negative_numbers = true)]
+    tolerance: Option<f64>,
+    #[command(flatten)]
+    output: JsonOption,
+}
+
+pub(super) fn run(arguments: &Arguments) -> Result<Status> {
+    if let Some(tolerance) = arguments.tolerance.filter(|kpa| !(0.0..f64::INFINITY).contains(kpa)) {
+        return Err(Problem::new(
+            format!("a tolerance cannot be {tolerance} kPa"),
+            "give a finite one of 0 or more",
+        ));
+    }
+    let (a, b) = (Telemetry::read(&arguments.a)?, Telemetry::read(&arguments.b)?);
+    let differences = compare(&a, &b, arguments.tolerance.map(Kpa));
+    if arguments.output.json {
+        say!(
+            "{:#}",
+            serde_json::json!({ "same": differences.is_empty(), "differences": differences })
+        );
+    } else if let Some(first) = differences.first() {
+        say!("The files part at {} s, on channel {}.", first.time_s, first.channel);
+        let mut rows = vec![
+            ["column", "channel", "first at s", &a.name, &b.name, "rows", "largest"]
+                .map(str::to_owned)
+                .to_vec(),
+        ];
+        rows.extend(differences.iter().map(|found| {
+            let largest = found.largest.map(|gap| format!("{gap:.3}")).unwrap_or_default();
+            let cells: [&dyn ToString; 7] = [
+                &found.column,
+                &found.channel,
+                &found.time_s,
+                &found.a,
+                &found.b,
+                &found.rows,
+                &largest,
+            ];
+            cells.map(ToString::to_string).to_vec()
+        }));
+        say!("{}", console::table(&rows));
+    } else {
+        say!(
+            "The files agree{}.",
+            arguments.tolerance.map(|kpa| format!(" within {kpa} kPa")).unwrap_or_default()
+        );
+    }
+    Ok(if differences.is_empty() { Status::Passed } else { Status::Failed })
+}

@@ -1,0 +1,68 @@
+//! The options that several commands share.
+
+use std::path::Path;
+
+use clap::Args;
+
+use crate::error::{Problem, Result};
+use crate::laws::DEFAULT_LAW;
+use crate::rig::{DEFAULT_RIG, Rig};
+
+#[derive(Debug, Args)]
+pub(super) struct RigOptions {
+    /// A preset (see `hil rig`) or a rig file
+    #[arg(long, value_name = "NAME|FILE", default_value = DEFAULT_RIG)]
+    rig: String,
+    /// Override one key of the rig; repeatable
+    #[arg(long = "set", value_name = "KEY=VALUE")]
+    settings: Vec<String>,
+    /// Seeds a virtual rig's noise
+    #[arg(long, value_name = "N", default_value_t = 1)]
+    pub seed: u64,
+}
+
+impl RigOptions {
+    pub fn load(&self) -> Result<Rig> {
+        let rig = Rig::load(&self.rig, &self.settings)?;
+        // Whoever sets a plant's key believes that the rig is virtual.
+        match self.settings.iter().find(|setting| setting.split('.').any(|table| table == "plant"))
+        {
+            Some(setting) if !rig.is_virtual() => Err(Problem::new(
+                format!("{setting}: {} is a physical rig, which has no plant to set", rig.name),
+                "leave the setting out, or add --set bus.device=virtual",
+            )),
+            _ => Ok(rig),
+        }
+    }
+}
+
+#[derive(Debug, Args)]
+pub(super) struct LawOption {
+    /// The control law: pid or dm-smc
+    #[arg(long, value_name = "NAME", default_value = DEFAULT_LAW)]
+    pub controller: String,
+}
+
+#[derive(Debug, Args)]
+pub(super) struct JsonOption {
+    /// Print one JSON object, and nothing else, on standard output
+    #[arg(long)]
+    pub json: bool,
+}
+
+/// Refuses an output that would replace one of the command's own inputs.
+pub(super) fn keep_inputs<'a>(
+    out: &Path,
+    inputs: impl IntoIterator<Item = &'a Path>,
+) -> Result<()> {
+    let Ok(target) = out.canonicalize() else { return Ok(()) };
+    if target.is_file()
+        && inputs.into_iter().any(|input| input.canonicalize().is_ok_and(|input| input == target))
+    {
+        return Err(Problem::new(
+            format!("--out would replace {}, which is an input", out.display()),
+            "name another file",
+        ));
+    }
+    Ok(())
+}

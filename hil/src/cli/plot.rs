@@ -1,0 +1,51 @@
+//! `hil plot`.
+
+use std::path::PathBuf;
+
+use clap::Args;
+
+use super::options::keep_inputs;
+use crate::error::{Problem, Result, Status};
+use crate::files::write_whole;
+use crate::plot::{self, Trace};
+use crate::telemetry::Telemetry;
+
+#[derive(Debug, Args)]
+pub(super) struct Arguments {
+    /// Telemetry files, drawn over each other
+    #[arg(value_name = "FILE", required = true)]
+    files: Vec<PathBuf>,
+    /// The picture to write: .svg or .png
+    #[arg(long, value_name = "FILE")]
+    out: PathBuf,
+}
+
+pub(super) fn run(arguments: &Arguments) -> Result<Status> {
+    let render: fn(&[Trace]) -> Result<Vec<u8>> =
+        match arguments.out.extension().unwrap_or_default().to_ascii_lowercase().to_str() {
+            Some("svg") => |traces| plot::svg(traces).map(String::into_bytes),
+            Some("png") => plot::png,
+            _ => {
+                return Err(Problem::new(
+                    format!("cannot tell a format from {}", arguments.out.display()),
+                    "end its name in .svg or .png",
+                ));
+            }
+        };
+    keep_inputs(&arguments.out, arguments.files.iter().map(PathBuf::as_path))?;
+    let mut traces = Vec::new();
+    for path in &arguments.files {
+        let file = Telemetry::read(path)?;
+        for (number, rows) in &file.channels {
+            let mut trace = Trace::new(match (arguments.files.len(), file.channels.len()) {
+                (1, _) => format!("channel {number}"),
+                (_, 1) => file.name.clone(),
+                _ => format!("{}, channel {number}", file.name),
+            });
+            rows.iter().for_each(|row| trace.add(row));
+            traces.push(trace);
+        }
+    }
+    write_whole(&arguments.out, &render(&traces)?)?;
+    Ok(Status::Passed)
+}

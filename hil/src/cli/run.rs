@@ -1,0 +1,114 @@
+//! `hil run`.
+
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use clap::Args;
+
+use super::options::{JsonOption, LawOption, RigOptions, keep_inputs};
+use crate::error::{Result, Status};
+use crate::files::Table;
+use crate::laws::Laws;
+use crate::metrics;
+use crate::program::{Drive, Program, Reference, select_channels};
+use crate::run::{Injection, Outcome, Recorder, Run, catch_signals};
+use crate::telemetry::TelemetryWriter;
+
+#[derive(Debug, Args)]
+pub(super) struct Arguments {
+    /// `multi-step`, `sine:HZ[:KPA]`, `steps:KPA,KPA…[:SECONDS]`, or a table of time_s and pressures
+    #[arg(long, value_name = "REF", required_unless_present = "drive")]
+    reference: Option<String>,
+    /// Open loop from a table of time_s, mode and duty_pct
+    #[arg(long, value_name = "FILE", conflicts_with = "reference")]
+    drive: Option<PathBuf>,
+    /// Such as 1,5-8 or all [default: 1, or one for each column of the table]
+    #[arg(long, value_name = "LIST")]
+    channels: Option<String>,
+    /// Inject a fault into a virtual rig; repeatable
+    #[arg(long = "fault", value_name = "KIND[:CHANNEL]@SECONDS")]
+    faults: Vec<String>,
+    /// Write the telemetry to this CSV file
+    #[arg(long, value_name = "FILE")]
+    out: Option<PathBuf>,
+    #[command(flatten)]
+    law: LawOption,
+    #[command(flatten)]
+    rig: RigOptions,
+    #[command(flatten)]
+    output: JsonOption,
+}
+
+pub(super) fn run(arguments: &Arguments, laws: &Laws) -> Result<Status> {
+    let run = plan(arguments, laws)?;
+    if let Some(out) = &arguments.out {
+        let named = [arguments.reference.as_ref(), Some(&run.rig.name)]
+            .into_iter()
+            .flatten()
+            .map(Path::new);
+        keep_inputs(out, named.chain(arguments.drive.as_deref()))?;
+    }
+    catch_signals()?;
+    let file = arguments.out.as_deref().map(TelemetryWriter::create).transpose()?;
+    let outcome = run.execute(Recorder::new(file).announcing(true))?;
+    if arguments.output.json {
+        say!("{:#}", serde_json::json!(outcome));
+    } else if outcome.timing.control_rate_hz > 0.0 {
+        print(&outcome);
+    }
+    if let Some(fault) = &outcome.fault {
+        warn!("fault: {fault}");
+    } else if outcome.interrupted {
+        warn!("interrupted at {:.3} s", outcome.timing.run_s);
+    }
+    Ok(outcome.status())
+}
+
+fn plan(arguments: &Arguments, laws: &Laws) -> Result<Run> {
+    let rig = arguments.rig.load()?;
+    let list = arguments.channels.as_deref();
+    let (channels, program) = match &arguments.drive {
+        Some(drive) => (
+            select_channels(list.unwrap_or("1"), rig.channels.len())?,
+            Program::Drive(Drive::from_table(&Table::read(drive)?)?),
+        ),
+        None => Reference::parse(arguments.reference.as_deref().unwrap_or_default())?
+            .assign(&rig, list)?,
+    };
+    let faults = arguments
+        .faults
+        .iter()
+        .map(|fault| Injection::parse(fault, &rig))
+        .collect::<Result<_>>()?;
+    let run = Run {
+        law: laws.find(&arguments.law.controller)?,
+        rig: Arc::new(rig),
+        channels,
+        program,
+        seed: arguments.rig.seed,
+        faults,
+    };
+    run.check_faults()?;
+    Ok(run)
+}
+
+fn print(outcome: &Outcome) {
+    let timing = &outcome.timing;
+    say!(
+        "{} on {}, seed {}",
+        outcome.controller.as_deref().unwrap_or("open loop"),
+        outcome.rig,
+        outcome.seed
+    );
+    if outcome.controller.is_some() {
+        say!("{}", metrics::table(&outcome.channels));
+    }
+    say!(
+        "{:.2} s of rig time in {:.2} s; control at {:.1} Hz, bus load {:.1} %, {} missed deadlines",
+        timing.run_s,
+        timing.wall_s,
+        timing.control_rate_hz,
+        100.0 * timing.bus_load,
+        timing.missed_deadlines
+    );
+}

@@ -1,0 +1,83 @@
+//! Files that appear whole or not at all.
+
+use std::fs::{File, OpenOptions, Permissions};
+use std::io::{self, Write};
+use std::os::unix::fs::PermissionsExt;
+use std::path::{Path, PathBuf};
+
+use tempfile::TempPath;
+
+use crate::error::{Problem, Result};
+
+/// Written beside its target, which it replaces on [`Self::commit`]. Dropped, it leaves no trace.
+#[derive(Debug)]
+pub(crate) struct Output {
+    file: File,
+    target: PathBuf,
+    /// `None` for a device or a pipe, which must not be replaced.
+    draft: Option<TempPath>,
+}
+
+impl Output {
+    pub fn create(path: &Path) -> Result<Self> {
+        Self::open(path).map_err(|error| cannot_write(path, &error))
+    }
+
+    fn open(path: &Path) -> io::Result<Self> {
+        let existing = path.metadata().ok();
+        if existing.as_ref().is_some_and(|file| !file.is_file()) {
+            return Ok(Self {
+                file: OpenOptions::new().write(true).open(path)?,
+                target: path.into(),
+                draft: None,
+            });
+        }
+        if path.as_os_str().as_encoded_bytes().ends_with(b"/") {
+            return Err(io::ErrorKind::IsADirectory.into());
+        }
+        // A link stays a link.
+        let target = path.canonicalize().unwrap_or_else(|_| path.into());
+        let (Some(folder), Some(name)) = (target.parent(), target.file_name()) else {
+            return Err(io::ErrorKind::InvalidFilename.into());
+        };
+        let (file, draft) = tempfile::Builder::new()
+            .prefix(&format!("{}.", name.display()))
+            .suffix(".partial")
+            .permissions(existing.map_or(Permissions::from_mode(0o666), |file| file.permissions()))
+            .tempfile_in(folder)
+            .map_err(|error| io::Error::from(error.kind()))?
+            .into_parts();
+        Ok(Self { file, target, draft: Some(draft) })
+    }
+
+    pub fn commit(self) -> io::Result<()> {
+        let Some(draft) = self.draft else { return Ok(()) };
+        self.file.sync_data()?;
+        draft.persist(self.target).map_err(|failure| failure.error)
+    }
+}
+
+impl Write for Output {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        self.file.write(bytes)
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        self.file.flush()
+    }
+}
+
+pub(crate) fn write_whole(path: &Path, bytes: &[u8]) -> Result<()> {
+    let mut output = Output::create(path)?;
+    output
+        .write_all(bytes)
+        .and_then(|()| output.commit())
+        .map_err(|error| cannot_write(path, &error))
+}
+
+fn cannot_write(path: &Path, error: &io::Error) -> Problem {
+    Problem::new(
+        format!("cannot write {}: {error}", path.display()),
+        "name a file in a folder that exists, is yours and has room",
+    )
+}

@@ -1,0 +1,62 @@
+//! The `hil` command as a library, so that a program of your own can add a control law to it.
+//!
+//! ```no_run
+//! use bipneu_hil::{Hil, controller::Pid};
+//!
+//! fn main() -> std::process::ExitCode {
+//!     Hil::new().with_law("mine", Pid::new).main()
+//! }
+//! ```
+
+#[macro_use]
+mod console;
+
+mod binding;
+mod cli;
+mod error;
+mod files;
+mod laws;
+mod metrics;
+mod plot;
+mod program;
+mod rig;
+mod run;
+mod suite;
+mod telemetry;
+
+use std::process::ExitCode;
+
+pub use bipneu_controller as controller;
+use bipneu_controller::{FlowModel, Gains, Law};
+
+/// The `hil` command line, with all its subcommands.
+#[derive(Debug, Default)]
+pub struct Hil {
+    laws: laws::Laws,
+}
+
+impl Hil {
+    /// With the built-in laws.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// Adds a law that `--controller NAME` and the step `Given the NAME controller` select, or
+    /// replaces a built-in one. `build` is called for each channel of each run, with the rig file's
+    /// gains and model for that channel.
+    #[must_use]
+    pub fn with_law<L: Law + 'static>(
+        mut self,
+        name: &str,
+        build: impl Fn(&Gains, FlowModel) -> L + Send + Sync + 'static,
+    ) -> Self {
+        self.laws.add(name, build);
+        self
+    }
+
+    /// Does what the process's arguments ask. It takes over the signals that would end the process,
+    /// and on a physical rig starts the same program again as its guard, so call it first in `main`.
+    pub fn main(self) -> ExitCode {
+        cli::main(&self.laws)
+    }
+}

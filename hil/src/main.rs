@@ -1,0 +1,5 @@
+//! The `hil` command.
+
+fn main() -> std::process::ExitCode {
+    bipneu_hil::Hil::new().main()
+}

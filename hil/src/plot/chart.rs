@@ -1,0 +1,183 @@
+//! Draws the four panels.
+
+use std::ops::Range;
+
+use plotters::coord::Shift;
+use plotters::prelude::*;
+
+use super::trace::{Curve, Trace};
+
+pub(super) const FONT: &str = "sans-serif";
+const INK: RGBColor = RGBColor(40, 44, 52);
+const GRID: RGBColor = RGBColor(228, 231, 236);
+const PALE: RGBColor = RGBColor(240, 178, 110);
+/// Okabe and Ito's, which colour-blind readers can tell apart.
+const COLOURS: [RGBColor; 6] = [
+    RGBColor(0, 114, 178),
+    RGBColor(213, 94, 0),
+    RGBColor(0, 158, 115),
+    RGBColor(204, 121, 167),
+    RGBColor(230, 159, 0),
+    RGBColor(86, 180, 233),
+];
+const MARGIN: u32 = 10;
+const LEFT: u32 = 80;
+const LEGEND_ROW: u32 = 20;
+const LEGEND_COLUMNS: usize = 4;
+const MOST_LEGEND_ENTRIES: usize = 5 * LEGEND_COLUMNS;
+
+type Drawn<B> = Result<(), DrawingAreaErrorKind<<B as DrawingBackend>::ErrorType>>;
+type Line = (Vec<(f64, f64)>, RGBColor);
+
+fn colour(index: usize) -> RGBColor {
+    let (red, green, blue) = Palette99::pick(index).rgb();
+    COLOURS.get(index).copied().unwrap_or(RGBColor(red, green, blue))
+}
+
+pub(super) fn draw<B: DrawingBackend>(
+    area: &DrawingArea<B, Shift>,
+    traces: &[Trace],
+    scale: u32,
+) -> Drawn<B> {
+    let each = |curve: fn(&Trace) -> &Curve| -> Vec<Line> {
+        traces
+            .iter()
+            .enumerate()
+            .map(|(index, trace)| (curve(trace).points(), colour(index)))
+            .collect()
+    };
+    // A lone trace shows both its pressures; among several, each shows its best.
+    let pressures = |measured: fn(&Trace) -> &Curve, truth: fn(&Trace) -> &Curve| -> Vec<Line> {
+        let best = |(measured, truth): (Line, Line)| match (truth.0.is_empty(), traces.len()) {
+            (true, _) => vec![measured],
+            (false, 1) => vec![(measured.0, PALE), truth],
+            (false, _) => vec![truth],
+        };
+        each(measured).into_iter().zip(each(truth)).flat_map(best).collect()
+    };
+    let mut pressure = pressures(|trace| &trace.measured, |trace| &trace.truth);
+    let references: Vec<Line> = traces
+        .iter()
+        .map(|trace| (trace.reference.points(), INK))
+        .filter(|line| !line.0.is_empty())
+        .collect();
+    let mut legend: Vec<_> = match traces {
+        [only] if pressure.len() == 2 => {
+            vec![(format!("{}, true", only.label), colour(0)), ("measured".to_owned(), PALE)]
+        }
+        _ => traces
+            .iter()
+            .enumerate()
+            .map(|(index, trace)| (trace.label.clone(), colour(index)))
+            .collect(),
+    };
+    legend.truncate(MOST_LEGEND_ENTRIES - 1);
+    legend.extend(references.first().map(|_| ("reference".to_owned(), INK)));
+    pressure.splice(0..0, references);
+
+    let panels = [
+        ("pressure, kPa", 42, pressure),
+        ("error, kPa", 22, pressures(|trace| &trace.measured_error, |trace| &trace.true_error)),
+        ("duty, %", 18, each(|trace| &trace.duty)),
+        ("", 18, each(|trace| &trace.mode)),
+    ];
+    let time = extent(
+        panels.iter().flat_map(|panel| &panel.2).flat_map(|line| &line.0).map(|point| point.0),
+        0.0,
+    );
+
+    area.fill(&WHITE)?;
+    let (top, mut rest) = area
+        .split_vertically((legend.len().div_ceil(LEGEND_COLUMNS) as u32 * LEGEND_ROW + 10) * scale);
+    draw_legend(&top, &legend, scale)?;
+    let height = rest.dim_in_pixel().1;
+    for (title, percent, lines) in panels {
+        let panel;
+        (panel, rest) = rest.split_vertically(height * percent / 100);
+        draw_panel(&panel, title, lines, time.clone(), scale)?;
+    }
+    area.present()
+}
+
+/// The panel with no title is the mode's, and carries the time axis.
+fn draw_panel<B: DrawingBackend>(
+    area: &DrawingArea<B, Shift>,
+    title: &str,
+    lines: Vec<Line>,
+    time: Range<f64>,
+    scale: u32,
+) -> Drawn<B> {
+    let is_mode = title.is_empty();
+    let values = if is_mode {
+        -0.25..1.25
+    } else {
+        extent(lines.iter().flat_map(|line| &line.0).map(|point| point.1), 0.05)
+    };
+    let mut chart = ChartBuilder::on(area)
+        .margin_left(MARGIN * scale)
+        .margin_right(20 * scale)
+        .margin_bottom(10 * scale)
+        .y_label_area_size((LEFT - MARGIN) * scale)
+        .x_label_area_size(if is_mode { 42 * scale } else { 0 })
+        .build_cartesian_2d(time, values)?;
+    let number = |value: &f64| format!("{}", (value * 1e6).round() / 1e6 + 0.0);
+    let mode = |value: &f64| if *value > 0.5 { "inflate" } else { "deflate" }.to_owned();
+    chart
+        .configure_mesh()
+        .max_light_lines(0)
+        .bold_line_style(GRID.stroke_width(scale))
+        .axis_style(INK.mix(0.5).stroke_width(scale))
+        .set_all_tick_mark_size(4 * scale)
+        .label_style((FONT, 15 * scale, &INK))
+        .x_labels(15)
+        .y_labels(if is_mode { 2 } else { (area.dim_in_pixel().1 / (20 * scale)) as usize })
+        .x_label_formatter(&number)
+        .y_label_formatter(if is_mode { &mode } else { &number })
+        .x_desc("time, s")
+        .y_desc(title)
+        .draw()?;
+    for (points, colour) in lines {
+        chart.draw_series(LineSeries::new(points, colour.stroke_width(scale)))?;
+    }
+    Ok(())
+}
+
+fn draw_legend<B: DrawingBackend>(
+    area: &DrawingArea<B, Shift>,
+    entries: &[(String, RGBColor)],
+    scale: u32,
+) -> Drawn<B> {
+    const LONGEST: usize = 28;
+    let column_width = (area.dim_in_pixel().0 / scale - LEFT) as usize / LEGEND_COLUMNS;
+    let at = |x: usize, y: usize| (x as i32 * scale as i32, y as i32 * scale as i32);
+    for (index, (label, colour)) in entries.iter().enumerate() {
+        let (x, y) = (
+            LEFT as usize + index % LEGEND_COLUMNS * column_width,
+            8 + index / LEGEND_COLUMNS * LEGEND_ROW as usize,
+        );
+        area.draw(&Rectangle::new([at(x, y + 5), at(x + 18, y + 8)], colour.filled()))?;
+        // The end of a file's name tells it from the others best.
+        let excess = label.chars().count().saturating_sub(LONGEST);
+        let shown: String = label.chars().skip(excess).filter(|c| !c.is_control()).collect();
+        let style = (FONT, 15 * scale, &INK).into_text_style(area);
+        area.draw_text(
+            &format!("{}{shown}", if excess > 0 { "…" } else { "" }),
+            &style,
+            at(x + 24, y),
+        )?;
+    }
+    Ok(())
+}
+
+/// Never empty, which an axis cannot be.
+fn extent(values: impl Iterator<Item = f64>, padding: f64) -> Range<f64> {
+    let (low, high) =
+        values.fold((f64::MAX, f64::MIN), |(low, high), value| (low.min(value), high.max(value)));
+    match high - low {
+        span if span >= 1e-3 * (1.0 + 1e-6 * high.abs()) => {
+            low - padding * span..high + padding * span
+        }
+        0.0.. => low - 1.0 - 1e-6 * low.abs()..high + 1.0 + 1e-6 * high.abs(),
+        _ => -1.0..1.0,
+    }
+}

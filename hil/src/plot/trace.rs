@@ -1,0 +1,110 @@
+//! One channel's curves, thinned as the rows come, so that a long run costs no more than a short one.
+
+use bipneu_controller::Mode;
+
+use crate::telemetry::Row;
+
+/// About one for each pixel of a plot's width.
+const MOST_BUCKETS: usize = 1000;
+
+type Point = (f64, f64);
+
+/// Keeps the lowest and the highest point of each bucket of points, so no spike is lost.
+#[derive(Debug, Clone, Default)]
+pub(super) struct Curve {
+    buckets: Vec<[Point; 2]>,
+    /// A bucket holds 2 to the power of this.
+    doublings: u32,
+    in_last: u64,
+}
+
+fn extremes([low, high]: [Point; 2], [other_low, other_high]: [Point; 2]) -> [Point; 2] {
+    [
+        if other_low.1 < low.1 { other_low } else { low },
+        if other_high.1 >= high.1 { other_high } else { high },
+    ]
+}
+
+impl Curve {
+    fn add(&mut self, time_s: f64, value: Option<f64>) {
+        let Some(value) = value else { return };
+        let point = [(time_s, value); 2];
+        if self.buckets.len() == MOST_BUCKETS && self.in_last == 1 << self.doublings {
+            self.buckets =
+                self.buckets.chunks_exact(2).map(|pair| extremes(pair[0], pair[1])).collect();
+            self.doublings += 1;
+            self.in_last *= 2;
+        }
+        match self.buckets.last_mut().filter(|_| self.in_last < 1 << self.doublings) {
+            Some(last) => (*last, self.in_last) = (extremes(*last, point), self.in_last + 1),
+            None => {
+                self.buckets.push(point);
+                self.in_last = 1;
+            }
+        }
+    }
+
+    pub fn points(&self) -> Vec<Point> {
+        let mut points: Vec<_> = self
+            .buckets
+            .iter()
+            .flat_map(|&[a, b]| if a.0 <= b.0 { [a, b] } else { [b, a] })
+            .collect();
+        points.dedup();
+        // A point in the middle of a level stretch draws nothing.
+        let is_needed = |index: usize| {
+            let level = |neighbour: Option<usize>| {
+                neighbour.and_then(|at| points.get(at)).map(|point| point.1)
+            };
+            [level(index.checked_sub(1)), level(Some(index + 1))] != [Some(points[index].1); 2]
+        };
+        (0..points.len()).filter(|index| is_needed(*index)).map(|index| points[index]).collect()
+    }
+}
+
+#[derive(Debug, Clone, Default)]
+pub(crate) struct Trace {
+    pub label: String,
+    pub(super) reference: Curve,
+    pub(super) measured: Curve,
+    pub(super) truth: Curve,
+    pub(super) measured_error: Curve,
+    pub(super) true_error: Curve,
+    pub(super) duty: Curve,
+    pub(super) mode: Curve,
+}
+
+impl Trace {
+    pub fn new(label: String) -> Self {
+        Self { label, ..Self::default() }
+    }
+
+    pub fn add(&mut self, row: &Row) {
+        let [reference, measured, truth] =
+            [row.reference, row.measured, row.truth].map(|kpa| kpa.map(|kpa| kpa.0));
+        let error = |pressure: Option<f64>| Some(pressure? - reference?);
+        self.reference.add(row.time_s, reference);
+        self.measured.add(row.time_s, measured);
+        self.truth.add(row.time_s, truth);
+        self.measured_error.add(row.time_s, error(measured));
+        self.true_error.add(row.time_s, error(truth));
+        self.duty.add(row.time_s, Some(row.command.duty.percent()));
+        self.mode.add(row.time_s, Some(if row.command.mode == Mode::Inflate { 1.0 } else { 0.0 }));
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_million_points_shrink_and_keep_their_spike() {
+        let mut curve = Curve::default();
+        (0..1_000_000).for_each(|tick| {
+            curve.add(tick.into(), Some(if tick == 654_321 { 9.0 } else { f64::from(tick % 2) }))
+        });
+        let points = curve.points();
+        assert!(points.len() <= 2 * MOST_BUCKETS && points.contains(&(654_321.0, 9.0)));
+        assert!(points.is_sorted_by(|a, b| a.0 < b.0) && points.last().unwrap().0 > 999_000.0);
+    }
+}

@@ -1,0 +1,41 @@
+//! Valve commands over time, for an open-loop run.
+
+use bipneu_controller::Command;
+
+use super::{next_time, require_duration};
+use crate::error::Result;
+use crate::files::Table;
+use crate::telemetry::read_command;
+
+/// Each command holds until the next row.
+#[derive(Debug, Clone)]
+pub(crate) struct Drive {
+    pub name: String,
+    times: Vec<f64>,
+    commands: Vec<Command>,
+}
+
+impl Drive {
+    pub fn from_table(table: &Table) -> Result<Self> {
+        let column = |name| table.column(name, "time_s,mode,duty_pct");
+        let (time, mode, duty) = (column("time_s")?, column("mode")?, column("duty_pct")?);
+        let (mut times, mut commands) = (Vec::new(), Vec::new());
+        table.for_each_row(|cells| {
+            times.push(next_time(cells, time, &times)?);
+            commands.push(read_command(cells, mode, duty)?);
+            Ok(())
+        })?;
+        require_duration(table, &times)?;
+        Ok(Self { name: table.name().to_owned(), times, commands })
+    }
+
+    pub fn duration_s(&self) -> f64 {
+        self.times.last().copied().unwrap_or_default()
+    }
+
+    /// Before the first row the valves are shut.
+    pub fn at(&self, time_s: f64) -> Command {
+        let rows = self.times.partition_point(|time| *time <= time_s);
+        rows.checked_sub(1).map_or(Command::default(), |row| self.commands[row])
+    }
+}

@@ -1,0 +1,63 @@
+//! What a run asks of its channels: a reference to track, or valve commands.
+
+mod channels;
+mod drive;
+mod reference;
+mod signal;
+
+pub(crate) use channels::select_channels;
+pub(crate) use drive::Drive;
+pub(crate) use reference::Reference;
+pub(crate) use signal::{Signal, Window, stages};
+
+use crate::error::Result;
+use crate::files::Cells;
+
+/// Thirty days.
+const LONGEST_RUN_S: f64 = 30.0 * 86_400.0;
+
+#[derive(Debug, Clone)]
+pub(crate) enum Program {
+    /// One signal for each channel of the run.
+    Track { name: String, signals: Vec<Signal> },
+    /// The same commands for every channel.
+    Drive(Drive),
+}
+
+impl Program {
+    pub fn duration_s(&self) -> f64 {
+        match self {
+            Self::Track { signals, .. } => {
+                signals.iter().map(Signal::duration_s).fold(0.0, f64::max)
+            }
+            Self::Drive(drive) => drive.duration_s(),
+        }
+    }
+}
+
+/// A row's time, which may not come before that of the row above.
+fn next_time(cells: &Cells, column: usize, earlier: &[f64]) -> Result<f64> {
+    let time = cells.number(column)?;
+    match earlier.last() {
+        Some(last) if time < *last => Err(cells.problem(
+            format!("time goes back, from {last} s to {time} s"),
+            "sort the rows by time",
+        )),
+        _ if !(0.0..=LONGEST_RUN_S).contains(&time) => Err(cells.problem(
+            format!("a time of {time} s is outside a run"),
+            "count seconds from the start of the run, up to 30 days",
+        )),
+        _ => Ok(time),
+    }
+}
+
+/// A table that ends where it starts would run for no time.
+fn require_duration(table: &crate::files::Table, times: &[f64]) -> Result<()> {
+    if times.last().is_some_and(|end| *end > 0.0) {
+        return Ok(());
+    }
+    Err(table.header_problem(
+        "the table ends at 0 s",
+        "a run ends at the last row, so add a row with the time at which it should",
+    ))
+}

@@ -1,0 +1,167 @@
+//! The keys of a rig file. This one list reads them, checks them, suggests them and documents them.
+
+use bipneu_virtual_plant::{LoadKind, ValveModel};
+use toml_edit::Value;
+
+use super::kinds::{
+    Address, BellowsTable, Cubic, Device, GpioLine, Kind, Number, OneOf, Time, Whole,
+};
+use super::settings::{Settings, VIRTUAL};
+
+pub(super) const MOST_CHANNELS: usize = 256;
+
+/// Where a key may stand.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(super) enum Scope {
+    Rig,
+    /// Also in a `[bus.N]` table.
+    Bus,
+    /// Also under `[channel.N]`.
+    Channel,
+    /// Only under `[channel.N]`.
+    OneChannel,
+}
+
+#[derive(Debug)]
+pub(super) struct Key {
+    pub name: &'static str,
+    pub scope: Scope,
+    pub about: &'static str,
+    /// The error says what the value must be.
+    pub set: fn(&mut Settings, &Value) -> Result<(), String>,
+    pub show: fn(&Settings) -> String,
+}
+
+macro_rules! keys {
+    ($($scope:ident $name:literal: $kind:expr => ($($field:tt)+), $about:literal;)*) => {
+        &[$(Key {
+            name: $name,
+            scope: Scope::$scope,
+            about: $about,
+            set: |settings, value| assign(&mut settings.$($field)+, &$kind, value),
+            show: |settings| $kind.show(&settings.$($field)+),
+        }),*]
+    };
+}
+
+fn assign<T>(field: &mut T, kind: &impl Kind<T>, value: &Value) -> Result<(), String> {
+    *field = kind.read(value).ok_or_else(|| kind.expected())?;
+    Ok(())
+}
+
+const CONDUCTANCE: Number = Number(1e-14, 1e-7);
+const LEAK: Number = Number(0.0, 1e-7);
+const VOLUME: Number = Number(0.1, 1e5);
+const GAIN: Number = Number(0.0, 1e4);
+const LAMBDA: Number = Number(1e-3, 1e4);
+const PASCAL_GAIN: Number = Number(0.0, 1e9);
+const BOUNDARY_LAYER: Number = Number(1e-3, 1e9);
+const ROOM: Number = Number(50.0, 120.0);
+const SENSOR_SUPPLY: Number = Number(2.0, 5.5);
+const VALVES: OneOf<ValveModel> =
+    OneOf(&[("averaged", ValveModel::Averaged), ("pulsed", ValveModel::Pulsed)]);
+const LOADS: OneOf<LoadKind> = OneOf(&[("fixed", LoadKind::Fixed), ("bellows", LoadKind::Bellows)]);
+const FITTED: OneOf<Option<LoadKind>> = OneOf(&[
+    ("unknown", None),
+    ("fixed", Some(LoadKind::Fixed)),
+    ("bellows", Some(LoadKind::Bellows)),
+]);
+
+/// Keys of one table stand together, in the order that `hil rig` prints them.
+pub(super) const KEYS: &[Key] = keys! {
+    Rig "channels": Whole(1, MOST_CHANNELS as i64) => (channels), "how many there are, eight to a board";
+    Rig "boards_per_bus": Whole(1, 2) => (boards_per_bus), "an ADS1015 has four addresses, so a bus takes two at most";
+
+    Rig "rates.control_hz": Number(20.0, 2000.0) => (rates.control.0), "control ticks";
+    Rig "rates.sample_hz": Number(20.0, 2000.0) => (rates.sample.0), "samples of each channel; no more than control_hz";
+    Rig "rates.pwm_hz": Number(24.0, 1526.0) => (rates.pwm.0), "the valves' PWM; the spool curves hold at 100";
+
+    Bus "bus.device": Device(Some(VIRTUAL)) => (bus.device), "\"virtual\", or the I²C device of a physical rig";
+    Bus "bus.clock_hz": Number(1e4, 1e6) => (bus.clock.0), "the bus's speed; on a Pi, config.txt sets it";
+    Bus "bus.overhead_us": Time(Number(0.0, 1e4), 1e3) => (bus.overhead), "what the kernel adds to each transfer";
+    Bus "bus.timeout_ms": Time(Number(10.0, 1e3), 1e6) => (bus.timeout), "how long a stuck bus blocks, with the valves as they were";
+    Bus "bus.output_enable_line": GpioLine => (bus.output_enable_line), "the GPIO line to the PWM chips' OE pins";
+
+    Rig "gpio.chip": Device(None) => (gpio_chip), "the GPIO device of a physical rig";
+    Rig "gpio.emergency_stop_line": GpioLine => (emergency_stop_line), "low through a closed contact; high stops the rig";
+
+    Channel "limits.min_kpa": Number(-120.0, 0.0) => (control.limits.min.0), "the lowest reference";
+    Channel "limits.max_kpa": Number(0.0, 300.0) => (control.limits.max.0), "the highest reference";
+    Channel "limits.margin_below_kpa": Number(0.0, 100.0) => (control.limits.margin_below.0), "a reading this far under min_kpa stops the run";
+    Channel "limits.margin_above_kpa": Number(0.0, 100.0) => (control.limits.margin_above.0), "a reading this far over max_kpa stops the run";
+
+    Channel "sensor.supply_v": SENSOR_SUPPLY => (control.sensor.supply.0), "as the ADC sees it; 1 % off is 1 kPa at rest";
+    Channel "sensor.max_offset_kpa": Number(0.0, 30.0) => (control.sensor.max_offset.0), "the largest steady reading that is zeroed at the start; 0 never zeroes";
+
+    Channel "fitted.load": FITTED => (fitted_load), "what is on a physical channel: \"fixed\", \"bellows\" or \"unknown\"";
+    Channel "fitted.volume_ml": VOLUME => (fitted_volume.0), "of a fixed load";
+
+    Channel "model.volume_ml": VOLUME => (control.model.volume.0), "what the controller believes, like all of this table";
+    Channel "model.c_po": CONDUCTANCE => (control.model.c_po.0), "sonic conductance in m³/(s·Pa), compressor to load";
+    Channel "model.c_on": CONDUCTANCE => (control.model.c_on.0), "load to vacuum";
+    Channel "model.c_oa": LEAK => (control.model.c_oa.0), "the leak out";
+    Channel "model.c_ao": LEAK => (control.model.c_ao.0), "the leak in";
+    Channel "model.compressor_kpa": Number(1.0, 1e3) => (control.model.compressor.0), "the compressor's line";
+    Channel "model.vacuum_kpa": Number(-120.0, -1.0) => (control.model.vacuum.0), "the vacuum pump's line";
+    Channel "model.atmosphere_kpa": ROOM => (control.model.atmosphere_absolute.0), "the room, absolute";
+    Channel "model.spool_inflate": Cubic => (control.model.spool.inflate), "opening by percent duty, constant term first";
+    Channel "model.spool_deflate": Cubic => (control.model.spool.deflate), "the same while deflating";
+
+    Channel "gains.hysteresis_kpa": Number(0.0, 15.0) => (gains.hysteresis.0), "the error at which the mode switches";
+    Channel "gains.pid.inflate.kp": GAIN => (gains.pid.inflate.kp), "percent duty per kPa";
+    Channel "gains.pid.inflate.ki": GAIN => (gains.pid.inflate.ki), "per kPa·s";
+    Channel "gains.pid.inflate.kd": GAIN => (gains.pid.inflate.kd), "per kPa/s";
+    Channel "gains.pid.deflate.kp": GAIN => (gains.pid.deflate.kp), "";
+    Channel "gains.pid.deflate.ki": GAIN => (gains.pid.deflate.ki), "";
+    Channel "gains.pid.deflate.kd": GAIN => (gains.pid.deflate.kd), "";
+    Channel "gains.dm_smc.inflate.lambda": LAMBDA => (gains.dm_smc.inflate.lambda), "the paper's λ, in 1/s; the law works in Pa";
+    Channel "gains.dm_smc.inflate.eta": PASCAL_GAIN => (gains.dm_smc.inflate.eta), "η, the switching gain";
+    Channel "gains.dm_smc.inflate.mu": BOUNDARY_LAYER => (gains.dm_smc.inflate.mu), "μ, the boundary layer";
+    Channel "gains.dm_smc.inflate.ki": GAIN => (gains.dm_smc.inflate.ki), "the integral's weight";
+    Channel "gains.dm_smc.deflate.lambda": LAMBDA => (gains.dm_smc.deflate.lambda), "";
+    Channel "gains.dm_smc.deflate.eta": PASCAL_GAIN => (gains.dm_smc.deflate.eta), "";
+    Channel "gains.dm_smc.deflate.mu": BOUNDARY_LAYER => (gains.dm_smc.deflate.mu), "";
+    Channel "gains.dm_smc.deflate.ki": GAIN => (gains.dm_smc.deflate.ki), "";
+
+    Channel "plant.flow_scale": Number(0.0, 100.0) => (plant.flow_scale), "multiplies c_po and c_on; no plant key reaches the controller";
+    Channel "plant.leak_scale": Number(0.0, 1e3) => (plant.leak_scale), "multiplies c_oa and c_ao";
+    Channel "plant.c_po": CONDUCTANCE => (plant.c_po.0), "the true values of the model's";
+    Channel "plant.c_on": CONDUCTANCE => (plant.c_on.0), "";
+    Channel "plant.c_oa": LEAK => (plant.c_oa.0), "";
+    Channel "plant.c_ao": LEAK => (plant.c_ao.0), "";
+    Channel "plant.c_puncture": LEAK => (plant.c_puncture.0), "the hole that the fault `leak` opens";
+    Channel "plant.initial_kpa": Number(-120.0, 1e3) => (plant.initial_pressure.0), "the pressure at power-on";
+    Rig "plant.compressor_kpa": Number(0.0, 1e3) => (world.supply.compressor.0), "the paper's 300 kPa absolute";
+    Rig "plant.vacuum_kpa": Number(-120.0, 0.0) => (world.supply.vacuum.0), "the paper's 10 kPa absolute";
+    Rig "plant.atmosphere_kpa": ROOM => (world.supply.atmosphere_absolute.0), "the room, absolute";
+    Rig "plant.pwm_oscillator_hz": Number(2e7, 3e7) => (world.bus.pwm_oscillator.0), "real chips run at 23 to 27 MHz";
+    Rig "plant.adc_time_scale": Number(0.9, 1.1) => (world.bus.adc_time_scale), "stretches each conversion, within the datasheet's 10 %";
+    Rig "plant.max_step_ms": Time(Number(0.01, 10.0), 1e6) => (world.max_step), "the integrator's longest step";
+
+    Channel "plant.valve.model": VALVES => (plant.valve.model), "\"averaged\", as in the paper, or \"pulsed\" on each PWM edge";
+    Channel "plant.valve.dead_zone_shift_pct": Number(-20.0, 50.0) => (plant.valve.dead_zone_shift.0), "moves both spool curves to higher duty";
+    Channel "plant.valve.spool_inflate": Cubic => (plant.valve.spool_inflate), "";
+    Channel "plant.valve.spool_deflate": Cubic => (plant.valve.spool_deflate), "";
+
+    Channel "plant.load.kind": LOADS => (plant.load.kind), "\"fixed\" or \"bellows\"";
+    Channel "plant.load.volume_ml": VOLUME => (plant.load.volume.0), "of the fixed load";
+    Channel "plant.load.dead_volume_ml": VOLUME => (plant.load.dead_volume.0), "the bellows' tube and fittings";
+    Channel "plant.load.bellows": BellowsTable => (plant.load.bellows), "rows of kPa, mL and mm";
+
+    Channel "plant.sensor.noise_kpa": Number(0.0, 10.0) => (plant.sensor.noise.0), "the standard deviation of a sample";
+    Channel "plant.sensor.offset_kpa": Number(-100.0, 100.0) => (plant.sensor.offset.0), "added to every reading";
+    Channel "plant.sensor.supply_v": SENSOR_SUPPLY => (plant.sensor.supply.0), "";
+
+    OneChannel "wiring.bus": Whole(1, MOST_CHANNELS as i64) => (bus_number), "counting from 1";
+    OneChannel "wiring.pwm_address": Address::Pwm => (control.wiring.pwm_address), "";
+    OneChannel "wiring.flow_output": Whole(0, 15) => (control.wiring.flow_output), "";
+    OneChannel "wiring.polarity_output": Whole(0, 15) => (control.wiring.polarity_output), "";
+    OneChannel "wiring.adc_address": Address::Adc => (control.wiring.adc_address), "";
+    OneChannel "wiring.adc_input": Whole(0, 3) => (control.wiring.adc_input), "";
+
+    OneChannel "plant.wiring.pwm_address": Address::Pwm => (plant.wiring.pwm_address), "where it really is, if not as `wiring` says";
+    OneChannel "plant.wiring.flow_output": Whole(0, 15) => (plant.wiring.flow_output), "";
+    OneChannel "plant.wiring.polarity_output": Whole(0, 15) => (plant.wiring.polarity_output), "";
+    OneChannel "plant.wiring.adc_address": Address::Adc => (plant.wiring.adc_address), "";
+    OneChannel "plant.wiring.adc_input": Whole(0, 3) => (plant.wiring.adc_input), "";
+};

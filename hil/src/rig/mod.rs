@@ -1,0 +1,148 @@
+//! Rig files: one description of a rig's wiring, limits, rates, gains, model and, if virtual, plant.
+
+mod check;
+mod entry;
+mod keys;
+mod kinds;
+mod print;
+mod settings;
+mod source;
+
+pub(crate) use settings::Settings;
+pub(crate) use source::{PRESETS, Preset};
+
+use bipneu_controller::{Setup, Wiring};
+use bipneu_virtual_plant::{Hertz, PlantConfig};
+
+use crate::error::Result;
+use entry::{Entry, Origin, Target};
+
+pub(crate) const DEFAULT_RIG: &str = "syringe";
+
+#[derive(Debug, Clone)]
+pub(crate) struct Rig {
+    /// The preset or the path, as given.
+    pub name: String,
+    /// The settings before any channel or bus overrides them.
+    pub common: Settings,
+    pub channels: Vec<Settings>,
+    pub buses: Vec<Settings>,
+    /// Later ones win.
+    entries: Vec<Entry>,
+}
+
+impl Rig {
+    /// `settings` are the `KEY=VALUE` of each `--set`.
+    pub fn load(name: &str, settings: &[String]) -> Result<Self> {
+        Self::resolve(name, source::entries(name)?, settings)
+    }
+
+    pub fn with(&self, settings: &[String]) -> Result<Self> {
+        Self::resolve(&self.name, self.entries.clone(), settings)
+    }
+
+    /// Like [`Self::with`] for `key=value`, but it also beats each channel's own value.
+    pub fn with_everywhere(&self, key: &str, value: &str) -> Result<Self> {
+        let overridden = self
+            .entries
+            .iter()
+            .filter(|entry| entry.key.name == key && entry.target != Target::Rig);
+        let paths =
+            overridden.map(|entry| entry::path_of(entry.target, key)).chain([key.to_owned()]);
+        self.with(&paths.map(|path| format!("{path}={value}")).collect::<Vec<_>>())
+    }
+
+    fn resolve(name: &str, mut entries: Vec<Entry>, settings: &[String]) -> Result<Self> {
+        for setting in settings {
+            entries.push(Entry::from_flag(setting)?);
+        }
+        let applied = |mut settings: Settings, target: Target, wanted: fn(&str) -> bool| {
+            let mut own =
+                entries.iter().filter(|entry| entry.target == target && wanted(entry.key.name));
+            own.try_for_each(|entry| entry.apply(&mut settings)).map(|()| settings)
+        };
+        let common = applied(Settings::default(), Target::Rig, |_| true)?;
+        let channel = |index: usize| {
+            let mut settings = common.clone();
+            let board = index / 8;
+            settings.bus_number = 1 + board / common.boards_per_bus;
+            settings.control.number = index + 1;
+            settings.control.wiring =
+                Wiring::standard((board % common.boards_per_bus) as u8, (index % 8) as u8);
+            // The plant is wired as the controller believes, unless the file says otherwise.
+            let mut settings =
+                applied(settings, Target::Channel(index + 1), |key| key.starts_with("wiring."))?;
+            let (believed, real) = (settings.control.wiring, &mut settings.plant.wiring);
+            (real.pwm_address, real.flow_output, real.polarity_output) =
+                (believed.pwm_address, believed.flow_output, believed.polarity_output);
+            (real.adc_address, real.adc_input) = (believed.adc_address, believed.adc_input);
+            applied(settings, Target::Channel(index + 1), |_| true)
+        };
+        let channels: Vec<_> = (0..common.channels).map(channel).collect::<Result<_>>()?;
+        let bus = |number: usize| {
+            let mut settings = common.clone();
+            // One line cannot serve two buses, each of which may need to cut its own valves off.
+            if number > 1 && settings.bus.device != settings::VIRTUAL {
+                settings.bus.output_enable_line = None;
+            }
+            applied(settings, Target::Bus(number), |_| true)
+        };
+        let bus_count = channels.iter().map(|channel| channel.bus_number).max().unwrap_or(1);
+        let buses = (1..=bus_count).map(bus).collect::<Result<_>>()?;
+        let rig = Self { name: name.to_owned(), common, channels, buses, entries };
+        rig.check()?;
+        Ok(rig)
+    }
+
+    pub fn is_virtual(&self) -> bool {
+        self.buses.iter().all(|bus| bus.bus.device == settings::VIRTUAL)
+    }
+
+    /// The `KEY=VALUE` settings that turn the named rig into this one.
+    pub fn flags(&self) -> impl Iterator<Item = &str> {
+        self.entries.iter().filter_map(|entry| match &entry.origin {
+            Origin::Flag(setting) => Some(setting.as_str()),
+            Origin::File(..) => None,
+        })
+    }
+
+    /// `number` counts from 1, and has been checked.
+    pub fn channel(&self, number: usize) -> &Settings {
+        &self.channels[number - 1]
+    }
+
+    /// The channels on the bus with this index.
+    pub fn on_bus(&self, bus: usize) -> impl Iterator<Item = &Settings> + Clone {
+        self.channels.iter().filter(move |channel| channel.bus_number == bus + 1)
+    }
+
+    pub fn pwm_addresses(&self, bus: usize) -> Vec<u8> {
+        let addresses = self.on_bus(bus).map(|channel| channel.control.wiring.pwm_address);
+        addresses.collect::<std::collections::BTreeSet<_>>().into_iter().collect()
+    }
+
+    /// The controller's view of some channels of one bus.
+    pub fn setup(&self, bus: usize, channels: &[usize]) -> Setup {
+        let mut setup = Setup::default();
+        setup.rates = self.common.rates;
+        setup.channels =
+            channels.iter().map(|&number| self.channel(number).control.clone()).collect();
+        setup.idle_pwm_addresses = self.pwm_addresses(bus);
+        setup
+    }
+
+    /// The plant behind one bus, with its channels in the order of [`Self::on_bus`].
+    pub fn plant(&self, bus: usize, seed: u64) -> PlantConfig {
+        let (mut plant, wire) = (self.common.world.clone(), &self.buses[bus].bus);
+        plant.seed = seed ^ (bus as u64) << 56;
+        (plant.bus.clock, plant.bus.overhead) = (Hertz(wire.clock.0), wire.overhead);
+        plant.channels = self.on_bus(bus).map(|channel| channel.plant.clone()).collect();
+        plant
+    }
+
+    /// A channel's bus, and its index in that bus's plant.
+    pub fn locate(&self, number: usize) -> (usize, usize) {
+        let bus = self.channel(number).bus_number - 1;
+        (bus, self.on_bus(bus).take_while(|channel| channel.control.number != number).count())
+    }
+}

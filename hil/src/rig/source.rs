@@ -1,0 +1,135 @@
+//! Finds a preset or a file, and follows its `extends`.
+
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use toml_edit::{Document, Item, TableLike};
+
+use super::entry::{Entry, Origin};
+use crate::error::{Problem, Result};
+use crate::files::{MEBIBYTE, Text};
+
+const MOST_BYTES: u64 = 4 * MEBIBYTE;
+const MOST_ANCESTORS: usize = 32;
+
+pub(crate) struct Preset {
+    pub name: &'static str,
+    text: &'static str,
+}
+
+macro_rules! presets {
+    ($($name:literal),*) => {
+        &[$(Preset { name: $name, text: include_str!(concat!("../../presets/", $name, ".toml")) }),*]
+    };
+}
+
+pub(crate) const PRESETS: &[Preset] = presets!["paper", "syringe", "bellows"];
+
+impl Preset {
+    pub fn named(name: &str) -> Option<&'static Self> {
+        PRESETS.iter().find(|preset| preset.name == name)
+    }
+
+    /// Its first line.
+    pub fn about(&self) -> &'static str {
+        self.text.lines().next().unwrap_or_default().trim_start_matches("# ")
+    }
+}
+
+/// The entries of a rig and of those it extends, the oldest first.
+pub(super) fn entries(name: &str) -> Result<Vec<Entry>> {
+    let mut layers = Vec::new();
+    let mut lineage: Vec<PathBuf> = Vec::new();
+    let mut next = Some((name.to_owned(), None::<Origin>));
+    while let Some((name, named_at)) = next.take() {
+        let text = open(&name, &mut lineage).map_err(|problem| match &named_at {
+            Some(origin) => origin.blame(problem),
+            None => problem,
+        })?;
+        let (entries, extends) = parse(&Arc::new(text))?;
+        layers.push(entries);
+        next = extends.map(|(parent, origin)| (parent, Some(origin)));
+    }
+    Ok(layers.into_iter().rev().flatten().collect())
+}
+
+/// A path counts from the folder of the last file in `lineage`.
+fn open(name: &str, lineage: &mut Vec<PathBuf>) -> Result<Text> {
+    if let Some(preset) = Preset::named(name) {
+        return Ok(Text { name: format!("preset {name}"), content: preset.text.to_owned() });
+    }
+    let path = lineage.last().and_then(|child| child.parent()).unwrap_or(Path::new("")).join(name);
+    if !path.exists() && !name.contains(['/', '.']) {
+        let problem = Problem::unknown("rig", name, PRESETS.iter().map(|preset| preset.name));
+        return Err(Problem {
+            remedy: problem.remedy + ", or give the path of a rig file",
+            ..problem
+        });
+    }
+    let text = Text::read(&path, MOST_BYTES)?;
+    let same_file = |other: &PathBuf| other.canonicalize().ok() == path.canonicalize().ok();
+    if lineage.iter().any(same_file) {
+        return Err(Problem::new(
+            format!("{} extends itself", text.name),
+            "end the chain of `extends` at a preset",
+        ));
+    }
+    if lineage.len() > MOST_ANCESTORS {
+        return Err(Problem::new(
+            format!("the chain of `extends` is over {MOST_ANCESTORS} files long"),
+            "`hil rig FILE` prints a chain as one file",
+        ));
+    }
+    lineage.push(path);
+    Ok(text)
+}
+
+type Extends = Option<(String, Origin)>;
+
+pub(super) fn parse(text: &Arc<Text>) -> Result<(Vec<Entry>, Extends)> {
+    let document = Document::parse(text.content.as_str()).map_err(|error| {
+        let remedy = "a rig file is TOML: `key = value` under a `[table]`, with words in \"quotes\" and `.` as the decimal mark";
+        Problem::new(error.message().trim(), remedy).at(text.place(error.span().unwrap_or_default()))
+    })?;
+    let mut entries = Vec::new();
+    collect(document.as_table(), "", text, &mut entries)?;
+    let extends = document.get("extends").map(|item| {
+        let origin = Origin::File(Arc::clone(text), item.span().unwrap_or_default());
+        match item.as_str() {
+            Some(parent) => Ok((parent.to_owned(), origin)),
+            None => Err(origin.blame(Problem::new(
+                "`extends` must name one preset or file",
+                "write it as extends = \"syringe\"",
+            ))),
+        }
+    });
+    Ok((entries, extends.transpose()?))
+}
+
+fn collect(
+    table: &dyn TableLike,
+    prefix: &str,
+    text: &Arc<Text>,
+    entries: &mut Vec<Entry>,
+) -> Result<()> {
+    for (name, item) in table.iter() {
+        let path = format!("{prefix}{name}");
+        let origin = Origin::File(
+            Arc::clone(text),
+            table.key(name).and_then(|key| key.span()).unwrap_or_default(),
+        );
+        match (item, item.as_table_like()) {
+            _ if path == "extends" => {}
+            (_, Some(inner)) => collect(inner, &format!("{path}."), text, entries)?,
+            (Item::Value(value), _) => entries.push(Entry::new(&path, value.clone(), origin)?),
+            _ => {
+                let problem = Problem::new(
+                    format!("`[[{path}]]` is a list of tables"),
+                    "use single brackets, as in [channel.3.limits]",
+                );
+                return Err(origin.blame(problem));
+            }
+        }
+    }
+    Ok(())
+}

@@ -1,0 +1,29 @@
+//! Turns the signals that would end or pause the process into a request for the safe stop.
+
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, LazyLock};
+
+use signal_hook::consts::{SIGHUP, SIGINT, SIGQUIT, SIGTERM, SIGTSTP, SIGXFSZ};
+
+use crate::error::{Problem, Result};
+
+static INTERRUPTED: LazyLock<Arc<AtomicBool>> = LazyLock::new(Arc::default);
+
+pub(crate) fn catch_signals() -> Result<()> {
+    let stops = [SIGINT, SIGTERM, SIGHUP, SIGQUIT, SIGTSTP]
+        .map(|signal| (signal, Arc::clone(&INTERRUPTED)));
+    // Once caught, a file past its size limit is a write error like a full disk.
+    for (signal, flag) in stops.into_iter().chain([(SIGXFSZ, Arc::default())]) {
+        signal_hook::flag::register(signal, flag).map_err(|error| {
+            Problem::new(
+                format!("cannot catch signal {signal}: {error}"),
+                "run where signals can be caught",
+            )
+        })?;
+    }
+    Ok(())
+}
+
+pub(crate) fn interrupted() -> bool {
+    INTERRUPTED.load(Ordering::Relaxed)
+}

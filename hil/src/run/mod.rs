@@ -1,0 +1,90 @@
+//! One run: a program on some channels of a rig, from start-up to the safe stop.
+
+mod control_loop;
+mod injection;
+mod interrupt;
+mod law_timer;
+mod operator;
+mod outcome;
+mod recorder;
+
+pub(crate) use injection::Injection;
+pub(crate) use interrupt::{catch_signals, interrupted};
+pub(crate) use law_timer::LawTimer;
+pub(crate) use operator::Operator;
+pub(crate) use outcome::{Incident, Outcome, Truth};
+pub(crate) use recorder::Recorder;
+
+use std::sync::Arc;
+use std::time::Instant;
+
+use crate::binding;
+use crate::error::Result;
+use crate::laws::NamedLaw;
+use crate::program::Program;
+use crate::rig::Rig;
+
+/// Everything that decides a run. It has been checked, so nothing in it is bad input.
+#[derive(Debug, Clone)]
+pub(crate) struct Run {
+    pub rig: Arc<Rig>,
+    pub law: NamedLaw,
+    /// The channels' numbers, in the order of the program's signals.
+    pub channels: Vec<usize>,
+    pub program: Program,
+    pub seed: u64,
+    pub faults: Vec<Injection>,
+}
+
+impl Run {
+    pub fn check_faults(&self) -> Result<()> {
+        self.faults
+            .iter()
+            .try_for_each(|fault| fault.check_reaches(&self.channels, self.program.duration_s()))
+    }
+
+    /// An error means that no valve has moved.
+    pub fn execute(&self, mut recorder: Recorder) -> Result<Outcome> {
+        let started = Instant::now();
+        let timer = LawTimer::default();
+        let ending = match binding::emulate(self, &timer)? {
+            Ok(mut bench) => {
+                control_loop::run(self, &mut bench, &Operator::absent(), &mut |record| {
+                    recorder.take(record)
+                })
+            }
+            Err(fault) => control_loop::Ending::at_start(fault),
+        };
+        Ok(recorder.finish(self, ending, timer.summary(), started.elapsed()))
+    }
+
+    /// The command line that repeats it.
+    pub fn replay(&self) -> String {
+        let program = std::env::args_os()
+            .next()
+            .map_or("hil".into(), |program| program.to_string_lossy().into_owned());
+        let mut words = vec![program, "run".to_owned()];
+        let mut flag =
+            |name: &str, value: &str| words.extend([format!("--{name}"), value.to_owned()]);
+        flag("rig", &self.rig.name);
+        self.rig.flags().for_each(|setting| flag("set", setting));
+        match &self.program {
+            Program::Track { name, .. } => {
+                flag("controller", &self.law.name);
+                flag("reference", name);
+            }
+            Program::Drive(drive) => flag("drive", &drive.name),
+        }
+        flag("channels", &self.channels.iter().map(usize::to_string).collect::<Vec<_>>().join(","));
+        self.faults.iter().for_each(|fault| flag("fault", &fault.to_string()));
+        flag("seed", &self.seed.to_string());
+        words.iter().map(|word| quoted(word)).collect::<Vec<_>>().join(" ")
+    }
+}
+
+fn quoted(word: &str) -> String {
+    if word.chars().all(|c| c.is_ascii_alphanumeric() || "-_./:,=@".contains(c)) {
+        return word.to_owned();
+    }
+    shlex::try_quote(word).map_or(word.to_owned(), Into::into)
+}

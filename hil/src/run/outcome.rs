@@ -1,0 +1,104 @@
+//! What a run came to. Its serialisation is `hil run --json`.
+
+use std::fmt;
+
+use bipneu_controller::{Event, Fault};
+use serde::Serialize;
+
+use super::law_timer::LawMicros;
+use crate::error::Status;
+use crate::metrics::ChannelMetrics;
+
+/// A fault or an event.
+#[derive(Debug, Clone, PartialEq, Serialize)]
+pub(crate) struct Incident {
+    pub kind: &'static str,
+    pub channel: Option<usize>,
+    pub time_s: f64,
+    pub message: String,
+}
+
+impl Incident {
+    /// One that is no channel's.
+    pub fn new(kind: &'static str, time_s: f64, message: impl Into<String>) -> Self {
+        Self { kind, channel: None, time_s, message: message.into() }
+    }
+}
+
+impl From<Fault> for Incident {
+    fn from(fault: Fault) -> Self {
+        Self {
+            channel: fault.channel,
+            ..Self::new(fault.kind.name(), fault.time.as_micros() as f64 / 1e6, fault.to_string())
+        }
+    }
+}
+
+impl From<Event> for Incident {
+    fn from(event: Event) -> Self {
+        Self {
+            channel: event.channel,
+            ..Self::new(
+                event.kind.name(),
+                event.time.as_micros() as f64 / 1e6,
+                event.kind.to_string(),
+            )
+        }
+    }
+}
+
+impl fmt::Display for Incident {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let channel =
+            self.channel.map(|number| format!(" on channel {number}")).unwrap_or_default();
+        write!(f, "{}{channel} at {:.3} s: {}", self.kind, self.time_s, self.message)
+    }
+}
+
+#[derive(Debug, Clone, Serialize)]
+pub(crate) struct Timing {
+    /// How much of the program was carried out.
+    pub run_s: f64,
+    pub wall_s: f64,
+    pub control_rate_hz: f64,
+    /// The share of time that the busiest bus spent on transfers.
+    pub bus_load: f64,
+    pub missed_deadlines: u64,
+    pub law_us: LawMicros,
+}
+
+/// What only a virtual rig can tell about a channel.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Truth {
+    pub peak_kpa: f64,
+    pub final_kpa: f64,
+    pub final_duty_pct: f64,
+    pub least_ml: f64,
+    pub most_ml: f64,
+}
+
+#[derive(Debug, Clone, Serialize)]
+pub(crate) struct Outcome {
+    pub rig: String,
+    /// `None` in open loop.
+    pub controller: Option<String>,
+    pub seed: u64,
+    pub fault: Option<Incident>,
+    pub events: Vec<Incident>,
+    pub interrupted: bool,
+    pub channels: Vec<ChannelMetrics>,
+    pub timing: Timing,
+    /// In the order of `channels`; empty on a physical rig.
+    #[serde(skip)]
+    pub truths: Vec<Truth>,
+}
+
+impl Outcome {
+    pub fn status(&self) -> Status {
+        match (&self.fault, self.interrupted) {
+            (Some(_), _) => Status::RigFault,
+            (None, true) => Status::Interrupted,
+            (None, false) => Status::Passed,
+        }
+    }
+}

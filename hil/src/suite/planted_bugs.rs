@@ -1,0 +1,114 @@
+//! Proves that the suite can fail: each test plants a bug and sees the built-in scenarios go red.
+
+use std::cell::Cell;
+use std::sync::Arc;
+
+use bipneu_controller::{Command, DmSmc, Law, Observation};
+use bipneu_virtual_plant::{BusError, SharedPlant};
+use embedded_hal::i2c::{ErrorType, I2c, Operation};
+
+use super::{Suite, Verdict, load};
+use crate::laws::Laws;
+use crate::rig::Rig;
+use crate::run::Operator;
+
+type Tamper = fn(u8, &mut [u8]);
+
+thread_local! {
+    static TAMPER: Cell<Option<Tamper>> = const { Cell::new(None) };
+}
+
+/// Changes what the controller writes, as a bug in its drivers would.
+pub(crate) struct TamperedBus(pub SharedPlant);
+
+impl ErrorType for TamperedBus {
+    type Error = BusError;
+}
+
+impl I2c for TamperedBus {
+    fn transaction(
+        &mut self,
+        address: u8,
+        operations: &mut [Operation<'_>],
+    ) -> Result<(), BusError> {
+        let (Some(tamper), [Operation::Write(bytes)]) = (TAMPER.get(), &*operations) else {
+            return self.0.transaction(address, operations);
+        };
+        let mut bytes = bytes.to_vec();
+        tamper(address, &mut bytes);
+        self.0.write(address, &bytes)
+    }
+}
+
+/// The verdicts of DM-SMC's scenarios that hold on both kinds of rig.
+fn verdicts(settings: &[&str], laws: Laws) -> Vec<Verdict> {
+    let settings: Vec<_> = settings.iter().map(ToString::to_string).collect();
+    let suite = Suite {
+        rig: Arc::new(Rig::load("syringe", &settings).unwrap()),
+        law: laws.find("dm-smc").unwrap(),
+        laws,
+        seed: 1,
+        operator: Operator::absent(),
+        report: None,
+        fitted: Default::default(),
+    };
+    let mut cases = load(&[], Some("not @virtual")).unwrap();
+    cases.retain(|case| case.name.contains("dm-smc"));
+    let verdicts: Vec<_> =
+        suite.run(&cases, |_| {}).unwrap().iter().map(|scenario| scenario.verdict).collect();
+    assert_eq!(verdicts.len(), 8);
+    verdicts
+}
+
+fn all_red(verdicts: &[Verdict]) -> bool {
+    verdicts.iter().all(|verdict| *verdict >= Verdict::Failed)
+}
+
+#[test]
+fn with_no_bug_they_pass() {
+    assert_eq!(verdicts(&[], Laws::default()), [Verdict::Passed; 8]);
+}
+
+#[test]
+fn swapped_valves() {
+    let swapped =
+        ["channel.1.plant.wiring.flow_output=8", "channel.1.plant.wiring.polarity_output=0"];
+    assert!(all_red(&verdicts(&swapped, Laws::default())));
+}
+
+#[test]
+fn the_drivers_default_adc_range() {
+    TAMPER.set(Some(|address, bytes| {
+        if let (0x48, [0x01, high, _]) = (address, bytes) {
+            *high |= 0b010 << 1;
+        }
+    }));
+    assert!(all_red(&verdicts(&[], Laws::default())));
+}
+
+#[test]
+fn a_duty_in_the_wrong_scale() {
+    TAMPER.set(Some(|address, bytes| {
+        if let (0x40, [0x06, 0, 0, low, high]) = (address, bytes) {
+            [*low, *high] = (u16::from_le_bytes([*low, *high]) / 2).to_le_bytes();
+        }
+    }));
+    assert!(all_red(&verdicts(&[], Laws::default())));
+}
+
+struct FlippedSign(DmSmc);
+
+impl Law for FlippedSign {
+    fn update(&mut self, seen: &Observation) -> Command {
+        let mut flipped = *seen;
+        (flipped.pressure, flipped.reference) = (seen.reference, seen.pressure);
+        self.0.update(&flipped)
+    }
+}
+
+#[test]
+fn a_flipped_sign_in_the_law() {
+    let mut laws = Laws::default();
+    laws.add("dm-smc", |gains, model| FlippedSign(DmSmc::new(gains, model)));
+    assert!(all_red(&verdicts(&[], laws)));
+}

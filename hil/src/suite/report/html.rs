@@ -1,0 +1,117 @@
+//! `index.html`: one file, with no script and nothing to fetch.
+
+use maud::{DOCTYPE, Markup, PreEscaped, html};
+
+use super::{VERSION, by_feature, totals};
+use crate::error::Result;
+use crate::plot;
+use crate::suite::verdict::{Bound, Measurement, Played};
+use crate::suite::{Judged, Suite, Verdict};
+
+pub(super) fn render(suite: &Suite, scenarios: &[Judged]) -> Result<String> {
+    let [passed, failed, skipped] = totals(scenarios);
+    let flags: Vec<_> = suite.rig.flags().collect();
+    let first_plot =
+        scenarios.iter().find(|scenario| !scenario.runs.is_empty()).filter(|_| failed == 0);
+    let is_open = |scenario: &Judged| {
+        scenario.verdict >= Verdict::Failed
+            || first_plot.is_some_and(|first| std::ptr::eq(first, scenario))
+    };
+    let page = html! {
+        (DOCTYPE)
+        html lang="en" {
+            head {
+                meta charset="utf-8";
+                meta name="viewport" content="width=device-width, initial-scale=1";
+                title { "BiPneu: " (super::tally(scenarios)) }
+                style { (PreEscaped(include_str!("report.css"))) }
+            }
+            body {
+                header {
+                    h1 { "BiPneu test report" }
+                    p.totals {
+                        span.passed[passed > 0] { (passed) " passed" }
+                        span.failed[failed > 0] { (failed) " failed" }
+                        span.skipped[skipped > 0] { (skipped) " skipped" }
+                    }
+                    p.facts {
+                        "Rig " b { (suite.rig.name) } (if suite.rig.is_virtual() { " (virtual)" } else { " (on an I²C device)" })
+                        @for flag in &flags { " " code { (flag) } }
+                        " · seed " b { (suite.seed) } " · hil " b { (VERSION) }
+                    }
+                }
+                @for feature in by_feature(scenarios) {
+                    section {
+                        h2 { (feature[0].case.feature.name) }
+                        @if let Some(prose) = &feature[0].case.feature.description { p.prose { (prose) } }
+                        @for scenario in feature { (scenario_card(scenario, is_open(scenario))?) }
+                    }
+                }
+                section {
+                    h2 { "The rig" }
+                    details { summary { "Every setting of " (suite.rig.name) } pre { (suite.rig.to_toml()) } }
+                }
+            }
+        }
+    };
+    Ok(page.into_string())
+}
+
+fn scenario_card(scenario: &Judged, is_open: bool) -> Result<Markup> {
+    let verdict = scenario.verdict.name();
+    Ok(html! {
+        details open[is_open] {
+            summary {
+                span class={ "badge " (verdict) } { (verdict) }
+                span.name { (scenario.case.name) }
+                span.glance {
+                    @if scenario.verdict == Verdict::Skipped { (scenario.explanation()) }
+                    @for measurement in scenario.measurements().take(2) {
+                        span.over[!measurement.holds()] { (measurement.name) " " b { (measurement.shown_value()) } }
+                    }
+                }
+            }
+            div.body {
+                table {
+                    tr { th { "Step" } th.number { "Value" } th { "Bound" } th { "Note" } }
+                    @for (step, result) in scenario.case.steps.iter().zip(&scenario.steps) {
+                        tr class={ "step-" (result.verdict.name()) } {
+                            td { b { (step.keyword.trim()) } " " (step.value) }
+                            @match &result.measurement {
+                                Some(measurement) => (measurement_cells(measurement)),
+                                None => td.note colspan="3" { (result.message.as_deref().unwrap_or_default()) },
+                            }
+                        }
+                    }
+                }
+                @for played in &scenario.runs { (run_figure(played)?) }
+            }
+        }
+    })
+}
+
+fn measurement_cells(measurement: &Measurement) -> Markup {
+    let used = match measurement.bound {
+        Bound::AtMost(bound) => measurement.value / bound,
+        Bound::AtLeast(bound) => bound / measurement.value,
+    };
+    let percent = if used.is_finite() { (100.0 * used).clamp(0.0, 100.0) } else { 0.0 };
+    html! {
+        td.number { b { (measurement.shown_value()) } }
+        td.bound { span.bar { span style={ "width:" (format!("{percent:.0}")) "%" } {} } (measurement.shown_bound()) }
+        td.note { (measurement.detail.as_deref().unwrap_or_default()) }
+    }
+}
+
+fn run_figure(played: &Played) -> Result<Markup> {
+    let outcome = &played.outcome;
+    Ok(html! {
+        @for incident in outcome.fault.iter().chain(outcome.events.iter().take(20)) { p.incident { (incident) } }
+        figure { (PreEscaped(plot::svg(&played.traces)?)) }
+        p.facts {
+            "Replay: " code { (played.run.replay()) }
+            @if let Some(file) = &played.telemetry { " · " a href=(file) { "telemetry" } }
+            " · " (outcome.timing.missed_deadlines) " missed deadlines"
+        }
+    })
+}

@@ -1,0 +1,81 @@
+//! The suite's results, for people and for CI servers.
+
+mod cucumber_json;
+mod html;
+mod junit;
+
+use std::path::Path;
+
+use serde_json::{Value, json};
+
+use super::{Judged, Suite, Verdict};
+use crate::error::{Problem, Result};
+use crate::files::write_whole;
+
+const VERSION: &str = env!("CARGO_PKG_VERSION");
+
+/// Makes the folder, and tries it, before any valve moves.
+pub(crate) fn prepare(folder: &Path) -> Result<()> {
+    std::fs::create_dir_all(folder.join("telemetry")).map_err(|error| {
+        Problem::new(
+            format!("cannot make {}: {error}", folder.display()),
+            "name another folder with --report",
+        )
+    })?;
+    crate::files::Output::create(&folder.join("index.html")).map(drop)
+}
+
+pub(crate) fn write(folder: &Path, suite: &Suite, scenarios: &[Judged]) -> Result<()> {
+    write_whole(&folder.join("junit.xml"), junit::render(scenarios)?.as_bytes())?;
+    write_whole(
+        &folder.join("cucumber.json"),
+        format!("{:#}\n", cucumber_json::render(scenarios)).as_bytes(),
+    )?;
+    write_whole(&folder.join("index.html"), html::render(suite, scenarios)?.as_bytes())
+}
+
+fn count(scenarios: &[Judged], verdicts: &[Verdict]) -> usize {
+    scenarios.iter().filter(|scenario| verdicts.contains(&scenario.verdict)).count()
+}
+
+/// Passed, failed and skipped. A rig's fault counts as failed.
+fn totals(scenarios: &[Judged]) -> [usize; 3] {
+    [&[Verdict::Passed][..], &[Verdict::Failed, Verdict::RigFault], &[Verdict::Skipped]]
+        .map(|verdicts| count(scenarios, verdicts))
+}
+
+pub(crate) fn tally(scenarios: &[Judged]) -> String {
+    let [passed, failed, skipped] = totals(scenarios);
+    format!("{passed} passed, {failed} failed, {skipped} skipped")
+}
+
+/// The scenarios of each file.
+fn by_feature(scenarios: &[Judged]) -> impl Iterator<Item = &[Judged]> {
+    scenarios.chunk_by(|a, b| a.case.text.name == b.case.text.name)
+}
+
+/// For `--json`.
+pub(crate) fn summary(suite: &Suite, scenarios: &[Judged], page: &Path) -> Value {
+    let scenario = |scenario: &Judged| {
+        json!({
+            "feature": scenario.case.feature.name,
+            "name": scenario.case.name,
+            "file": scenario.case.text.name,
+            "line": scenario.case.line,
+            "verdict": scenario.verdict.name(),
+            "message": scenario.explanation(),
+            "measurements": scenario.measurements().collect::<Vec<_>>(),
+        })
+    };
+    let [passed, failed, skipped] = totals(scenarios);
+    json!({
+        "rig": suite.rig.name,
+        "seed": suite.seed,
+        "version": VERSION,
+        "passed": passed,
+        "failed": failed,
+        "skipped": skipped,
+        "report": page.to_string_lossy(),
+        "scenarios": scenarios.iter().map(scenario).collect::<Vec<_>>(),
+    })
+}

@@ -1,0 +1,204 @@
+//! The Then steps. With several channels, the worst one is judged.
+
+use cucumber::then;
+
+use crate::error::Problem;
+use crate::metrics::{ChannelMetrics, Metric};
+use crate::run::Truth;
+use crate::suite::verdict::{Bound, Measurement, Played};
+use crate::suite::world::{Attempt, Halt, Scene, World};
+
+#[then(
+    regex = r"^the (true |measured |)(average error|steady-state error|peak error|ITAE|PWM energy) is at most (\d+\.?\d*) (\S+)$"
+)]
+fn metric_bound(world: &mut World, pressure: String, name: String, bound: f64, unit: String) {
+    world.attempt(|scene| {
+        let metric =
+            Metric::ALL.into_iter().find(|metric| metric.name() == name).ok_or(Halt::Unjudged)?;
+        let plain = |unit: &str| unit.replace(['·', '*', '.', '^'], "").replace('²', "2");
+        if plain(&unit) != plain(metric.unit()) {
+            return Err(Problem::new(
+                format!("the {name} is not measured in `{unit}`"),
+                format!("give it in {}", metric.unit()),
+            )
+            .into());
+        }
+        bound_on(scene, metric, pressure == "true ", bound)
+    });
+}
+
+#[then(regex = r"^the mode switches at most (\d+\.?\d*) times? a (?:stage|period)$")]
+fn switches(world: &mut World, bound: f64) {
+    world.attempt(|scene| bound_on(scene, Metric::Switches, false, bound));
+}
+
+fn bound_on(scene: &Scene, metric: Metric, is_true: bool, bound: f64) -> Attempt {
+    if is_true {
+        scene.require_virtual("a bound on the true pressure")?;
+    }
+    let outcome = &completed(scene)?.outcome;
+    let spread = |channel: &ChannelMetrics| {
+        let metrics = if is_true { &channel.truth } else { &channel.measured };
+        Some((channel.channel, *metrics.as_ref()?.get(metric)?))
+    };
+    let spreads =
+        outcome.channels.iter().map(spread).collect::<Option<Vec<_>>>().unwrap_or_default();
+    let Some((channel, spread)) = spreads.into_iter().max_by(|a, b| a.1.mean.total_cmp(&b.1.mean))
+    else {
+        return Err(Halt::Fail("the run has no samples to measure".to_owned()));
+    };
+    let name = format!("{}{}", if is_true { "true " } else { "" }, metric.name());
+    let worst = format!("{:.2} {}", spread.worst, metric.unit());
+    let place =
+        if outcome.channels.len() > 1 { format!(" of channel {channel}") } else { String::new() };
+    let detail = format!("worst: {} in {}{place}", worst.trim_end(), spread.worst_stage);
+    Ok(Some(Measurement {
+        detail: Some(detail),
+        ..Measurement::new(name, spread.mean, Bound::AtMost(bound), metric.unit())
+    }))
+}
+
+/// The last run, unless a fault cut it short.
+fn completed(scene: &Scene) -> Result<&Played, Halt> {
+    let played = scene.last_run()?;
+    match (&played.outcome.fault, scene.unexpected.last()) {
+        (None, _) => Ok(played),
+        (Some(fault), Some(None)) => Err(Halt::Fail(format!("the run did not finish: {fault}"))),
+        (Some(_), _) => Err(Halt::Unjudged),
+    }
+}
+
+/// The worst of a value that only a virtual rig knows.
+fn truth(
+    world: &mut World,
+    name: &str,
+    unit: &'static str,
+    bound: Bound,
+    value: fn(&Truth) -> f64,
+) {
+    world.attempt(|scene| {
+        scene.require_virtual(&format!("knowing the {name}"))?;
+        let values = scene.last_run()?.outcome.truths.iter().map(value);
+        let worst =
+            values.reduce(if matches!(bound, Bound::AtMost(_)) { f64::max } else { f64::min });
+        Ok(Some(Measurement::new(name, worst.ok_or(Halt::Unjudged)?, bound, unit)))
+    });
+}
+
+#[then(expr = "the load shrinks to at most {float} mL")]
+fn shrinks(world: &mut World, bound: f64) {
+    truth(world, "least volume", "mL", Bound::AtMost(bound), |truth| truth.least_ml);
+}
+
+#[then(expr = "the load grows to at least {float} mL")]
+fn grows(world: &mut World, bound: f64) {
+    truth(world, "greatest volume", "mL", Bound::AtLeast(bound), |truth| truth.most_ml);
+}
+
+#[then(expr = "the true pressure never passes {float} kPa")]
+fn never_passes(world: &mut World, bound: f64) {
+    truth(world, "highest pressure", "kPa", Bound::AtMost(bound), |truth| truth.peak_kpa);
+}
+
+#[then(expr = "the load ends within {float} kPa of the room's pressure")]
+fn ends_vented(world: &mut World, bound: f64) {
+    truth(world, "final pressure", "kPa", Bound::AtMost(bound), |truth| truth.final_kpa.abs());
+}
+
+#[then("the flow valve ends switched off")]
+fn ends_off(world: &mut World) {
+    truth(world, "final duty", "%", Bound::AtMost(0.0), |truth| truth.final_duty_pct);
+}
+
+#[then(expr = "the controller's model still assumes {float} mL")]
+fn model_volume(world: &mut World, expected: f64) {
+    world.attempt(|scene| {
+        let run = &scene.last_run()?.run;
+        match run
+            .channels
+            .iter()
+            .map(|number| run.rig.channel(*number).control.model.volume.0)
+            .find(|ml| *ml != expected)
+        {
+            Some(ml) => Err(Halt::Fail(format!("the model assumes {ml} mL"))),
+            None => Ok(None),
+        }
+    });
+}
+
+#[then(expr = "each channel is sampled at least {float} times a second")]
+fn sample_rate(world: &mut World, bound: f64) {
+    world.attempt(|scene| {
+        let slowest = completed(scene)?
+            .outcome
+            .channels
+            .iter()
+            .map(|channel| channel.sample_rate_hz)
+            .fold(f64::MAX, f64::min);
+        Ok(Some(Measurement::new("sample rate", slowest, Bound::AtLeast(bound), "Hz")))
+    });
+}
+
+#[then(expr = "the bus load is at most {float} %")]
+fn bus_load(world: &mut World, bound: f64) {
+    world.attempt(|scene| {
+        Ok(Some(Measurement::new(
+            "bus load",
+            100.0 * completed(scene)?.outcome.timing.bus_load,
+            Bound::AtMost(bound),
+            "%",
+        )))
+    });
+}
+
+#[then(regex = r"^the run stops on the fault (\S+) within (\d+\.?\d*) s$")]
+fn stops(world: &mut World, kind: String, bound: f64) {
+    world.attempt(|scene| {
+        let played = scene.last_run()?;
+        let struck_s = played
+            .run
+            .faults
+            .iter()
+            .map(|fault| fault.at.as_secs_f64())
+            .reduce(f64::min)
+            .unwrap_or(0.0);
+        let result = match &played.outcome.fault {
+            Some(fault) if fault.kind == kind && fault.time_s >= struck_s => {
+                Ok(Some(Measurement::new(
+                    "time to detection",
+                    fault.time_s - struck_s,
+                    Bound::AtMost(bound),
+                    "s",
+                )))
+            }
+            // On a physical rig this must still latch.
+            Some(_) => return Err(Halt::Unjudged),
+            None => Err(Halt::Fail("the run did not stop".to_owned())),
+        };
+        if scene.rig.is_virtual() {
+            scene.unexpected.last_mut().map(Option::take);
+        }
+        result
+    });
+}
+
+#[then(regex = r"^the run (?:logs the event|warns of) (\S+)$")]
+fn logs(world: &mut World, kind: String) {
+    world.attempt(|scene| {
+        let kinds: Vec<_> =
+            scene.last_run()?.outcome.events.iter().map(|event| event.kind).collect();
+        if kinds.contains(&kind.as_str()) {
+            Ok(None)
+        } else {
+            Err(Halt::Fail(format!("the run's events are {kinds:?}")))
+        }
+    });
+}
+
+#[then("the run raises no alarm")]
+fn no_alarm(world: &mut World) {
+    world.attempt(|scene| match completed(scene)?.outcome.events.first() {
+        Some(event) => Err(Halt::Fail(event.to_string())),
+        None => Ok(None),
+    });
+}

@@ -1,0 +1,5 @@
+//! The steps' wordings, and what each does.
+
+mod checks;
+mod running;
+mod setting_up;

@@ -1,0 +1,64 @@
+//! The record of a run: one row for each channel and control tick.
+
+mod diff;
+mod read;
+mod write;
+
+pub(crate) use diff::compare;
+pub(crate) use read::{Telemetry, read_command};
+pub(crate) use write::TelemetryWriter;
+
+use bipneu_controller::{Command, Duty, Kpa, Millilitres, Mode};
+
+const HEADER: &str =
+    "time_s,channel,reference_kpa,measured_kpa,true_kpa,duty_pct,mode,window,volume_ml";
+const TIME_DECIMALS: u32 = 6;
+const DECIMALS: u32 = 3;
+
+#[derive(Debug, Clone, Copy, Default, PartialEq)]
+pub(crate) struct Row {
+    pub time_s: f64,
+    pub channel: usize,
+    /// `None` in open loop.
+    pub reference: Option<Kpa>,
+    pub measured: Option<Kpa>,
+    pub truth: Option<Kpa>,
+    /// Holds until the next row.
+    pub command: Command,
+    /// The window, from 1, whose metrics the row counts in.
+    pub window: Option<u32>,
+    pub volume: Option<Millilitres>,
+}
+
+impl Row {
+    /// As its file will hold it, so that a run and its file give the same metrics.
+    pub fn rounded(self) -> Self {
+        let round = |value: f64, decimals: u32| {
+            scaled(value, decimals) as f64 / 10_i64.pow(decimals) as f64
+        };
+        let kpa = |pressure: Option<Kpa>| pressure.map(|Kpa(value)| Kpa(round(value, DECIMALS)));
+        Self {
+            time_s: round(self.time_s, TIME_DECIMALS),
+            reference: kpa(self.reference),
+            measured: kpa(self.measured),
+            truth: kpa(self.truth),
+            command: Command::new(
+                self.command.mode,
+                Duty::from_percent(round(self.command.duty.percent(), DECIMALS)),
+            ),
+            ..self
+        }
+    }
+}
+
+/// The nearest whole number of last decimals.
+fn scaled(value: f64, decimals: u32) -> i64 {
+    (value * 10_i64.pow(decimals) as f64 + 0.5_f64.copysign(value)) as i64
+}
+
+pub(crate) fn mode_name(mode: Mode) -> &'static str {
+    match mode {
+        Mode::Inflate => "inflate",
+        Mode::Deflate => "deflate",
+    }
+}

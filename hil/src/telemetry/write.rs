@@ -1,0 +1,65 @@
+//! Streams rows to a CSV file.
+
+use std::io::{self, BufWriter, Write};
+use std::path::Path;
+
+use super::{DECIMALS, HEADER, Row, TIME_DECIMALS, mode_name, scaled};
+use crate::error::Result;
+use crate::files::Output;
+
+#[derive(Debug)]
+pub(crate) struct TelemetryWriter {
+    file: BufWriter<Output>,
+    line: Vec<u8>,
+}
+
+impl TelemetryWriter {
+    pub fn create(path: &Path) -> Result<Self> {
+        let file = BufWriter::with_capacity(1 << 15, Output::create(path)?);
+        Ok(Self { file, line: format!("{HEADER}\n").into_bytes() })
+    }
+
+    pub fn write(&mut self, row: &Row) -> io::Result<()> {
+        self.cell(Some(row.time_s), TIME_DECIMALS, b',');
+        self.cell(Some(row.channel as f64), 0, b',');
+        for pressure in [row.reference, row.measured, row.truth] {
+            self.cell(pressure.map(|kpa| kpa.0), DECIMALS, b',');
+        }
+        self.cell(Some(row.command.duty.percent()), DECIMALS, b',');
+        self.line.extend(mode_name(row.command.mode).bytes().chain([b',']));
+        self.cell(row.window.map(f64::from), 0, b',');
+        self.cell(row.volume.map(|ml| ml.0), DECIMALS, b'\n');
+        let written = self.file.write_all(&self.line);
+        self.line.clear();
+        written
+    }
+
+    /// Puts the file in its place.
+    pub fn finish(mut self) -> io::Result<()> {
+        self.file.write_all(&self.line)?;
+        self.file.into_inner().map_err(io::IntoInnerError::into_error)?.commit()
+    }
+
+    /// Formats whole numbers, which is several times as quick as formatting floats.
+    fn cell(&mut self, value: Option<f64>, mut decimals: u32, end: u8) {
+        if let Some(value) = value {
+            let mut units = scaled(value, decimals);
+            while decimals > DECIMALS && units % 10 == 0 {
+                (units, decimals) = (units / 10, decimals - 1);
+            }
+            let (start, mut digits) = (self.line.len(), units.unsigned_abs());
+            for place in 0.. {
+                if place > decimals && digits == 0 {
+                    break;
+                } else if place == decimals && place > 0 {
+                    self.line.push(b'.');
+                }
+                self.line.push(b'0' + (digits % 10) as u8);
+                digits /= 10;
+            }
+            self.line.extend((units < 0).then_some(b'-'));
+            self.line[start..].reverse();
+        }
+        self.line.push(end);
+    }
+}

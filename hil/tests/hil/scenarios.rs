@@ -1,0 +1,130 @@
+use super::*;
+
+const TIGHT: &str = "Feature: A <b>bold</b> & \"tight\" feature
+  Scenario: Too </summary> tight
+    Given a fixed load of 25 mL
+    And the pid controller
+    When channel 1 holds 20, 80 and 30 kPa for 1 s each
+    Then the average error is at most 0.1 kPa
+    And the peak error is at most 100 kPa
+";
+
+#[test]
+fn the_built_in_features_pass_and_leave_a_report() {
+    let lab = Lab::new();
+    let summary = lab.hil("test --json").exits(0).json();
+    let passed = value(&summary, "/passed") as usize;
+    assert!(passed >= 25 && summary["failed"] == 0 && summary["skipped"] == 0, "{summary:#}");
+
+    let page = lab.read("hil-report/index.html");
+    assert_eq!(page.matches("<svg").count(), passed);
+    assert!(page.contains("at most 2.53 kPa") && page.contains(env!("CARGO_PKG_VERSION")));
+    assert!(
+        !page.contains("src=") && !page.contains("<link") && !page.contains("url("),
+        "it must work offline"
+    );
+    assert_eq!(lab.read("hil-report/junit.xml").matches("<testcase ").count(), passed);
+    assert_eq!(lab.path("hil-report/telemetry").read_dir().unwrap().count(), passed);
+    let features: Value = serde_json::from_str(&lab.read("hil-report/cucumber.json")).unwrap();
+    assert_eq!(features[0]["elements"][0]["steps"][3]["result"]["status"], "passed");
+}
+
+#[test]
+fn the_papers_figures_are_met_on_other_seeds() {
+    for seed in 2..=6 {
+        Lab::new()
+            .hil(&format!("test --tags @simulation --seed {seed}"))
+            .exits(0)
+            .says(&["8 passed, 0 failed", "index.html"]);
+    }
+}
+
+#[test]
+fn a_failed_bound_gives_its_value_its_worst_stage_and_a_replay() {
+    let lab = Lab::new();
+    lab.write("tight.feature", TIGHT);
+    let failed = lab.hil("test tight.feature --seed 7 --json").exits(1);
+    let failed = failed.says(&[
+        "tight.feature:6",
+        "the bound is at most 0.1 kPa",
+        "in stage 2 (80 kPa, 1.0 to 2.0 s)",
+    ]);
+    let scenario = &failed.json()["scenarios"][0];
+    assert_eq!(
+        scenario["measurements"].as_array().unwrap().len(),
+        2,
+        "later bounds are still measured"
+    );
+
+    let (_, replay) = scenario["message"].as_str().unwrap().rsplit_once(" run ").unwrap();
+    let replayed = lab.hil(&format!("run {replay} --json")).exits(0).json();
+    assert_eq!(replayed["channels"][0]["measured"]["ae_kpa"], scenario["measurements"][0]["value"]);
+    for (file, escaped) in [
+        ("index.html", "Too &lt;/summary&gt; tight"),
+        ("junit.xml", "&lt;b&gt;bold&lt;/b&gt; &amp;"),
+    ] {
+        assert!(lab.read(&format!("hil-report/{file}")).contains(escaped));
+    }
+}
+
+#[test]
+fn a_scenario_may_use_rules_settings_and_a_table_beside_it() {
+    let lab = Lab::new();
+    lab.write("suite/ramp.csv", "time_s,pressure_kpa\n0,0\n2,40\n").write(
+        "suite/ramp.feature",
+        "Feature: Ramp
+  Background:
+    Given the setting channels is 2
+  Rule: Both
+    Background:
+      Given the setting plant.sensor.noise_kpa is 0
+    Scenario: Up
+      When all channels track the reference in \"ramp.csv\"
+      Then the true average error is at most 0.5 kPa
+      And the run raises no alarm
+",
+    );
+    lab.hil("test suite --report out").exits(0).says(&["1 passed"]);
+    assert_eq!(lab.rows("out/telemetry/01-up.csv")[401][..3], ["1.000", "2", "20.000"]);
+}
+
+#[test]
+fn a_suite_that_could_not_fail_is_an_error_and_runs_nothing() {
+    let cases = [
+        (
+            "When channel 1 holds 20 kPa for 1 s\n  Then the avrage error is at most 9 kPa",
+            &["x.feature:7", "undefined step", "the average error"][..],
+        ),
+        ("When channel 1 holds 20 kPa for 1 s", &["x.feature:5", "checks nothing"]),
+        ("Then the average error is at most 9 kPa", &["x.feature:6", "put a When step"]),
+        (
+            "Gvien a bellows load\n  When channel 1 holds 9 kPa for 1 s\n  Then the run raises no alarm",
+            &["x.feature:6", "no keyword"],
+        ),
+        (
+            "When channel 1 holds 250 kPa for 1 s\n  Then the run raises no alarm",
+            &["x.feature:6", "limit of 200"],
+        ),
+        (
+            "When channel 1 holds 2,5 kPa for 1 s\n  Then the run raises no alarm",
+            &["x.feature:6", "ambiguous"],
+        ),
+        (
+            "When channel 1 holds 9 kPa for 1 s\n  Then the peak error is at most 9 psi",
+            &["x.feature:7", "give it in kPa"],
+        ),
+        (
+            "Given the setting bus.device is /dev/null\n  Then the run raises no alarm",
+            &["x.feature:6", "--rig"],
+        ),
+        ("When channel 1 holds 9 kPa for 1 s\n  nonsense", &["x.feature:7", "not valid Gherkin"]),
+    ];
+    for (steps, phrases) in cases {
+        let lab = Lab::new();
+        let good = " Scenario: Good\n  When channel 1 holds 9 kPa for 1 s\n  Then the run raises no alarm\n";
+        lab.write("x.feature", format!("Feature: X\n{good} Scenario: Bad\n  {steps}\n"));
+        lab.hil("test x.feature").exits(2).says(phrases);
+        assert!(!lab.path("hil-report").exists());
+    }
+    Lab::new().hil("test --tags @nothing").exits(2).says(&["no scenario"]);
+}
