@@ -7,7 +7,7 @@ use core::time::Duration;
 use embedded_hal::digital::{InputPin, OutputPin};
 use embedded_hal::i2c::I2c;
 
-use crate::chips::{Sample, Sampler, Traffic, Valves};
+use crate::chips::{Sampler, Traffic, Valves};
 use crate::fault::{Event, EventKind, Fault, FaultKind, Journal};
 use crate::law::Law;
 use crate::setup::Setup;
@@ -259,10 +259,7 @@ fn zero_sensors<I: I2c>(
         let round = clock.now();
         sampler.sample_all(&mut Traffic::new(clock), journal, |index, sample| {
             let channel = &setup.channels[index];
-            let reading = match sample {
-                Sample::Good(absolute) => Some(absolute - channel.model.atmosphere_absolute),
-                Sample::OutOfRange | Sample::Unanswered => None,
-            };
+            let reading = sample.gauge(channel);
             zeroings[index].add(round.saturating_sub(started), reading, channel.sensor.max_offset);
             channels[index].sense(Duration::ZERO, sample);
         });

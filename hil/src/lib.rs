@@ -12,7 +12,9 @@
 mod console;
 
 mod binding;
+mod campaign;
 mod cli;
+mod doctor;
 mod error;
 mod files;
 mod laws;
@@ -21,6 +23,7 @@ mod plot;
 mod program;
 mod rig;
 mod run;
+mod served_plant;
 mod suite;
 mod telemetry;
 

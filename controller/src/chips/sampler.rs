@@ -8,7 +8,7 @@ use super::adc::{AdcChip, Code};
 use super::{ChipError, Schedule, Traffic};
 use crate::controller::Clock;
 use crate::fault::{EventKind, FaultKind, Journal};
-use crate::setup::Setup;
+use crate::setup::{ChannelSetup, Setup};
 use crate::units::{Kpa, Volts};
 
 /// One ADC's registers are read back once in this many ticks.
@@ -21,6 +21,16 @@ pub(crate) enum Sample {
     Good(Kpa),
     OutOfRange,
     Unanswered,
+}
+
+impl Sample {
+    /// Not yet corrected for the sensor's offset.
+    pub fn gauge(self, channel: &ChannelSetup) -> Option<Kpa> {
+        match self {
+            Self::Good(absolute) => Some(absolute - channel.model.atmosphere_absolute),
+            Self::OutOfRange | Self::Unanswered => None,
+        }
+    }
 }
 
 pub(crate) struct Sampler<I> {

@@ -15,7 +15,7 @@ use crate::suite::planted_bugs::{TamperedBus as Bus, TamperedBus as bus_of};
 #[cfg(not(test))]
 use {SharedPlant as Bus, std::convert::identity as bus_of};
 
-struct PlantClock(SharedPlant);
+pub(crate) struct PlantClock(pub SharedPlant);
 
 impl Clock for PlantClock {
     fn now(&mut self) -> Duration {

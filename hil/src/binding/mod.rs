@@ -1,14 +1,19 @@
 //! Binds one controller to each bus of a rig, emulated or real.
 
 mod emulated;
+mod linux;
 
-pub(crate) use emulated::emulate;
+pub(crate) use emulated::{PlantClock, build_plant, emulate, inject};
+pub(crate) use linux::{
+    LinuxBus, MonotonicClock, gpio_pin, keep_watch, lock_rig, monotonic_time, raise_priority,
+    with_linux_bench,
+};
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::time::Duration;
 
 use bipneu_controller::{
-    ChannelStatus, Clock, Command, Controller, Demand, Event, Fault, FlowModel, Law, Setup, State,
+    ChannelStatus, Clock, Controller, Demand, Event, Fault, FlowModel, Law, Setup, State,
 };
 use bipneu_virtual_plant::Probe;
 use embedded_hal::digital::{InputPin, OutputPin};
@@ -49,27 +54,31 @@ pub(crate) struct Exchange {
 }
 
 impl Exchange {
+    /// Allocates nothing for no channels, so it can stand in for one that is away on another thread.
+    fn new(bus: usize, indices: Vec<usize>) -> Self {
+        Self {
+            bus,
+            demands: Vec::with_capacity(indices.len()),
+            stop: false,
+            statuses: Vec::with_capacity(indices.len()),
+            probes: Vec::new(),
+            events: Vec::with_capacity(8 * indices.len()),
+            state: State::Running,
+            fault: None,
+            breakdown: None,
+            ended: Duration::ZERO,
+            bus_time: Duration::ZERO,
+            panics: 0,
+            indices,
+        }
+    }
+
     /// One for each bus that the run has channels on.
     pub fn for_each_bus(run: &Run) -> Vec<Self> {
         let of_bus = |bus: usize| {
             let is_on_it =
                 |index: &usize| run.rig.channel(run.channels[*index]).bus_number == bus + 1;
-            let indices: Vec<_> = (0..run.channels.len()).filter(is_on_it).collect();
-            Self {
-                bus,
-                demands: vec![Demand::Drive(Command::default()); indices.len()],
-                stop: false,
-                statuses: Vec::with_capacity(indices.len()),
-                probes: Vec::new(),
-                events: Vec::with_capacity(64),
-                state: State::Running,
-                fault: None,
-                breakdown: None,
-                ended: Duration::ZERO,
-                bus_time: Duration::ZERO,
-                panics: 0,
-                indices,
-            }
+            Self::new(bus, (0..run.channels.len()).filter(is_on_it).collect())
         };
         (0..run.rig.buses.len())
             .map(of_bus)

@@ -1,8 +1,11 @@
 //! The command line: one file for each command.
 
+mod campaign;
 mod diff;
+mod doctor;
 mod metrics;
 mod options;
+mod plant;
 mod plot;
 mod rig;
 mod run;
@@ -12,7 +15,7 @@ use std::process::ExitCode;
 
 use clap::{Parser, Subcommand};
 
-use crate::error::Status;
+use crate::error::{Problem, Status};
 use crate::laws::Laws;
 
 const EXIT_STATUSES: &str = "Exit status: 0 passed; 1 a bound failed or files differ; 2 bad input, and no valve moved; \
@@ -40,6 +43,15 @@ enum Command {
     Diff(diff::Arguments),
     /// List the presets, or print a rig in full
     Rig(rig::Arguments),
+    /// Check a rig's wiring and health
+    Doctor(doctor::Arguments),
+    /// Run any program with a virtual rig, in real time, at /dev/i2c-200
+    Plant(plant::Arguments),
+    /// Check the safety promises on random plants, references and faults
+    Campaign(campaign::Arguments),
+    /// Started by a run on a physical rig, to shut the valves if that run dies
+    #[command(hide = true)]
+    Guard { chips: Vec<String> },
 }
 
 pub(crate) fn main(laws: &Laws) -> ExitCode {
@@ -50,10 +62,15 @@ pub(crate) fn main(laws: &Laws) -> ExitCode {
         Command::Plot(arguments) => plot::run(&arguments),
         Command::Diff(arguments) => diff::run(&arguments),
         Command::Rig(arguments) => rig::run(&arguments),
+        Command::Doctor(arguments) => doctor::run(&arguments, laws),
+        Command::Campaign(arguments) => campaign::run(&arguments, laws),
+        Command::Guard { chips } => Ok(crate::binding::keep_watch(&chips)),
+        Command::Plant(arguments) => return plant::run(&arguments).unwrap_or_else(refuse),
     };
-    let status = result.unwrap_or_else(|problem| {
-        warn!("{}", problem.render());
-        Status::BadInput
-    });
-    status.into()
+    result.map_or_else(refuse, ExitCode::from)
+}
+
+fn refuse(problem: Problem) -> ExitCode {
+    warn!("{}", problem.render());
+    Status::BadInput.into()
 }

@@ -7,6 +7,7 @@ use clap::Args;
 use crate::error::{Problem, Result};
 use crate::laws::DEFAULT_LAW;
 use crate::rig::{DEFAULT_RIG, Rig};
+use crate::run::Injection;
 
 #[derive(Debug, Args)]
 pub(super) struct RigOptions {
@@ -41,6 +42,19 @@ pub(super) struct LawOption {
     /// The control law: pid or dm-smc
     #[arg(long, value_name = "NAME", default_value = DEFAULT_LAW)]
     pub controller: String,
+}
+
+#[derive(Debug, Args)]
+pub(super) struct FaultOption {
+    /// Inject a fault into a virtual rig; repeatable
+    #[arg(long = "fault", value_name = "KIND[:CHANNEL]@SECONDS")]
+    faults: Vec<String>,
+}
+
+impl FaultOption {
+    pub fn parse(&self, rig: &Rig) -> Result<Vec<Injection>> {
+        self.faults.iter().map(|fault| Injection::parse(fault, rig)).collect()
+    }
 }
 
 #[derive(Debug, Args)]

@@ -5,13 +5,13 @@ use std::sync::Arc;
 
 use clap::Args;
 
-use super::options::{JsonOption, LawOption, RigOptions, keep_inputs};
+use super::options::{FaultOption, JsonOption, LawOption, RigOptions, keep_inputs};
 use crate::error::{Result, Status};
 use crate::files::Table;
 use crate::laws::Laws;
 use crate::metrics;
 use crate::program::{Drive, Program, Reference, select_channels};
-use crate::run::{Injection, Outcome, Recorder, Run, catch_signals};
+use crate::run::{Outcome, Recorder, Run, catch_signals};
 use crate::telemetry::TelemetryWriter;
 
 #[derive(Debug, Args)]
@@ -25,9 +25,8 @@ pub(super) struct Arguments {
     /// Such as 1,5-8 or all [default: 1, or one for each column of the table]
     #[arg(long, value_name = "LIST")]
     channels: Option<String>,
-    /// Inject a fault into a virtual rig; repeatable
-    #[arg(long = "fault", value_name = "KIND[:CHANNEL]@SECONDS")]
-    faults: Vec<String>,
+    #[command(flatten)]
+    faults: FaultOption,
     /// Write the telemetry to this CSV file
     #[arg(long, value_name = "FILE")]
     out: Option<PathBuf>,
@@ -75,11 +74,7 @@ fn plan(arguments: &Arguments, laws: &Laws) -> Result<Run> {
         None => Reference::parse(arguments.reference.as_deref().unwrap_or_default())?
             .assign(&rig, list)?,
     };
-    let faults = arguments
-        .faults
-        .iter()
-        .map(|fault| Injection::parse(fault, &rig))
-        .collect::<Result<_>>()?;
+    let faults = arguments.faults.parse(&rig)?;
     let run = Run {
         law: laws.find(&arguments.law.controller)?,
         rig: Arc::new(rig),
@@ -111,4 +106,7 @@ fn print(outcome: &Outcome) {
         100.0 * timing.bus_load,
         timing.missed_deadlines
     );
+    if timing.real_time_priority == Some(false) {
+        say!("Real-time priority was not allowed; docs/raspberry-pi.md shows how to allow it.");
+    }
 }

@@ -10,8 +10,11 @@ pub(crate) use drive::Drive;
 pub(crate) use reference::Reference;
 pub(crate) use signal::{Signal, Window, stages};
 
+use bipneu_controller::Demand;
+
 use crate::error::Result;
 use crate::files::Cells;
+use crate::run::{Finish, Session};
 
 /// Thirty days.
 const LONGEST_RUN_S: f64 = 30.0 * 86_400.0;
@@ -25,6 +28,29 @@ pub(crate) enum Program {
 }
 
 impl Program {
+    /// Runs up to and including the tick at its end.
+    pub fn play(&self, session: &mut Session) -> Finish {
+        let duration_s = self.duration_s();
+        while let Some(time_s) = session.next().filter(|time_s| *time_s <= duration_s) {
+            match self {
+                Self::Track { signals, .. } => {
+                    for ((signal, demand), row) in
+                        signals.iter().zip(&mut session.demands).zip(&mut session.rows)
+                    {
+                        let (reference, rate) = signal.at(time_s);
+                        (*demand, row.reference, row.window) = (
+                            Demand::Track(reference, rate),
+                            Some(reference),
+                            signal.window_at(time_s),
+                        );
+                    }
+                }
+                Self::Drive(drive) => session.demands.fill(Demand::Drive(drive.at(time_s))),
+            }
+            session.tick();
+        }
+        Finish::Vented
+    }
     pub fn duration_s(&self) -> f64 {
         match self {
             Self::Track { signals, .. } => {

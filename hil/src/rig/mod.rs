@@ -19,6 +19,11 @@ use entry::{Entry, Origin, Target};
 
 pub(crate) const DEFAULT_RIG: &str = "syringe";
 
+/// Whether a key tunes a rig, as opposed to saying what it consists of.
+pub(crate) fn is_tuning(key: &str) -> bool {
+    ["gains.", "model.", "limits.", "plant."].iter().any(|table| key.starts_with(table))
+}
+
 #[derive(Debug, Clone)]
 pub(crate) struct Rig {
     /// The preset or the path, as given.

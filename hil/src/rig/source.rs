@@ -23,7 +23,7 @@ macro_rules! presets {
     };
 }
 
-pub(crate) const PRESETS: &[Preset] = presets!["paper", "syringe", "bellows"];
+pub(crate) const PRESETS: &[Preset] = presets!["paper", "syringe", "bellows", "full", "pi"];
 
 impl Preset {
     pub fn named(name: &str) -> Option<&'static Self> {

@@ -7,11 +7,12 @@ use signal_hook::consts::{SIGHUP, SIGINT, SIGQUIT, SIGTERM, SIGTSTP, SIGXFSZ};
 
 use crate::error::{Problem, Result};
 
+pub(crate) const STOP_SIGNALS: [i32; 5] = [SIGINT, SIGTERM, SIGHUP, SIGQUIT, SIGTSTP];
+
 static INTERRUPTED: LazyLock<Arc<AtomicBool>> = LazyLock::new(Arc::default);
 
 pub(crate) fn catch_signals() -> Result<()> {
-    let stops = [SIGINT, SIGTERM, SIGHUP, SIGQUIT, SIGTSTP]
-        .map(|signal| (signal, Arc::clone(&INTERRUPTED)));
+    let stops = STOP_SIGNALS.map(|signal| (signal, Arc::clone(&INTERRUPTED)));
     // Once caught, a file past its size limit is a write error like a full disk.
     for (signal, flag) in stops.into_iter().chain([(SIGXFSZ, Arc::default())]) {
         signal_hook::flag::register(signal, flag).map_err(|error| {

@@ -1,20 +1,23 @@
 //! One run: a program on some channels of a rig, from start-up to the safe stop.
 
-mod control_loop;
 mod injection;
 mod interrupt;
 mod law_timer;
 mod operator;
 mod outcome;
+mod real_time;
 mod recorder;
+mod session;
 
 pub(crate) use injection::Injection;
-pub(crate) use interrupt::{catch_signals, interrupted};
+pub(crate) use interrupt::{STOP_SIGNALS, catch_signals, interrupted};
 pub(crate) use law_timer::LawTimer;
 pub(crate) use operator::Operator;
 pub(crate) use outcome::{Incident, Outcome, Truth};
 pub(crate) use recorder::Recorder;
+pub(crate) use session::Session;
 
+use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 use std::time::Instant;
 
@@ -23,6 +26,36 @@ use crate::error::Result;
 use crate::laws::NamedLaw;
 use crate::program::Program;
 use crate::rig::Rig;
+use outcome::Ending;
+
+/// How a script wants its channels left.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Finish {
+    Vented,
+    /// For wiring that is known to be wrong: venting by the wrong sensor could inflate a load.
+    Sealed,
+}
+
+/// Sets the demands and ticks, for as long as it likes or the session lets it.
+pub(crate) type Script<'a> = dyn FnMut(&mut Session) -> Finish + Send + 'a;
+
+fn conduct(mut session: Session, script: &mut Script, operator: Operator) -> Ending {
+    match catch_unwind(AssertUnwindSafe(|| script(&mut session))) {
+        Ok(Finish::Vented) => session.vent(operator),
+        Ok(Finish::Sealed) => session.seal(),
+        Err(_) => {
+            let ending = session.vent(operator);
+            Ending {
+                fault: Some(Incident::new(
+                    "panic",
+                    ending.run_s,
+                    "the run panicked. Please report this",
+                )),
+                ..ending
+            }
+        }
+    }
+}
 
 /// Everything that decides a run. It has been checked, so nothing in it is bad input.
 #[derive(Debug, Clone)]
@@ -44,16 +77,24 @@ impl Run {
     }
 
     /// An error means that no valve has moved.
-    pub fn execute(&self, mut recorder: Recorder) -> Result<Outcome> {
+    pub fn execute(&self, recorder: Recorder) -> Result<Outcome> {
+        self.execute_script(&mut |session| self.program.play(session), recorder)
+    }
+
+    /// With `script` in place of the program.
+    pub fn execute_script(&self, script: &mut Script, mut recorder: Recorder) -> Result<Outcome> {
         let started = Instant::now();
         let timer = LawTimer::default();
-        let ending = match binding::emulate(self, &timer)? {
-            Ok(mut bench) => {
-                control_loop::run(self, &mut bench, &Operator::absent(), &mut |record| {
-                    recorder.take(record)
-                })
-            }
-            Err(fault) => control_loop::Ending::at_start(fault),
+        let ending = if self.rig.is_virtual() {
+            binding::emulate(self, &timer)?.map_or_else(Ending::at_start, |mut bench| {
+                conduct(
+                    Session::new(self, &mut bench, &mut |record| recorder.take(record)),
+                    script,
+                    Operator::absent(),
+                )
+            })
+        } else {
+            real_time::run(self, &timer, script, &mut recorder)
         };
         Ok(recorder.finish(self, ending, timer.summary(), started.elapsed()))
     }

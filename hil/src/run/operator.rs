@@ -37,7 +37,9 @@ impl Operator {
     }
 
     pub fn at_the_terminal() -> Self {
-        Self { is_present: std::io::stdin().is_terminal() && std::io::stderr().is_terminal() }
+        // Reading the terminal from the background would freeze the process.
+        let is_in_front = nix::unistd::tcgetpgrp(std::io::stdin()) == Ok(nix::unistd::getpgrp());
+        Self { is_present: is_in_front && std::io::stderr().is_terminal() }
     }
 
     /// Drops what was typed before a question, which cannot be its answer.

@@ -3,6 +3,7 @@
 use std::fmt;
 
 use bipneu_controller::{Event, Fault};
+use bipneu_virtual_plant::Probe;
 use serde::Serialize;
 
 use super::law_timer::LawMicros;
@@ -65,6 +66,8 @@ pub(crate) struct Timing {
     pub bus_load: f64,
     pub missed_deadlines: u64,
     pub law_us: LawMicros,
+    /// Whether the control loop was allowed it; `None` on a virtual rig.
+    pub real_time_priority: Option<bool>,
 }
 
 /// What only a virtual rig can tell about a channel.
@@ -75,6 +78,47 @@ pub(crate) struct Truth {
     pub final_duty_pct: f64,
     pub least_ml: f64,
     pub most_ml: f64,
+}
+
+impl Truth {
+    pub(super) const UNSEEN: Self = Self {
+        peak_kpa: 0.0,
+        final_kpa: 0.0,
+        final_duty_pct: 0.0,
+        least_ml: f64::MAX,
+        most_ml: 0.0,
+    };
+
+    pub(super) fn update(&mut self, probe: &Probe) {
+        *self = Self {
+            peak_kpa: probe.peak_pressure.0,
+            final_kpa: probe.pressure.0,
+            final_duty_pct: probe.duty.0,
+            least_ml: self.least_ml.min(probe.volume.0),
+            most_ml: self.most_ml.max(probe.volume.0),
+        };
+    }
+}
+
+/// The control loop's part of an [`Outcome`].
+#[derive(Debug, Default)]
+pub(super) struct Ending {
+    pub fault: Option<Incident>,
+    pub interrupted: bool,
+    /// The recorder failed, or fell too far behind.
+    pub lost_records: bool,
+    pub run_s: f64,
+    pub control_rate_hz: f64,
+    pub bus_load: f64,
+    pub missed_deadlines: u64,
+    pub real_time_priority: Option<bool>,
+    pub truths: Vec<Truth>,
+}
+
+impl Ending {
+    pub fn at_start(fault: Incident) -> Self {
+        Self { fault: Some(fault), ..Self::default() }
+    }
 }
 
 #[derive(Debug, Clone, Serialize)]

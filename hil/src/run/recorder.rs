@@ -4,9 +4,9 @@ use std::io;
 use std::time::Duration;
 
 use super::Run;
-use super::control_loop::{Ending, Record};
 use super::law_timer::LawMicros;
-use super::outcome::{Incident, Outcome, Timing};
+use super::outcome::{Ending, Incident, Outcome, Timing};
+use super::session::Record;
 use crate::metrics::Meter;
 use crate::program::Program;
 use crate::telemetry::{Row, TelemetryWriter};
@@ -85,7 +85,12 @@ impl<'a> Recorder<'a> {
         // A rig that never started leaves an earlier file alone.
         let written =
             self.file.filter(|_| !self.meters.is_empty()).map_or(Ok(()), |file| file?.finish());
-        if let Err(error) = written {
+        let kept_up = if ending.lost_records {
+            Err(io::Error::other("the disk is too slow"))
+        } else {
+            Ok(())
+        };
+        if let Err(error) = written.and(kept_up) {
             let lost = Incident::new(
                 "telemetry-lost",
                 ending.run_s,
@@ -117,6 +122,7 @@ impl<'a> Recorder<'a> {
                 bus_load: ending.bus_load,
                 missed_deadlines: ending.missed_deadlines,
                 law_us,
+                real_time_priority: ending.real_time_priority,
             },
             truths: ending.truths,
         }

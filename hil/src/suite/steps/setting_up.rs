@@ -5,7 +5,7 @@ use std::sync::Arc;
 use cucumber::given;
 
 use crate::error::Problem;
-use crate::rig::{PRESETS, Preset, Rig};
+use crate::rig::{PRESETS, Preset, Rig, is_tuning};
 use crate::run::Injection;
 use crate::suite::world::{Attempt, Load, Scene, World};
 
@@ -41,11 +41,6 @@ fn controller(world: &mut World, name: String) {
         scene.law = scene.suite.laws.find(&name)?;
         Ok(None)
     });
-}
-
-/// Whether a key tunes a rig, as opposed to saying what it consists of.
-fn is_tuning(setting: &str) -> bool {
-    ["gains.", "model.", "limits.", "plant."].iter().any(|table| setting.starts_with(table))
 }
 
 #[given(expr = "the {word} rig")]

@@ -1,0 +1,239 @@
+//! What can be learnt about one bus without moving a valve.
+
+use std::collections::BTreeSet;
+use std::time::Duration;
+
+use bipneu_controller::{Clock, Kpa, listen};
+use embedded_hal::i2c::I2c;
+
+use super::{Checkup, Findings, Severity};
+use crate::rig::Settings;
+
+const SAMPLES: usize = 50;
+/// Where a PCA9685 or an ADS1015 with the wrong address straps is likely to be.
+const LIKELY_ADDRESSES: std::ops::RangeInclusive<u8> = 0x40..=0x4F;
+const NOISY: Kpa = Kpa(1.5);
+/// No offset and no thin air explains a reading this low.
+const SUCKED_EMPTY: Kpa = Kpa(-40.0);
+
+/// Returns the channels whose chips and sensors work.
+pub(super) fn of_bus<I: I2c + Clone>(
+    checkup: &Checkup,
+    index: usize,
+    mut bus: I,
+    clock: &mut impl Clock,
+    findings: &mut Findings,
+) -> Vec<usize> {
+    let rig = &checkup.rig;
+    let chips = |channel: &Settings| {
+        [
+            (channel.control.wiring.pwm_address, "PCA9685"),
+            (channel.control.wiring.adc_address, "ADS1015"),
+        ]
+    };
+    let is_asked = |channel: &&Settings| checkup.channels.contains(&channel.control.number);
+    let known: BTreeSet<_> =
+        rig.on_bus(index).flat_map(chips).map(|(address, _)| address).collect();
+    let addresses: BTreeSet<_> = LIKELY_ADDRESSES.chain(known.iter().copied()).collect();
+    let answering: BTreeSet<_> = addresses
+        .into_iter()
+        .filter(|address| (0..3).any(|_| bus.read(*address, &mut [0]).is_ok()))
+        .collect();
+    let name = format!("bus {}", index + 1);
+    let Some(&any_chip) = answering
+        .first()
+        .filter(|_| !LIKELY_ADDRESSES.into_iter().all(|address| answering.contains(&address)))
+    else {
+        let message = format!(
+            "on {name}, {} address answers",
+            if answering.is_empty() { "no" } else { "every" }
+        );
+        findings.add(
+            Severity::Problem,
+            "bus-stuck",
+            None,
+            message,
+            "Check SDA and SCL for a break or a short, the level shifter, and the boards' power",
+        );
+        return Vec::new();
+    };
+
+    for (address, chip) in
+        rig.on_bus(index).filter(is_asked).flat_map(chips).collect::<BTreeSet<_>>()
+    {
+        if answering.contains(&address) {
+            findings.ok("chip", None, format!("{chip} at {address:#04x} on {name}"));
+        } else {
+            let remedy = "Check its power and its address pins. If the rig has fewer boards, lower `channels`";
+            findings.add(
+                Severity::Problem,
+                "chip-missing",
+                None,
+                format!("no {chip} answers at {address:#04x} on {name}"),
+                remedy,
+            );
+        }
+    }
+    for address in answering.difference(&known) {
+        let message =
+            format!("a chip that the rig file does not know answers at {address:#04x} on {name}");
+        findings.add(
+            Severity::Warning,
+            "chip-unknown",
+            None,
+            message,
+            "If it is the rig's, correct its address pins, `channels` or the `wiring` tables",
+        );
+    }
+    check_speed(
+        &rig.buses[index],
+        &name,
+        || bus.read(any_chip, &mut [0; 32]).is_ok(),
+        clock,
+        findings,
+    );
+
+    let is_reachable =
+        |channel: &&Settings| chips(channel).iter().all(|(address, _)| answering.contains(address));
+    let numbers: Vec<_> =
+        rig.on_bus(index).filter(is_reachable).map(|channel| channel.control.number).collect();
+    if numbers.is_empty() {
+        return numbers;
+    }
+    match listen(&rig.setup(index, &numbers), || bus.clone(), clock, SAMPLES) {
+        Err(fault) => {
+            findings.incident(&fault.into());
+            Vec::new()
+        }
+        Ok(readings) => {
+            let mut unasked = Findings::default();
+            let mut works = |(number, readings): &(usize, Vec<_>)| {
+                check_sensor(
+                    rig.channel(*number),
+                    readings,
+                    if checkup.channels.contains(number) { &mut *findings } else { &mut unasked },
+                )
+            };
+            numbers
+                .into_iter()
+                .zip(readings)
+                .filter(|channel| works(channel))
+                .map(|(number, _)| number)
+                .collect()
+        }
+    }
+}
+
+/// The quickest of several reads counts, as the computer may stall.
+fn check_speed(
+    settings: &Settings,
+    name: &str,
+    mut read_32_bytes: impl FnMut() -> bool,
+    clock: &mut impl Clock,
+    findings: &mut Findings,
+) {
+    const BITS: f64 = 11.0 + 32.0 * 9.0;
+    let timed = |_| {
+        let started = clock.now();
+        read_32_bytes().then(|| clock.now().saturating_sub(started))
+    };
+    let Some(quickest) = (0..20).filter_map(timed).min() else { return };
+    let wire_time = quickest.saturating_sub(settings.bus.overhead).max(Duration::from_micros(1));
+    let (khz, expected_khz) = (BITS / wire_time.as_secs_f64() / 1e3, settings.bus.clock.0 / 1e3);
+    if khz < 0.7 * expected_khz {
+        let remedy = "Set i2c_arm_baudrate, core_freq and core_freq_min as docs/raspberry-pi.md describes, or lower bus.clock_hz";
+        findings.add(
+            Severity::Problem,
+            "bus-slow",
+            None,
+            format!("{name} runs at about {khz:.0} kHz, not {expected_khz:.0}"),
+            remedy,
+        );
+    } else {
+        findings.ok("bus", None, format!("{name} runs at about {khz:.0} kHz"));
+    }
+}
+
+/// Returns whether the channel's valves can be tried.
+fn check_sensor(channel: &Settings, readings: &[Option<Kpa>], findings: &mut Findings) -> bool {
+    let number = Some(channel.control.number);
+    let good: Vec<f64> = readings.iter().flatten().map(|kpa| kpa.0).collect();
+    let mean = |kpa: &[f64]| kpa.iter().sum::<f64>() / kpa.len() as f64;
+    if good.len() < readings.len() / 2 {
+        findings.add(
+            Severity::Problem,
+            "sensor-open",
+            number,
+            "the sensor's voltage is outside its range",
+            "Check its wires and its 5 V supply",
+        );
+        return false;
+    }
+    let (first, last) = (mean(&good[..5]), mean(&good[good.len() - 5..]));
+    // The median step between neighbours is 0.95 deviations, and ignores a drift.
+    let mut steps: Vec<_> = good.windows(2).map(|pair| (pair[1] - pair[0]).abs()).collect();
+    steps.sort_by(f64::total_cmp);
+    let noise = steps[steps.len() / 2] / 0.95;
+
+    // With both coils at rest, an open flow valve leads to the vacuum.
+    if last < first.min(0.0) - 8.0 || last < SUCKED_EMPTY.0 && last < first + 1.0 {
+        let message =
+            format!("the load is being sucked empty, to {last:.0} kPa, with its valves off");
+        findings.add(
+            Severity::Problem,
+            "valve-stuck-open",
+            number,
+            message,
+            "Cut the air, then check the flow valve and its MOSFET",
+        );
+        return false;
+    }
+    let before = findings.0.len();
+    if last.abs() > channel.control.sensor.max_offset.0.max(8.0) {
+        let remedy = "Let the load's air out. If it has none, correct model.atmosphere_kpa or sensor.supply_v";
+        findings.add(
+            Severity::Problem,
+            "not-at-rest",
+            number,
+            format!("the sensor reads {last:.1} kPa at rest"),
+            remedy,
+        );
+        return false;
+    } else if steps.iter().all(|step| *step == 0.0) {
+        findings.add(
+            Severity::Warning,
+            "sensor-stuck",
+            number,
+            "the reading never changes, so it may be frozen",
+            "See whether it follows with --move-valves",
+        );
+    } else if noise > NOISY.0 {
+        let remedy = "Keep its wires short and away from the valves', and smooth its 5 V supply";
+        findings.add(
+            Severity::Warning,
+            "sensor-noisy",
+            number,
+            format!("the reading has {noise:.1} kPa of noise"),
+            remedy,
+        );
+    }
+    if good.len() < readings.len() {
+        let message =
+            format!("{} of {} samples were bad", readings.len() - good.len(), readings.len());
+        findings.add(
+            Severity::Warning,
+            "sensor-flaky",
+            number,
+            message,
+            "Look for a loose wire at the sensor or on the bus",
+        );
+    }
+    if findings.0.len() == before {
+        findings.ok(
+            "sensor",
+            number,
+            format!("the sensor reads {:.1} kPa, with {noise:.1} kPa of noise", mean(&good)),
+        );
+    }
+    true
+}

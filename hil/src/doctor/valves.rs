@@ -1,0 +1,237 @@
+//! Tries each channel's valves at low pressure, and says what the air did.
+
+use bipneu_controller::{Command, FlowModel, Kpa, Mode};
+use bipneu_virtual_plant::LoadKind;
+
+use super::valve_bench::{BRISK_OPENING, CLEAR_KPA, GENTLE_OPENING, Stroke, ValveBench};
+use super::{Findings, Severity};
+use crate::run::{Finish, Run, Session};
+
+/// The share of a limit that a test may use; the rest is for the overshoot.
+const SHARE_OF_LIMIT: f64 = 0.6;
+/// With no sensor answering, the model's load is let have this many kPa, or the test pressure if less.
+const BLIND_KPA: f64 = 30.0;
+/// Of the modelled flow. A healthy 35 mL load with weak valves has 0.46.
+const LEAST_FLOW: f64 = 0.4;
+/// The same, if the load's volume is known; and of the one direction's flow over the other's.
+const LEAST_KNOWN_FLOW: f64 = 0.65;
+const MOST_LEAK: f64 = 2.8;
+
+pub(super) fn try_all(
+    session: &mut Session,
+    run: &Run,
+    asked: &[usize],
+    pressure: Kpa,
+    findings: &mut Findings,
+) -> Finish {
+    // Until the wiring is proved, any valve may feed the weakest load.
+    let limits = || run.rig.channels.iter().map(|channel| channel.control.limits);
+    let high_kpa = limits().map(|limits| SHARE_OF_LIMIT * limits.max.0).fold(pressure.0, f64::min);
+    let low_kpa = limits().map(|limits| SHARE_OF_LIMIT * limits.min.0).fold(-pressure.0, f64::max);
+    for (driven, number) in
+        run.channels.iter().enumerate().filter(|(_, number)| asked.contains(number))
+    {
+        let channel = run.rig.channel(*number);
+        let known_volume = match (run.rig.is_virtual(), channel.fitted_load) {
+            (false, Some(LoadKind::Fixed)) => Some(channel.fitted_volume),
+            _ => None,
+        };
+        let mut model = channel.control.model.clone();
+        model.volume = known_volume.unwrap_or(model.volume);
+        let mut trial = Trial {
+            bench: ValveBench::new(session, driven, FlowModel::new(&model)),
+            numbers: &run.channels,
+            driven,
+            high_kpa,
+            low_kpa,
+            least_flow: if known_volume.is_some() { LEAST_KNOWN_FLOW } else { LEAST_FLOW },
+            findings,
+        };
+        if trial.run().is_none() {
+            break;
+        }
+    }
+    let is_miswired =
+        findings.0.iter().any(|finding| matches!(finding.kind, "wires-swapped" | "polarity-stuck"));
+    if is_miswired { Finish::Sealed } else { Finish::Vented }
+}
+
+struct Trial<'a, 'b> {
+    bench: ValveBench<'a, 'b>,
+    numbers: &'a [usize],
+    driven: usize,
+    high_kpa: f64,
+    low_kpa: f64,
+    least_flow: f64,
+    findings: &'a mut Findings,
+}
+
+impl Trial<'_, '_> {
+    fn problem(&mut self, kind: &'static str, message: impl Into<String>, remedy: &str) {
+        self.findings.add(
+            Severity::Problem,
+            kind,
+            Some(self.numbers[self.driven]),
+            message,
+            remedy,
+        );
+    }
+
+    fn run(&mut self) -> Option<()> {
+        if self.high_kpa < 2.0 * CLEAR_KPA {
+            self.problem(
+                "untestable",
+                "the limits leave too little room to try the valves",
+                "Try them on a rigid load, with a higher limits.max_kpa",
+            );
+            return Some(());
+        }
+        self.bench.rest()?;
+        let before = self.findings.0.len();
+        if let Some(sensor) = self.find_sensor()? {
+            self.measure(sensor, before)?;
+        }
+        Some(())
+    }
+
+    /// The sensor that the valves fill, if they fill one.
+    fn find_sensor(&mut self) -> Option<Option<usize>> {
+        if let Some((sensor, _)) = self.bench.nudge(Command::shut(Mode::Inflate), 0.08)? {
+            let message = format!(
+                "air reaches sensor {} when only the polarity valve is switched",
+                self.numbers[sensor]
+            );
+            self.problem("wires-swapped", message, "Its output drives a flow valve. Swap the two valves' wires, or correct flow_output and polarity_output");
+            return Some(None);
+        }
+        let blind_s = |bench: &ValveBench, mode, kpa: f64| {
+            kpa.abs().min(BLIND_KPA)
+                / (GENTLE_OPENING * bench.model.open_rate(mode, Kpa(0.0)).0.abs())
+        };
+        let [inflate, deflate] =
+            [Mode::Inflate, Mode::Deflate].map(|mode| self.bench.open(mode, GENTLE_OPENING));
+        match self.bench.nudge(inflate, blind_s(&self.bench, Mode::Inflate, self.high_kpa))? {
+            Some((sensor, Mode::Inflate)) => {
+                if sensor != self.driven {
+                    let message = format!(
+                        "its valves fill the load of channel {}'s sensor",
+                        self.numbers[sensor]
+                    );
+                    self.problem("wires-swapped", message, "Swap the two channels' sensor wires, tubes or valve wires, or correct their `wiring` tables");
+                }
+                return Some(Some(sensor));
+            }
+            Some((_, Mode::Deflate)) => {
+                let remedy = "The polarity valve stays on the vacuum. Check it and its wire, and that the two supply hoses are not swapped";
+                self.problem("polarity-stuck", "inflating sucks air out", remedy);
+            }
+            None => match self
+                .bench
+                .nudge(deflate, blind_s(&self.bench, Mode::Deflate, self.low_kpa))?
+            {
+                Some((sensor, _)) => {
+                    self.problem(
+                        "supply-loss",
+                        "air can be sucked out, but none comes in",
+                        "Check the compressor, its regulator and its hose",
+                    );
+                    self.bench.relieve(sensor)?;
+                }
+                None => {
+                    let remedy = "Check the flow valve, its wire and its 24 V, the OE line, both supplies, the tubes, and that the sensor is not frozen";
+                    self.problem(
+                        "valve-stuck-shut",
+                        "no sensor follows its valves, so the flow valve seems dead",
+                        remedy,
+                    );
+                }
+            },
+        }
+        Some(None)
+    }
+
+    /// `before` is the number of findings before this channel's.
+    fn measure(&mut self, sensor: usize, before: usize) -> Option<()> {
+        let (high_kpa, low_kpa) = (self.high_kpa, self.low_kpa);
+        // A tiny load is full already.
+        let is_roomy = self.bench.kpa[sensor] < 0.6 * high_kpa;
+        let opening = if is_roomy { BRISK_OPENING } else { GENTLE_OPENING };
+        let fill =
+            if is_roomy { Some(self.bench.drive_to(sensor, high_kpa, opening)?) } else { None };
+        let leak = self.bench.watch_leak(sensor)?;
+        let full_kpa = self.bench.kpa[sensor];
+        let empty = self.bench.drive_to(sensor, low_kpa.min(full_kpa - 1.0), opening)?;
+        if empty.to_kpa > full_kpa + CLEAR_KPA / 2.0 {
+            let message = format!(
+                "deflating lets air in, and the load is left at {:.0} kPa",
+                self.bench.kpa[sensor]
+            );
+            self.problem("polarity-stuck", message, "The polarity valve stays on the compressor. Release the load by hand, then check the valve and its MOSFET");
+            return Some(());
+        }
+        self.bench.relieve(sensor)?;
+
+        let model = &self.bench.model;
+        let share = |stroke: Stroke, mode| {
+            stroke.slope.map(|(slope, kpa)| slope / (opening * model.open_rate(mode, Kpa(kpa)).0))
+        };
+        let (inflow, outflow) =
+            (fill.and_then(|fill| share(fill, Mode::Inflate)), share(empty, Mode::Deflate));
+        let leak_share =
+            leak.slope.map_or(0.0, |(slope, kpa)| slope / model.leak_rate(Kpa(kpa)).0.min(-0.5));
+        // A small load speeds the leak and the flow alike.
+        let leaks = leak_share / inflow.or(outflow).unwrap_or(1.0).max(1.0) > MOST_LEAK;
+        let is_weak = |flow: Option<f64>, other: Option<f64>| {
+            flow.is_some_and(|flow| {
+                flow < self.least_flow || other.is_some_and(|other| flow < LEAST_KNOWN_FLOW * other)
+            })
+        };
+        let filled_kpa = fill.map_or(high_kpa, |fill| fill.to_kpa);
+        let weak_compressor = filled_kpa < high_kpa || is_weak(inflow, outflow);
+        let weak_vacuum = empty.to_kpa > low_kpa || is_weak(outflow, inflow);
+        let percent = |share: Option<f64>| {
+            share.map_or("an unknown share".to_owned(), |share| format!("{:.0} %", 100.0 * share))
+        };
+
+        if leaks {
+            self.problem(
+                "leak",
+                format!("the load leaks {leak_share:.0} times as fast as its model"),
+                "Find the leak with soapy water: the load, its tube, the fittings",
+            );
+            return Some(());
+        }
+        if weak_compressor {
+            let message = format!(
+                "the supply is weak: the load fills to {filled_kpa:.0} kPa, at {} of the modelled flow",
+                percent(inflow)
+            );
+            self.problem(
+                "supply-weak",
+                message,
+                "Check the compressor's regulator and hose, and that model.volume_ml is the load's",
+            );
+        }
+        if weak_vacuum {
+            let message = format!(
+                "the vacuum is weak: the load empties to {:.0} kPa, at {} of the modelled flow",
+                empty.to_kpa,
+                percent(outflow)
+            );
+            self.problem(
+                "supply-weak",
+                message,
+                "Check the vacuum pump and its hose, and that model.volume_ml is the load's",
+            );
+        }
+        if self.findings.0.len() == before {
+            let message = format!(
+                "the valves work: {} of the modelled flow in, {} out, {leak_share:.1} times the leak",
+                percent(inflow),
+                percent(outflow)
+            );
+            self.findings.ok("valves", Some(self.numbers[self.driven]), message);
+        }
+        Some(())
+    }
+}
