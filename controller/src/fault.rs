@@ -145,7 +145,7 @@ pub enum EventKind {
     )]
     PwmReset(u8),
     #[error(
-        "the load leaks {0:.0} times as fast as its model, but can still be regulated. Check its tube and fittings"
+        "the load leaks {0:.0} times as fast as its model; the run goes on while that can be regulated. Check its tube and fittings"
     )]
     Leak(f64),
     #[error(

@@ -92,13 +92,14 @@ impl Channel {
         self.valves_unknown = true;
     }
 
-    pub fn stop(&mut self) {
-        if core::mem::replace(&mut self.stopping, true) {
-            return;
-        }
-        self.reference = Kpa(0.0);
-        if matches!(&self.phase, Phase::Examining(examination) if examination.moves_air()) {
-            self.phase = Phase::Following;
+    pub fn stop(&mut self, journal: &mut Journal) {
+        if !core::mem::replace(&mut self.stopping, true) {
+            self.reference = Kpa(0.0);
+            if let Phase::Examining(examination) = &self.phase
+                && let Some(verdict) = examination.break_off()
+            {
+                self.accept(verdict, journal.now, journal);
+            }
         }
     }
 
@@ -164,7 +165,15 @@ impl Channel {
                     clear: Kpa((8.0 * self.sensor.noise.0).max(4.0)),
                     stopping: self.stopping,
                 };
-                if let Some(verdict) = examination.observe(reading, &patient) {
+                let verdict = examination.observe(reading, &patient);
+                if let Some(times) = examination.leak() {
+                    if self.envelope.leak == 1.0 {
+                        journal.note(EventKind::Leak(times), Some(self.number));
+                    }
+                    // The drift also reflects the load's volume, which is not known.
+                    self.envelope.leak = self.envelope.leak.max(3.0 * times);
+                }
+                if let Some(verdict) = verdict {
                     self.accept(verdict, reading.time, journal);
                 }
             }
@@ -238,29 +247,23 @@ impl Channel {
     fn accept(&mut self, verdict: Verdict, now: Duration, journal: &mut Journal) {
         self.phase = Phase::Following;
         self.envelope.forget(now);
-        self.envelope.trusts_model &= !self.stopping;
+        self.envelope.trusts_model &= !self.examined_while_stopping;
         self.conduct.pardon(now);
         match verdict {
             Verdict::Sound => {}
             Verdict::OffModel => {
-                if self.envelope.widen() {
+                if self.envelope.widen() && !self.stopping {
                     journal.note(EventKind::ModelMismatch, Some(self.number));
                 }
             }
-            Verdict::Leaking(times) => {
-                if self.envelope.leak == 1.0 {
-                    journal.note(EventKind::Leak(times), Some(self.number));
-                }
-                // The drift also reflects the load's volume, which is not known.
-                self.envelope.leak = self.envelope.leak.max(3.0 * times);
-            }
+
             Verdict::Faulty(fault) => self.fail(fault, journal),
         }
     }
 
     fn fail(&mut self, fault: FaultKind, journal: &mut Journal) {
         journal.fault(fault, Some(self.number));
-        self.stop();
+        (self.stopping, self.reference) = (true, Kpa(0.0));
         self.envelope.trusts_model = false;
         match fault {
             FaultKind::SensorLost | FaultKind::SensorOpen | FaultKind::SensorStuck => {

@@ -16,8 +16,8 @@ const SWINGS_WITHIN: Duration = Duration::from_millis(1500);
 const PEACE: Duration = Duration::from_secs(3);
 
 const STALLED_ERROR: Kpa = Kpa(10.0);
-const STALLED_FOR: Duration = Duration::from_secs(1);
-const PROGRESS: Kpa = Kpa(2.0);
+const STALLED_FOR: Duration = Duration::from_millis(600);
+const PROGRESS: Kpa = Kpa(5.0);
 
 const RUNAWAY_ERROR: Kpa = Kpa(15.0);
 const RUNAWAY_TRAVEL: Kpa = Kpa(5.0);

@@ -23,12 +23,15 @@ const GENTLE_FOR: Duration = Duration::from_millis(100);
 /// What a trial may add to the pressure if the polarity valve is stuck.
 const HEADROOM: Kpa = Kpa(35.0);
 
+/// Above this, a lost compressor moves too little air to be told from a dead valve without deflating.
+const SLIGHT_VACUUM: Kpa = Kpa(-15.0);
+
 /// Why a channel is examined.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(super) enum Suspicion {
     /// Only a valve that is stuck open is looked for.
     Swinging,
-    /// The same, but the run stops with this fault if there is none.
+    /// The run stops with this fault, unless a stuck valve is behind it.
     PastLimit(FaultKind),
     RoseUnbidden,
     Unexplained,
@@ -39,8 +42,7 @@ pub(super) enum Verdict {
     Sound,
     /// The valves work, so the load is not as its model says.
     OffModel,
-    /// This many times the model's leak, which the valve can make up for.
-    Leaking(f64),
+
     Faulty(FaultKind),
 }
 
@@ -52,8 +54,15 @@ pub(super) struct Patient<'a> {
     pub latency: Duration,
     /// The least change that is not noise.
     pub clear: Kpa,
-    /// No trial may then drive the pressure away from 0 kPa.
+    /// No trial may then drive the pressure far from 0 kPa.
     pub stopping: bool,
+}
+
+impl Patient<'_> {
+    /// Whether `mode`'s supply is too near to move the pressure clearly.
+    fn is_near_supply(&self, mode: Mode, pressure: Kpa) -> bool {
+        self.model.open_rate(mode, pressure + Kpa(2.0 * self.clear.0 * mode.sign())).0 == 0.0
+    }
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -92,8 +101,18 @@ impl Examination {
         }
     }
 
-    pub fn moves_air(&self) -> bool {
-        self.step == Step::Flow
+    /// A trial that moves air gives way to the safe stop, with what is known so far.
+    pub fn break_off(&self) -> Option<Verdict> {
+        let verdict = match self.suspicion {
+            Suspicion::PastLimit(fault) => Verdict::Faulty(fault),
+            _ => Verdict::Sound,
+        };
+        (self.step == Step::Flow).then_some(verdict)
+    }
+
+    /// How many times the model's leak it has found, once a stuck valve is ruled out.
+    pub fn leak(&self) -> Option<f64> {
+        self.leak.filter(|_| self.step == Step::Flow)
     }
 
     /// For when the valves may not have obeyed.
@@ -134,7 +153,7 @@ impl Examination {
         }
         // At the compressor's pressure a stuck polarity valve cannot show. Let the leak make room.
         let saturated = self.suspicion == Suspicion::Unexplained
-            && patient.model.open_rate(Mode::Inflate, motion.from + Kpa(2.0 * clear)).0 == 0.0;
+            && patient.is_near_supply(Mode::Inflate, motion.from);
         let (far_enough, long_enough) =
             if saturated { (2.0 * clear, 4.0) } else { (4.0 * clear, 0.12) };
         if motion.travel(mode) < far_enough && motion.seconds < long_enough {
@@ -170,6 +189,9 @@ impl Examination {
         let pressure = reading.pressure;
         match self.suspicion {
             Suspicion::Swinging => return Some(Verdict::Sound),
+            Suspicion::PastLimit(FaultKind::UnderPressure(_)) => {
+                return self.begin(Step::Flow, Mode::Inflate, reading.time);
+            }
             Suspicion::PastLimit(fault) => return Some(Verdict::Faulty(fault)),
             Suspicion::RoseUnbidden
                 if pressure.0 > 0.0 && pressure + HEADROOM > patient.limits.max =>
@@ -180,7 +202,7 @@ impl Examination {
         }
         let near_the_floor = pressure < patient.limits.min + Kpa(15.0)
             && pressure < patient.reference + patient.clear;
-        let mode = if near_the_floor || patient.stopping && pressure.0 < 0.0 {
+        let mode = if near_the_floor || patient.stopping && pressure < SLIGHT_VACUUM {
             Mode::Inflate
         } else {
             Mode::Deflate
@@ -219,12 +241,18 @@ impl Examination {
         if self.frozen {
             return Some(Verdict::Faulty(FaultKind::SensorStuck));
         }
-        if mode == Mode::Deflate && !patient.stopping {
+        // Air flowed to get it there, so a valve that now lets none in is still on the vacuum.
+        if mode == Mode::Inflate && !arrived && patient.is_near_supply(Mode::Deflate, motion.to) {
+            return Some(Verdict::Faulty(FaultKind::PolarityStuck));
+        } else if let Suspicion::PastLimit(fault) = self.suspicion {
+            return Some(Verdict::Faulty(fault));
+        }
+        if mode == Mode::Deflate && !(patient.stopping && self.onset.0 >= 0.0) {
             self.vacuum_failed = !arrived && motion.to.0 < clear;
             return self.begin(Step::Flow, Mode::Inflate, reading.time + patient.latency);
         }
         Some(match (arrived && !self.vacuum_failed, self.leak) {
-            (true, Some(times)) => Verdict::Leaking(times),
+            (true, Some(_)) => Verdict::Sound,
             (true, None) => Verdict::OffModel,
             (false, Some(_)) => Verdict::Faulty(FaultKind::Leak),
             (false, None) if !(self.flowed.inflate || self.flowed.deflate) => {

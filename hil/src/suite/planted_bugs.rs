@@ -7,7 +7,7 @@ use bipneu_controller::{Command, DmSmc, Law, Observation};
 use bipneu_virtual_plant::{BusError, SharedPlant};
 use embedded_hal::i2c::{ErrorType, I2c, Operation};
 
-use super::{Suite, Verdict, load};
+use super::{Judged, Suite, Verdict, load};
 use crate::laws::Laws;
 use crate::rig::Rig;
 use crate::run::Operator;
@@ -40,8 +40,8 @@ impl I2c for TamperedBus {
     }
 }
 
-/// The verdicts of DM-SMC's scenarios that hold on both kinds of rig.
-fn verdicts(settings: &[&str], laws: Laws) -> Vec<Verdict> {
+/// DM-SMC's scenarios that hold on both kinds of rig.
+fn judged(settings: &[&str], laws: Laws) -> Vec<Judged> {
     let settings: Vec<_> = settings.iter().map(ToString::to_string).collect();
     let suite = Suite {
         rig: Arc::new(Rig::load("syringe", &settings).unwrap()),
@@ -54,10 +54,12 @@ fn verdicts(settings: &[&str], laws: Laws) -> Vec<Verdict> {
     };
     let mut cases = load(&[], Some("not @virtual")).unwrap();
     cases.retain(|case| case.name.contains("dm-smc"));
-    let verdicts: Vec<_> =
-        suite.run(&cases, |_| {}).unwrap().iter().map(|scenario| scenario.verdict).collect();
-    assert_eq!(verdicts.len(), 8);
-    verdicts
+    assert_eq!(cases.len(), 8);
+    suite.run(&cases, |_| {}).unwrap()
+}
+
+fn verdicts(settings: &[&str], laws: Laws) -> Vec<Verdict> {
+    judged(settings, laws).iter().map(|scenario| scenario.verdict).collect()
 }
 
 fn all_red(verdicts: &[Verdict]) -> bool {
@@ -111,4 +113,23 @@ fn a_flipped_sign_in_the_law() {
     let mut laws = Laws::default();
     laws.add("dm-smc", |gains, model| FlippedSign(DmSmc::new(gains, model)));
     assert!(all_red(&verdicts(&[], laws)));
+}
+
+struct PanicsAbove50Kpa(DmSmc);
+
+impl Law for PanicsAbove50Kpa {
+    fn update(&mut self, seen: &Observation) -> Command {
+        assert!(seen.pressure.0 < 50.0, "planted");
+        self.0.update(seen)
+    }
+}
+
+#[test]
+fn a_panic_in_the_law_ends_in_the_safe_stop() {
+    let mut laws = Laws::default();
+    laws.add("dm-smc", |gains, model| PanicsAbove50Kpa(DmSmc::new(gains, model)));
+    let outcome = &judged(&[], laws)[0].runs[0].outcome;
+    let truth = outcome.truths[0];
+    assert_eq!(outcome.fault.as_ref().unwrap().kind, "panic");
+    assert!(truth.peak_kpa > 48.0 && truth.final_kpa.abs() < 4.0 && truth.final_duty_pct == 0.0);
 }

@@ -2,9 +2,13 @@
 #![allow(clippy::unwrap_used)]
 
 mod bad_input;
+mod channels;
+mod doctor;
 mod files;
+mod linux;
 mod rigs;
 mod running;
+mod safety;
 mod scenarios;
 mod snapshots;
 

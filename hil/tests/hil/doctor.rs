@@ -1,0 +1,74 @@
+use super::*;
+
+/// The kind and the channel of each problem.
+fn problems(flags: &str) -> Vec<(String, Option<u64>)> {
+    let finished = Lab::new().hil(&format!("doctor --rig full --json {flags}"));
+    let findings = finished.json()["findings"].as_array().unwrap().clone();
+    let problems: Vec<_> =
+        findings.iter().filter(|finding| finding["severity"] == "problem").collect();
+    finished.exits(if problems.is_empty() { 0 } else { 3 });
+    assert!(problems.iter().all(|problem| problem["remedy"].is_string()));
+    problems
+        .iter()
+        .map(|problem| (problem["kind"].as_str().unwrap().to_owned(), problem["channel"].as_u64()))
+        .collect()
+}
+
+#[test]
+fn healthy_rigs_have_no_problem() {
+    for plant in [
+        "flow_scale=1",
+        "load.kind=bellows",
+        "load.volume_ml=8 --set plant.flow_scale=1.5 --set plant.leak_scale=1.5 --set plant.valve.dead_zone_shift_pct=-2.5",
+        "load.volume_ml=35 --set plant.flow_scale=0.8 --set plant.valve.dead_zone_shift_pct=2.5",
+    ] {
+        assert_eq!(problems(&format!("--move-valves --set plant.{plant}")), [], "{plant}");
+    }
+    Lab::new().hil("doctor --rig pi --set bus.device=virtual").exits(0).says(&[
+        "relief valve",
+        "OE is not wired",
+        "--move-valves",
+    ]);
+}
+
+#[test]
+fn what_needs_no_valve_is_found_without_moving_one() {
+    assert_eq!(problems("--fault sensor-open:7@0"), [("sensor-open".into(), Some(7))]);
+    assert_eq!(problems("--fault valve-stuck-open:2@0"), [("valve-stuck-open".into(), Some(2))]);
+    assert_eq!(problems("--fault bus-stuck@0"), [("bus-stuck".into(), None)]);
+    assert_eq!(problems("--fault e-stop@0"), [("e-stop".into(), None)]);
+    assert_eq!(
+        problems("--set channels=1 --set channel.1.plant.wiring.adc_address=0x49"),
+        [("chip-missing".into(), None)]
+    );
+    assert_eq!(problems("--fault valve-stuck-shut:2@0"), []);
+}
+
+#[test]
+fn moving_the_valves_finds_the_rest() {
+    let cases = [
+        ("--fault valve-stuck-shut:5@0", "valve-stuck-shut"),
+        ("--fault polarity-stuck:5@0", "polarity-stuck"),
+        ("--fault leak:5@0", "leak"),
+        ("--set channel.5.plant.leak_scale=6", "leak"),
+        (
+            "--set channel.5.plant.wiring.flow_output=12 --set channel.5.plant.wiring.polarity_output=4",
+            "wires-swapped",
+        ),
+        ("--channels 5 --fault supply-loss@0", "supply-loss"),
+        ("--channels 5 --set plant.compressor_kpa=70", "supply-weak"),
+        ("--channels 5 --set plant.compressor_kpa=115 --up-to 120", "supply-weak"),
+        ("--channels 5 --set plant.vacuum_kpa=-30", "supply-weak"),
+    ];
+    for (flags, kind) in cases {
+        assert_eq!(
+            problems(&format!("--move-valves {flags}")),
+            [(kind.into(), Some(5))],
+            "{flags}"
+        );
+    }
+    let crossed = problems(
+        "--move-valves --set channel.1.plant.wiring.adc_input=1 --set channel.2.plant.wiring.adc_input=0",
+    );
+    assert_eq!(crossed, [("wires-swapped".into(), Some(1)), ("wires-swapped".into(), Some(2))]);
+}

@@ -1,0 +1,158 @@
+use super::*;
+
+#[test]
+fn a_campaign_breaks_no_promise() {
+    let report = Lab::new().hil("campaign --runs 400 --json").exits(0).json();
+    assert!(
+        report["runs"] == 400 && report["faults"].as_object().unwrap().len() == 13,
+        "{report:#}"
+    );
+}
+
+#[test]
+fn a_campaign_can_fail_and_its_failures_replay() {
+    let lab = Lab::new();
+    let report = lab.hil("campaign --runs 60 --set plant.load.volume_ml=1 --json").exits(1).json();
+    let mut broken = report["broken"].as_array().unwrap().iter();
+    let breach = broken
+        .find(|breach| breach["promise"].as_str().unwrap().contains("the true pressure reached"))
+        .unwrap();
+    let (_, replay) = breach["replay"].as_str().unwrap().split_once(" run ").unwrap();
+    lab.hil(&format!("run {replay} --out a.csv"));
+    assert!(lab.rows("a.csv").iter().any(|row| number(&row[4]) > 140.0));
+}
+
+#[test]
+fn a_fault_gives_status_3_its_cause_and_whole_telemetry() {
+    let lab = Lab::new();
+    let run = lab.hil("run --rig full --channels 2-4 --reference steps:80 --fault sensor-open:3@1 --out a.csv --json").exits(3).json();
+    assert!(
+        run["fault"]["kind"] == "sensor-open"
+            && run["fault"]["channel"] == 3
+            && run["events"][0]["kind"] == "pressure-remains"
+    );
+    let rows = lab.rows("a.csv");
+    let ends: Vec<_> = rows[rows.len() - 3..]
+        .iter()
+        .map(|row| (number(&row[4]).abs() < 4.0, number(&row[5])))
+        .collect();
+    assert_eq!(
+        ends,
+        [(true, 0.0), (false, 0.0), (true, 0.0)],
+        "the others are vented, and the blind one is sealed"
+    );
+    lab.hil("metrics a.csv").exits(0);
+}
+
+#[test]
+fn faults_are_named_at_the_ends_of_the_range_too() {
+    let cases = [
+        ("polarity-stuck", "multi-step", 22),
+        ("polarity-stuck", "multi-step", 52),
+        ("valve-stuck-open", "multi-step", 22),
+        ("valve-stuck-open", "multi-step", 52),
+        ("valve-stuck-shut", "multi-step", 22),
+        ("valve-stuck-shut", "multi-step", 52),
+        ("supply-loss", "multi-step", 22),
+        ("leak", "multi-step", 12),
+        ("sensor-stuck", "multi-step --set plant.sensor.noise_kpa=0", 12),
+    ];
+    for ((fault, reference, seconds), rig) in
+        cases.into_iter().flat_map(|case| [(case, "syringe"), (case, "bellows")])
+    {
+        let run = Lab::new()
+            .hil(&format!(
+                "run --rig {rig} --reference {reference} --fault {fault}@{seconds} --json"
+            ))
+            .exits(3)
+            .json();
+        assert_eq!(run["fault"]["kind"], fault, "on {rig} at {seconds} s");
+    }
+}
+
+#[test]
+fn the_corners_of_the_healthy_range_raise_no_alarm() {
+    for corner in 0..48 {
+        let pick = |choices: &[&'static str], digit: usize| choices[digit % choices.len()];
+        let arguments = format!(
+            "run --reference multi-step --json --controller {} --set plant.valve.dead_zone_shift_pct={} --set plant.flow_scale={} \
+             --set plant.leak_scale={} --set plant.load.{}",
+            pick(&["pid", "dm-smc"], corner),
+            pick(&["-2.5", "2.5"], corner / 2),
+            pick(&["0.8", "1.5"], corner / 4),
+            pick(&["0.6", "1.5"], corner / 8),
+            pick(&["volume_ml=8", "volume_ml=35", "kind=bellows"], corner / 16),
+        );
+        assert_eq!(
+            Lab::new().hil(&arguments).exits(0).json()["events"],
+            Value::Array(Vec::new()),
+            "{arguments}"
+        );
+    }
+}
+
+#[test]
+fn a_load_far_from_its_model_is_a_warning_in_closed_loop_and_nothing_in_open_loop() {
+    let lab = Lab::new();
+    lab.hil("run --reference steps:60,-30 --set plant.load.volume_ml=200")
+        .exits(0)
+        .says(&["model-mismatch"]);
+    lab.write("d.csv", "time_s,mode,duty_pct\n0,inflate,100\n2,inflate,0\n");
+    for plant in ["--set plant.load.volume_ml=1000", "--set plant.leak_scale=30"] {
+        assert_eq!(
+            lab.hil(&format!("run --drive d.csv {plant} --json")).exits(0).json()["events"],
+            Value::Array(Vec::new())
+        );
+    }
+}
+
+#[test]
+fn a_drive_keeps_the_limits_and_the_sensor_checks() {
+    let lab = Lab::new();
+    lab.write("d.csv", "time_s,mode,duty_pct\n0,inflate,25\n4,inflate,0\n");
+    for (flags, fault) in [
+        ("--set limits.max_kpa=50", "over-pressure"),
+        ("--fault sensor-open@1", "sensor-open"),
+        ("--fault sensor-stuck@1", "sensor-stuck"),
+    ] {
+        assert_eq!(
+            lab.hil(&format!("run --drive d.csv {flags} --json")).exits(3).json()["fault"]["kind"],
+            fault
+        );
+    }
+}
+
+#[test]
+fn a_stuck_bus_with_no_oe_line_says_that_the_valves_are_out_of_reach() {
+    let run =
+        "run --reference steps:0,100:1 --fault bus-stuck@1.05 --set bus.output_enable_line=none";
+    Lab::new().hil(run).exits(3).says(&["bus-stuck", "Cut the air"]);
+}
+
+#[test]
+fn a_full_disk_ends_in_the_safe_stop() {
+    let run = Lab::new().hil("run --reference steps:100:60 --out /dev/full --json").exits(3).json();
+    assert!(run["fault"]["kind"] == "telemetry-lost" && value(&run, "/timing/run_s") < 10.0);
+}
+
+#[test]
+fn an_offset_is_zeroed_but_trapped_air_is_not() {
+    let lab = Lab::new();
+    for (offset, trapped, expected_bias) in
+        [(5.0, 0.0, 0.0), (-3.0, 6.0, 0.0), (0.0, -5.0, 0.0), (2.0, 60.0, 2.0)]
+    {
+        let plant =
+            format!("--set plant.sensor.offset_kpa={offset} --set plant.initial_kpa={trapped}");
+        let run = lab
+            .hil(&format!("run --rig full --reference steps:40:3 {plant} --out a.csv --json"))
+            .exits(0)
+            .json();
+        let bias = lab.rows("a.csv")[100..300]
+            .iter()
+            .map(|row| number(&row[3]) - number(&row[4]))
+            .sum::<f64>()
+            / 200.0;
+        assert!((bias - expected_bias).abs() < 0.35, "{plant}: {bias}");
+        assert_eq!(run["events"][0]["kind"] == "not-zeroed", expected_bias != 0.0);
+    }
+}
