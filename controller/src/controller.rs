@@ -18,7 +18,7 @@ use crate::zeroing::{self, Zeroing};
 const LONG_GAP: Duration = Duration::from_millis(40);
 /// How long after such a gap every output is rewritten, as the guard's write may land late.
 const REWRITE_AFTER_GAP: Duration = Duration::from_millis(200);
-/// A gap between ticks that ends the run.
+/// A gap between ticks, or a time without supervision, that ends the run.
 const FATAL_GAP: Duration = Duration::from_secs(1);
 
 /// Monotonic time.
@@ -83,13 +83,17 @@ pub struct Controller<I: I2c, C, O: OutputPin, S> {
     period: Duration,
     stopping: bool,
     valve_outage: Outage,
+    /// After a late or failed tick, the supervisor needs this long to judge the valves again.
+    recovery: Duration,
+    unsupervised_until: Duration,
+    unsupervised: Outage,
     bus_errors_since: Option<Duration>,
     rewrite_until: Duration,
 }
 
 impl<I: I2c, C: Clock, O: OutputPin, S: InputPin> Controller<I, C, O, S> {
     /// Switches every valve off, sets the chips up and zeroes the sensors, which takes from 1 to
-    /// 10 s. `laws` has one law for each channel. The run's time 0 is the first wait or tick.
+    /// 12 s. `laws` has one law for each channel. The run's time 0 is the first wait or tick.
     pub fn start(
         setup: &Setup,
         laws: Vec<Box<dyn Law>>,
@@ -115,6 +119,7 @@ impl<I: I2c, C: Clock, O: OutputPin, S: InputPin> Controller<I, C, O, S> {
             .map(|(channel, law)| Channel::new(channel, setup.rates, law))
             .collect();
         zero_sensors(setup, &mut sampler, &mut channels, &mut clock, &mut journal);
+        journal.fault.map_or(Ok(()), Err)?;
         Ok(Self {
             output_enable,
             valves,
@@ -127,6 +132,9 @@ impl<I: I2c, C: Clock, O: OutputPin, S: InputPin> Controller<I, C, O, S> {
             period: setup.rates.control_period(),
             stopping: false,
             valve_outage: Outage::default(),
+            recovery: setup.rates.latency() + 2 * setup.rates.sample_period(),
+            unsupervised_until: Duration::ZERO,
+            unsupervised: Outage::default(),
             bus_errors_since: None,
             rewrite_until: Duration::ZERO,
         })
@@ -150,6 +158,8 @@ impl<I: I2c, C: Clock, O: OutputPin, S: InputPin> Controller<I, C, O, S> {
             self.journal.fault(FaultKind::EmergencyStop, None);
         }
 
+        // No air moves for long unwatched.
+        let demands = if self.unsupervised.is_long_lasting() { &[] } else { demands };
         let Self { channels, journal, valves, .. } = self;
         let mut traffic = Traffic::new(&mut self.clock);
         channels.iter_mut().for_each(Channel::begin_tick);
@@ -174,7 +184,11 @@ impl<I: I2c, C: Clock, O: OutputPin, S: InputPin> Controller<I, C, O, S> {
         let gap = now.saturating_sub(core::mem::replace(&mut self.journal.now, now));
         let late = gap.saturating_sub(self.period);
         if late >= self.period {
-            self.channels.iter_mut().for_each(Channel::lose_track_of_valves);
+            self.lose_track_of_valves();
+        }
+        self.unsupervised.record(now, now < self.unsupervised_until);
+        if self.unsupervised.span() >= FATAL_GAP && self.journal.fault.is_none() {
+            self.journal.fault(FaultKind::Overrun, None);
         }
         if gap >= LONG_GAP {
             self.rewrite_until = now + REWRITE_AFTER_GAP;
@@ -182,6 +196,11 @@ impl<I: I2c, C: Clock, O: OutputPin, S: InputPin> Controller<I, C, O, S> {
         if gap >= FATAL_GAP {
             self.journal.fault(FaultKind::Stalled(gap), None);
         }
+    }
+
+    fn lose_track_of_valves(&mut self) {
+        self.channels.iter_mut().for_each(Channel::lose_track_of_valves);
+        self.unsupervised_until = self.journal.now + self.recovery;
     }
 
     /// While the valves may not be as commanded OE holds them off, even through a short burst.
@@ -193,7 +212,7 @@ impl<I: I2c, C: Clock, O: OutputPin, S: InputPin> Controller<I, C, O, S> {
         }
         self.valve_outage.record(now, !obeyed);
         if !obeyed {
-            self.channels.iter_mut().for_each(Channel::lose_track_of_valves);
+            self.lose_track_of_valves();
         }
         if self.valve_outage.is_lasting() {
             self.journal.fault(FaultKind::BusStuck, None);

@@ -90,6 +90,14 @@ pub enum FaultKind {
     EmergencyStop,
     #[error("the control loop stood still for {:.1} s. Check what else the computer is doing", .0.as_secs_f64())]
     Stalled(Duration),
+    #[error(
+        "ticks keep coming late or failing, so the valves cannot be supervised. Check the bus's speed and wiring, and the computer's load"
+    )]
+    Overrun,
+    #[error(
+        "the sensor reads a steady {:.1} kPa, which is too much for an offset. Let the load's air out; if it has none, check the sensor, model.atmosphere_kpa and sensor.supply_v", .0.0
+    )]
+    SensorOffset(Kpa),
 }
 
 impl FaultKind {
@@ -113,6 +121,8 @@ impl FaultKind {
             Self::ReferenceRefused(_) => "reference-refused",
             Self::EmergencyStop => "e-stop",
             Self::Stalled(_) => "stalled",
+            Self::Overrun => "overrun",
+            Self::SensorOffset(_) => "sensor-offset",
         }
     }
 }
@@ -153,7 +163,7 @@ pub enum EventKind {
     )]
     ModelMismatch,
     #[error(
-        "the sensor was not zeroed: it reads {:.1} kPa, so the load is under pressure. If it is not, check model.atmosphere_kpa and sensor.supply_v", .0.0
+        "the sensor was not zeroed: it reads {:.1} kPa and is drifting, so the load is still under pressure", .0.0
     )]
     NotZeroed(Kpa),
     #[error("the load could not be vented, and is sealed at about {:.0} kPa. Pressure remains: release it by hand", .0.0)]

@@ -13,7 +13,7 @@ pub(crate) const ROUND: Duration = Duration::from_millis(5);
 const WATCH: Duration = Duration::from_secs(1);
 /// Without an offset to find, this many samples give the noise well enough.
 const FEWEST_SAMPLES: u32 = 32;
-const MOST_WATCHES: u32 = 10;
+const MOST_WATCHES: u32 = 12;
 
 /// What was learnt about a sensor.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -21,8 +21,16 @@ pub(crate) struct Zero {
     pub offset: Kpa,
     /// The standard deviation of a sample.
     pub noise: Kpa,
-    /// The reading, if it was no offset.
-    pub refused: Option<Kpa>,
+    pub refused: Option<Refusal>,
+}
+
+/// A reading that is no offset.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(crate) enum Refusal {
+    /// It is on its way to 0 kPa.
+    Trapped(Kpa),
+    /// It is too large, and stays. Either the load is airtight or the sensor cannot be trusted.
+    Steady(Kpa),
 }
 
 /// Fits a line to one channel's readings.
@@ -31,6 +39,8 @@ pub(crate) struct Zeroing {
     pub result: Option<Zero>,
     started: Duration,
     watches: u32,
+    /// The last of the air leaves too slowly to show, so a drift is followed by one more watch.
+    has_drifted: bool,
     count: u32,
     sums: Sums,
 }
@@ -71,24 +81,35 @@ impl Zeroing {
             self.result = Some(Zero { offset: Kpa(0.0), noise: Kpa(0.0), refused: None });
             return;
         }
-        let (mean, noise, drifts) = self.fit();
-        let could_be_offset = mean.0.abs() <= max_offset.0;
-        if zeroes && could_be_offset && drifts && self.watches + 1 < MOST_WATCHES {
-            *self = Self { started: time, watches: self.watches + 1, ..Self::default() };
+        let (mean, noise, slope) = self.fit();
+        let (could_be_offset, drifts) = (mean.0.abs() <= max_offset.0, slope.abs() > 2.5);
+        if zeroes
+            && could_be_offset
+            && (drifts || self.has_drifted)
+            && self.watches + 1 < MOST_WATCHES
+        {
+            *self = Self {
+                started: time,
+                watches: self.watches + 1,
+                has_drifted: drifts,
+                ..Self::default()
+            };
         } else if could_be_offset && !drifts {
             self.result = Some(Zero { offset: mean, noise, refused: None });
         } else {
-            self.result = Some(Zero { offset: Kpa(0.0), noise, refused: zeroes.then_some(mean) });
+            let is_trapped = could_be_offset || slope * mean.0.signum() < -4.0;
+            let refusal = if is_trapped { Refusal::Trapped(mean) } else { Refusal::Steady(mean) };
+            self.result =
+                Some(Zero { offset: Kpa(0.0), noise, refused: zeroes.then_some(refusal) });
         }
     }
 
-    /// The mean, the scatter about the line, and whether its slope is more than noise.
-    fn fit(&self) -> (Kpa, Kpa, bool) {
+    /// The mean, the scatter about the line, and the line's slope in standard errors.
+    fn fit(&self) -> (Kpa, Kpa, f64) {
         let (n, Sums { t, tt, p, pp, tp }) = (f64::from(self.count), &self.sums);
         let (spread, covariance) = ((tt - t * t / n).max(1e-12), tp - t * p / n);
         let slope = covariance / spread;
         let variance = ((pp - p * p / n - slope * covariance) / (n - 2.0)).max(0.0);
-        let drifts = slope.abs() > (2.5 * libm::sqrt(variance / spread)).max(0.05);
-        (Kpa(p / n), Kpa(libm::sqrt(variance)), drifts)
+        (Kpa(p / n), Kpa(libm::sqrt(variance)), slope / libm::sqrt(variance / spread).max(0.02))
     }
 }

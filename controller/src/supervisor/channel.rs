@@ -15,7 +15,7 @@ use crate::law::{Command, Law, Observation};
 use crate::model::FlowModel;
 use crate::setup::{ChannelSetup, Limits, Rates};
 use crate::units::{Kpa, KpaPerSecond};
-use crate::zeroing::Zero;
+use crate::zeroing::{Refusal, Zero};
 
 /// A bellows collapses under vacuum, and then overshoots for a moment under any law. So in closed
 /// loop the pressure must stay under the lower limit for this long.
@@ -74,8 +74,14 @@ impl Channel {
 
     pub fn calibrate(&mut self, zero: Zero, journal: &mut Journal) {
         self.sensor.calibrate(zero);
-        if let Some(reading) = zero.refused {
-            journal.note(EventKind::NotZeroed(reading), Some(self.number));
+        match zero.refused {
+            Some(Refusal::Trapped(reading)) => {
+                journal.note(EventKind::NotZeroed(reading), Some(self.number))
+            }
+            Some(Refusal::Steady(reading)) => {
+                journal.fault(FaultKind::SensorOffset(reading), Some(self.number))
+            }
+            None => {}
         }
     }
 
@@ -188,9 +194,11 @@ impl Channel {
         journal: &mut Journal,
     ) -> Option<Suspicion> {
         let past_limit = self.limit_passed(reading.pressure).filter(|_| !self.stopping);
+        let (anomaly, expected) = self.envelope.check(reading, self.sensor.noise, &self.model);
+        self.sensor.expect_movement(expected);
         if let Some(Demand::Drive(_)) = demand {
             self.envelope.trusts_model = false;
-            self.envelope.forget(reading.time);
+            self.envelope.forgive();
             self.fail(past_limit?, journal);
             return None;
         }
@@ -198,8 +206,6 @@ impl Channel {
         self.dipped_at = dips.then(|| self.dipped_at.unwrap_or(reading.time));
         let past_limit = past_limit
             .filter(|_| self.dipped_at.is_none_or(|since| reading.time >= since + DIP_ALLOWED));
-        let (anomaly, expected) = self.envelope.check(reading, self.sensor.noise, &self.model);
-        self.sensor.expect_movement(expected);
         if anomaly == Some(Anomaly::RoseUnbidden) {
             return Some(Suspicion::RoseUnbidden);
         } else if let Some(fault) = past_limit {
@@ -311,6 +317,11 @@ impl Channel {
             Phase::HoldingStuckValve => {
                 fight_stuck_valve(reading.pressure, self.applied.mode, &self.model, self.latency)
             }
+            Phase::Examining(examination) if now > examination.deadline => {
+                journal.fault(FaultKind::Overrun, Some(self.number));
+                self.seal(trusted.then_some(reading.pressure), journal);
+                Command::default()
+            }
             Phase::Examining(examination) if current => examination.command(now, &self.model),
             Phase::Venting(vent) if vent.has_given_up(now) => {
                 self.seal(trusted.then_some(reading.pressure), journal);
@@ -323,7 +334,11 @@ impl Channel {
                 })
             }
             Phase::Following => match demand {
-                Some(Demand::Drive(command)) if current => command,
+                Some(Demand::Drive(command))
+                    if current && !self.sensor.may_hide_a_limit(&self.limits) =>
+                {
+                    command
+                }
                 Some(Demand::Track(reference, rate)) if trusted => {
                     self.track(now, reference, rate, journal).unwrap_or(hold)
                 }

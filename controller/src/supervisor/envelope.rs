@@ -88,7 +88,12 @@ impl Envelope {
 
     /// Starts afresh once commands from `now` on have taken effect.
     pub fn forget(&mut self, now: Duration) {
-        (self.known_from, self.last, self.above, self.below) = (now + self.latency, None, 0.0, 0.0);
+        (self.known_from, self.last) = (now + self.latency, None);
+        self.forgive();
+    }
+
+    pub fn forgive(&mut self) {
+        (self.above, self.below) = (0.0, 0.0);
     }
 
     /// For a load that proved healthy outside the envelope. Returns whether this is the first time.

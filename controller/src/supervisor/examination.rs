@@ -20,6 +20,8 @@ const DRIFT_NOISE: f64 = 15.0;
 /// A trial starts at this opening, and opens wide only if that does not settle it.
 const GENTLE_OPENING: f64 = 0.4;
 const GENTLE_FOR: Duration = Duration::from_millis(100);
+/// Longer than all trials together. Only trials that keep being disturbed take this long.
+const LONGEST: Duration = Duration::from_secs(12);
 /// What a trial may add to the pressure if the polarity valve is stuck.
 const HEADROOM: Kpa = Kpa(35.0);
 
@@ -76,6 +78,7 @@ enum Step {
 pub(super) struct Examination {
     suspicion: Suspicion,
     onset: Kpa,
+    pub deadline: Duration,
     step: Step,
     trial: Trial,
     frozen: bool,
@@ -91,6 +94,7 @@ impl Examination {
         Self {
             suspicion,
             onset: reading.pressure,
+            deadline: reading.time + LONGEST,
             step: Step::Drift,
             trial: Trial::new(Mode::relieving(reading.pressure), reading.time + latency),
             frozen: true,

@@ -24,6 +24,10 @@ impl Outage {
         self.failures > 0
     }
 
+    pub fn span(&self) -> Duration {
+        self.span
+    }
+
     /// Five times a burst of 20 ms.
     pub fn is_lasting(&self) -> bool {
         self.failures >= 5 && self.span >= Duration::from_millis(100)

@@ -5,7 +5,7 @@ use core::time::Duration;
 use super::{Outage, Reading};
 use crate::chips::{Code, Sample};
 use crate::fault::FaultKind;
-use crate::setup::{ChannelSetup, Rates};
+use crate::setup::{ChannelSetup, Limits, Rates};
 use crate::units::Kpa;
 use crate::zeroing::Zero;
 
@@ -96,6 +96,13 @@ impl SensorWatch {
     pub fn may_be_frozen(&self) -> bool {
         self.repeats >= 2 && self.unseen.0.abs() > UNSEEN_IN_DOUBT.0
             || self.is_lively() && self.repeats >= REPEATS_IN_DOUBT
+    }
+
+    /// The same for an open loop, where the model is heeded only if it says that a limit may be near.
+    pub fn may_hide_a_limit(&self, limits: &Limits) -> bool {
+        let feared = self.latest.pressure + self.unseen + self.unseen;
+        self.may_be_frozen()
+            && (!limits.allow(feared) || self.is_lively() && self.repeats >= REPEATS_IN_DOUBT)
     }
 
     /// A sensor with no noise cannot be proved frozen by waiting.

@@ -1,7 +1,10 @@
 //! Binds one controller to each bus of a rig, emulated or real.
 
+mod bus_speed;
 mod emulated;
 mod linux;
+
+pub(crate) use bus_speed::BusSpeed;
 
 pub(crate) use emulated::{PlantClock, build_plant, emulate, inject};
 pub(crate) use linux::{

@@ -80,13 +80,17 @@ pub(super) fn run(arguments: &Arguments) -> Result<ExitCode> {
             })
         });
         if ended.is_none() {
-            // What the terminal sends reaches the command by itself.
-            let sent_to_us = signals.pending().filter(|signal| {
-                signal.si_code != nix::libc::SI_KERNEL || signal.si_signo == nix::libc::SIGHUP
-            });
-            sent_to_us.for_each(|signal| {
-                _ = kill(Pid::from_raw(child.id() as i32), Signal::try_from(signal.si_signo).ok())
-            });
+            for signal in signals.pending() {
+                // What the terminal sends reaches the command by itself.
+                if signal.si_code != nix::libc::SI_KERNEL || signal.si_signo == nix::libc::SIGHUP {
+                    let _ = kill(
+                        Pid::from_raw(child.id() as i32),
+                        Signal::try_from(signal.si_signo).ok(),
+                    );
+                }
+                // The plant cannot pause, and a paused command would keep the terminal for good.
+                let _ = kill(Pid::from_raw(child.id() as i32), Signal::SIGCONT);
+            }
             ended = exit_code(&mut child).map(|code| (Instant::now(), code));
         }
     }

@@ -64,12 +64,12 @@ impl Findings {
     }
 
     /// An incident's last sentence is its remedy.
-    fn incident(&mut self, incident: &Incident) {
+    fn incident(&mut self, severity: Severity, incident: &Incident) {
         let (message, remedy) = incident
             .message
             .rsplit_once(". ")
             .unwrap_or((&incident.message, "Put that right, and try again"));
-        self.add(Severity::Problem, incident.kind, incident.channel, message, remedy);
+        self.add(severity, incident.kind, incident.channel, message, remedy);
     }
 
     pub fn count(&self, severity: Severity) -> usize {
@@ -96,7 +96,7 @@ impl Checkup {
             self.survey_virtual(&mut findings)?
         } else {
             self.survey_physical(&mut findings).unwrap_or_else(|incident| {
-                findings.incident(&incident);
+                findings.incident(Severity::Problem, &incident);
                 Vec::new()
             })
         };
@@ -164,9 +164,10 @@ impl Checkup {
         };
         let outcome = run.execute_script(
             &mut |session| valves::try_all(session, &run, &self.channels, pressure, findings),
-            Recorder::default(),
+            Recorder::default().announcing(true),
         )?;
-        outcome.fault.iter().for_each(|fault| findings.incident(fault));
+        outcome.fault.iter().for_each(|fault| findings.incident(Severity::Problem, fault));
+        outcome.events.iter().for_each(|event| findings.incident(Severity::Warning, event));
         if outcome.timing.real_time_priority == Some(false) {
             findings.add(
                 Severity::Advice,

@@ -1,12 +1,12 @@
 //! What can be learnt about one bus without moving a valve.
 
 use std::collections::BTreeSet;
-use std::time::Duration;
 
 use bipneu_controller::{Clock, Kpa, listen};
 use embedded_hal::i2c::I2c;
 
 use super::{Checkup, Findings, Severity};
+use crate::binding::BusSpeed;
 use crate::rig::Settings;
 
 const SAMPLES: usize = 50;
@@ -85,13 +85,14 @@ pub(super) fn of_bus<I: I2c + Clone>(
             "If it is the rig's, correct its address pins, `channels` or the `wiring` tables",
         );
     }
-    check_speed(
-        &rig.buses[index],
-        &name,
-        || bus.read(any_chip, &mut [0; 32]).is_ok(),
-        clock,
-        findings,
-    );
+    if let Some(speed) = BusSpeed::measure(&mut bus, any_chip, &rig.buses[index].bus, clock) {
+        let message = format!("{name} runs at about {:.0} kHz", speed.clock.0 / 1e3);
+        if speed.is_slow {
+            findings.add(Severity::Problem, "bus-slow", None, message, BusSpeed::REMEDY);
+        } else {
+            findings.ok("bus", None, message);
+        }
+    }
 
     let is_reachable =
         |channel: &&Settings| chips(channel).iter().all(|(address, _)| answering.contains(address));
@@ -102,7 +103,7 @@ pub(super) fn of_bus<I: I2c + Clone>(
     }
     match listen(&rig.setup(index, &numbers), || bus.clone(), clock, SAMPLES) {
         Err(fault) => {
-            findings.incident(&fault.into());
+            findings.incident(Severity::Problem, &fault.into());
             Vec::new()
         }
         Ok(readings) => {
@@ -121,36 +122,6 @@ pub(super) fn of_bus<I: I2c + Clone>(
                 .map(|(number, _)| number)
                 .collect()
         }
-    }
-}
-
-/// The quickest of several reads counts, as the computer may stall.
-fn check_speed(
-    settings: &Settings,
-    name: &str,
-    mut read_32_bytes: impl FnMut() -> bool,
-    clock: &mut impl Clock,
-    findings: &mut Findings,
-) {
-    const BITS: f64 = 11.0 + 32.0 * 9.0;
-    let timed = |_| {
-        let started = clock.now();
-        read_32_bytes().then(|| clock.now().saturating_sub(started))
-    };
-    let Some(quickest) = (0..20).filter_map(timed).min() else { return };
-    let wire_time = quickest.saturating_sub(settings.bus.overhead).max(Duration::from_micros(1));
-    let (khz, expected_khz) = (BITS / wire_time.as_secs_f64() / 1e3, settings.bus.clock.0 / 1e3);
-    if khz < 0.7 * expected_khz {
-        let remedy = "Set i2c_arm_baudrate, core_freq and core_freq_min as docs/raspberry-pi.md describes, or lower bus.clock_hz";
-        findings.add(
-            Severity::Problem,
-            "bus-slow",
-            None,
-            format!("{name} runs at about {khz:.0} kHz, not {expected_khz:.0}"),
-            remedy,
-        );
-    } else {
-        findings.ok("bus", None, format!("{name} runs at about {khz:.0} kHz"));
     }
 }
 

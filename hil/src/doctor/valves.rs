@@ -1,6 +1,6 @@
 //! Tries each channel's valves at low pressure, and says what the air did.
 
-use bipneu_controller::{Command, FlowModel, Kpa, Mode};
+use bipneu_controller::{Command, FlowModel, Kpa, Millilitres, Mode};
 use bipneu_virtual_plant::LoadKind;
 
 use super::valve_bench::{BRISK_OPENING, CLEAR_KPA, GENTLE_OPENING, Stroke, ValveBench};
@@ -11,8 +11,8 @@ use crate::run::{Finish, Run, Session};
 const SHARE_OF_LIMIT: f64 = 0.6;
 /// With no sensor answering, the model's load is let have this many kPa, or the test pressure if less.
 const BLIND_KPA: f64 = 30.0;
-/// Of the modelled flow. A healthy 35 mL load with weak valves has 0.46.
-const LEAST_FLOW: f64 = 0.4;
+/// Of the modelled flow. A healthy 35 mL load with weak valves has 0.4.
+const LEAST_FLOW: f64 = 0.33;
 /// The same, if the load's volume is known; and of the one direction's flow over the other's.
 const LEAST_KNOWN_FLOW: f64 = 0.65;
 const MOST_LEAK: f64 = 2.8;
@@ -28,11 +28,15 @@ pub(super) fn try_all(
     let limits = || run.rig.channels.iter().map(|channel| channel.control.limits);
     let high_kpa = limits().map(|limits| SHARE_OF_LIMIT * limits.max.0).fold(pressure.0, f64::min);
     let low_kpa = limits().map(|limits| SHARE_OF_LIMIT * limits.min.0).fold(-pressure.0, f64::max);
+    let (mut last_kpa, mut is_proved) = (Vec::new(), true);
     for (driven, number) in
         run.channels.iter().enumerate().filter(|(_, number)| asked.contains(number))
     {
         let channel = run.rig.channel(*number);
         let known_volume = match (run.rig.is_virtual(), channel.fitted_load) {
+            (true, _) if channel.plant.load.kind == LoadKind::Fixed => {
+                Some(Millilitres(channel.plant.load.volume.0))
+            }
             (false, Some(LoadKind::Fixed)) => Some(channel.fitted_volume),
             _ => None,
         };
@@ -45,15 +49,37 @@ pub(super) fn try_all(
             high_kpa,
             low_kpa,
             least_flow: if known_volume.is_some() { LEAST_KNOWN_FLOW } else { LEAST_FLOW },
+            is_proved: false,
             findings,
         };
-        if trial.run().is_none() {
+        let was_cut_short = trial.run().is_none();
+        (last_kpa, is_proved) = (trial.bench.kpa, trial.is_proved || !was_cut_short);
+        if was_cut_short {
             break;
         }
     }
-    let is_miswired =
-        findings.0.iter().any(|finding| matches!(finding.kind, "wires-swapped" | "polarity-stuck"));
-    if is_miswired { Finish::Sealed } else { Finish::Vented }
+    if is_proved
+        && !findings
+            .0
+            .iter()
+            .any(|finding| matches!(finding.kind, "wires-swapped" | "polarity-stuck"))
+    {
+        return Finish::Vented;
+    }
+    for (number, kpa) in run.channels.iter().zip(last_kpa).filter(|(_, kpa)| kpa.abs() > CLEAR_KPA)
+    {
+        let message = format!(
+            "with the wiring in doubt, the load on this sensor is sealed at about {kpa:.0} kPa"
+        );
+        findings.add(
+            Severity::Warning,
+            "pressure-remains",
+            Some(*number),
+            message,
+            "Release it by hand",
+        );
+    }
+    Finish::Sealed
 }
 
 struct Trial<'a, 'b> {
@@ -63,6 +89,8 @@ struct Trial<'a, 'b> {
     high_kpa: f64,
     low_kpa: f64,
     least_flow: f64,
+    /// Whether the valves have been seen to fill their own sensor's load.
+    is_proved: bool,
     findings: &'a mut Findings,
 }
 
@@ -89,6 +117,7 @@ impl Trial<'_, '_> {
         self.bench.rest()?;
         let before = self.findings.0.len();
         if let Some(sensor) = self.find_sensor()? {
+            self.is_proved = sensor == self.driven;
             self.measure(sensor, before)?;
         }
         Some(())

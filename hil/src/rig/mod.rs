@@ -8,7 +8,7 @@ mod print;
 mod settings;
 mod source;
 
-pub(crate) use settings::Settings;
+pub(crate) use settings::{BusSettings, Settings};
 pub(crate) use source::{PRESETS, Preset};
 
 use bipneu_controller::{Setup, Wiring};

@@ -11,10 +11,14 @@ pub(crate) const STOP_SIGNALS: [i32; 5] = [SIGINT, SIGTERM, SIGHUP, SIGQUIT, SIG
 
 static INTERRUPTED: LazyLock<Arc<AtomicBool>> = LazyLock::new(Arc::default);
 
+static SIGNALLED_ANEW: LazyLock<Arc<AtomicBool>> = LazyLock::new(Arc::default);
+
 pub(crate) fn catch_signals() -> Result<()> {
-    let stops = STOP_SIGNALS.map(|signal| (signal, Arc::clone(&INTERRUPTED)));
+    let stops = STOP_SIGNALS
+        .into_iter()
+        .flat_map(|signal| [&INTERRUPTED, &SIGNALLED_ANEW].map(|flag| (signal, Arc::clone(flag))));
     // Once caught, a file past its size limit is a write error like a full disk.
-    for (signal, flag) in stops.into_iter().chain([(SIGXFSZ, Arc::default())]) {
+    for (signal, flag) in stops.chain([(SIGXFSZ, Arc::default())]) {
         signal_hook::flag::register(signal, flag).map_err(|error| {
             Problem::new(
                 format!("cannot catch signal {signal}: {error}"),
@@ -23,6 +27,11 @@ pub(crate) fn catch_signals() -> Result<()> {
         })?;
     }
     Ok(())
+}
+
+/// Whether a signal has come since the last call.
+pub(super) fn signalled_anew() -> bool {
+    SIGNALLED_ANEW.swap(false, Ordering::Relaxed)
 }
 
 pub(crate) fn interrupted() -> bool {

@@ -13,6 +13,22 @@ const BACKLOG_S: f64 = 30.0;
 /// The recorder polls, so the control loop never has to wake it.
 const POLL: Duration = Duration::from_millis(10);
 
+/// Longer than the guard may take to finish at the end of a run.
+const POLLS_IN_A_HANG: u32 = 500;
+
+/// A loop that comes back vents its loads, so it is waited for until a signal says otherwise.
+fn mind_a_hang(idle_polls: u32, recorder: &mut Recorder) {
+    if idle_polls == POLLS_IN_A_HANG {
+        warn!(
+            "fault: the control loop hangs, and the guard has shut the valves. Pressure remains: release it by hand. Ctrl-C gives up"
+        );
+    }
+    if idle_polls >= POLLS_IN_A_HANG && super::interrupted() {
+        recorder.salvage();
+        std::process::exit(crate::error::Status::RigFault as i32);
+    }
+}
+
 pub(super) fn run(
     run: &Run,
     timer: &LawTimer,
@@ -35,10 +51,19 @@ pub(super) fn run(
             .name("control".to_owned())
             .spawn_scoped(scope, control)
             .ok()?;
+        // Counted from the first record: start-up is silent.
+        let mut idle_polls = None;
         loop {
             match records.try_recv() {
-                Ok(record) => is_recording.store(recorder.take(record), Ordering::Relaxed),
-                Err(TryRecvError::Empty) => std::thread::sleep(POLL),
+                Ok(record) => {
+                    is_recording.store(recorder.take(record), Ordering::Relaxed);
+                    idle_polls = Some(0);
+                }
+                Err(TryRecvError::Empty) => {
+                    std::thread::sleep(POLL);
+                    idle_polls = idle_polls.map(|polls: u32| polls.saturating_add(1));
+                    idle_polls.inspect(|polls| mind_a_hang(*polls, recorder));
+                }
                 Err(TryRecvError::Disconnected) => return control.join().ok(),
             }
         }

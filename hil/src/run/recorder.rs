@@ -75,6 +75,13 @@ impl<'a> Recorder<'a> {
         }
     }
 
+    /// Keeps the telemetry so far, when the process must end at once.
+    pub(super) fn salvage(&mut self) {
+        if let Some(Err(error)) = self.file.take().map(|file| file?.finish()) {
+            warn!("the telemetry cannot be written: {error}");
+        }
+    }
+
     pub(super) fn finish(
         mut self,
         run: &Run,

@@ -4,6 +4,7 @@ use std::time::Duration;
 
 use bipneu_controller::{Command, Demand, Event, Kpa, Millilitres, State};
 
+use super::interrupt::signalled_anew;
 use super::operator::{Operator, Reply};
 use super::outcome::{Ending, Incident, Truth};
 use super::{Run, interrupted};
@@ -161,12 +162,16 @@ impl<'a> Session<'a> {
             operator.forget_replies();
             (self.emit)(Record::AskOperator);
         }
+        // The Ctrl-C that stopped the run says nothing about the air; only a later one ends the wait.
+        signalled_anew();
+        let mut is_impatient = false;
         loop {
+            is_impatient |= signalled_anew();
             let still_s = self.wait_and_tick() - still_from_s;
             let is_over = match holds_valve.then(|| operator.reply(Duration::ZERO)) {
                 None => still_s >= AFTERMATH_S,
                 Some(Reply::Yes) => true,
-                Some(Reply::NotYet | Reply::Other) if !interrupted() => false,
+                Some(Reply::NotYet | Reply::Other) if !is_impatient => false,
                 Some(_) => still_s >= UNATTENDED_HOLD_S,
             };
             if is_over {

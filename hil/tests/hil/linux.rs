@@ -175,13 +175,15 @@ fn two_buses_run_side_by_side() {
 }
 
 #[test]
-fn the_doctor_finds_a_missing_board_and_a_slow_bus() {
-    let finished = Bench::new().plant("--set channels=8 --set bus.clock_hz=1e5 --set rates.control_hz=40 --set rates.sample_hz=40", "$HIL doctor --rig pi.toml");
-    finished.exits(3).says(&[
-        "no PCA9685 answers at 0x41",
-        "i2c_arm_baudrate",
-        "channel 8: the sensor reads",
-    ]);
+fn a_missing_board_and_a_slow_bus_are_found() {
+    let bench = Bench::new();
+    let slow = "--set channels=8 --set bus.clock_hz=1e5 --set rates.control_hz=40 --set rates.sample_hz=40";
+    let doctor = bench.plant(slow, "$HIL doctor --rig pi.toml").exits(3);
+    doctor.says(&["no PCA9685 answers at 0x41", "i2c_arm_baudrate", "channel 8: the sensor reads"]);
+    bench
+        .plant(slow, "$HIL run --rig pi.toml --channels 1-8 --reference sine:1")
+        .exits(3)
+        .says(&["bus-slow", "carries these channels at"]);
 }
 
 #[test]

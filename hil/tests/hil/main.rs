@@ -6,6 +6,7 @@ mod channels;
 mod doctor;
 mod files;
 mod linux;
+mod misbehaving_bus;
 mod rigs;
 mod running;
 mod safety;

@@ -123,6 +123,29 @@ fn a_drive_keeps_the_limits_and_the_sensor_checks() {
 }
 
 #[test]
+fn a_drive_does_not_inflate_far_on_a_frozen_sensor() {
+    let lab = Lab::new();
+    lab.write("d.csv", "time_s,mode,duty_pct\n0,inflate,0\n0.5,inflate,100\n2,inflate,0\n");
+    lab.hil("run --drive d.csv --set limits.max_kpa=60 --fault sensor-stuck@0.55 --out a.csv")
+        .exits(3)
+        .says(&["sensor-stuck"]);
+    assert!(lab.rows("a.csv").iter().all(|row| number(&row[4]) < 75.0));
+}
+
+#[test]
+fn a_steady_reading_too_large_for_an_offset_keeps_the_run_from_starting() {
+    for offset in [-40, 12] {
+        let run = Lab::new()
+            .hil(&format!(
+                "run --rig full --reference steps:40 --set plant.sensor.offset_kpa={offset} --json"
+            ))
+            .exits(3)
+            .json();
+        assert!(run["fault"]["kind"] == "sensor-offset" && run["timing"]["run_s"] == 0.0);
+    }
+}
+
+#[test]
 fn a_stuck_bus_with_no_oe_line_says_that_the_valves_are_out_of_reach() {
     let run =
         "run --reference steps:0,100:1 --fault bus-stuck@1.05 --set bus.output_enable_line=none";

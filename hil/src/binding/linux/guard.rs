@@ -7,7 +7,7 @@ use std::io::{self, Read, Write};
 use std::os::fd::AsFd;
 use std::os::unix::process::CommandExt;
 use std::process::{Child, Command, Stdio};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use embedded_hal::i2c::I2c;
 use nix::fcntl::{FcntlArg, OFlag, fcntl};
@@ -23,7 +23,8 @@ use crate::run::Incident;
 const SILENCE: u16 = 60;
 /// ALL_LED_OFF_H with the full-off bit, which works in any state of a PCA9685.
 const ALL_OFF: [u8; 2] = [0xFD, 0x10];
-const ATTEMPTS: u32 = 20;
+/// How long a guard that is left alone keeps trying a chip, in case a loose wire makes contact again.
+const LAST_EFFORT: Duration = Duration::from_secs(3);
 
 /// The control process's end. Dropping it has the guard shut the valves once more, and waits for that.
 pub(super) struct Guard(Child);
@@ -90,13 +91,15 @@ pub(crate) fn keep_watch(chips: &[String]) -> Status {
     let Some(mut chips) = chips.iter().map(open).collect::<Option<Vec<_>>>() else {
         return Status::RigFault;
     };
+    // A board that is absent now is not this run's.
+    chips.retain_mut(|(address, bus)| (0..3).any(|_| bus.read(*address, &mut [0]).is_ok()));
     say!("");
 
     let mut is_armed = false;
     loop {
         let beats = io::stdin();
         match poll(&mut [PollFd::new(beats.as_fd(), PollFlags::POLLIN)], SILENCE) {
-            Ok(0) if std::mem::take(&mut is_armed) => shut_valves(&mut chips),
+            Ok(0) if is_armed => is_armed = !shut_valves(&mut chips),
             Ok(0) | Err(nix::errno::Errno::EINTR) => {}
             Ok(_) if matches!(nix::unistd::read(&beats, &mut [0; 4096]), Ok(1..)) => {
                 is_armed = true
@@ -104,18 +107,25 @@ pub(crate) fn keep_watch(chips: &[String]) -> Status {
             _ => break,
         }
     }
-    shut_valves(&mut chips);
-    Status::Passed
-}
-
-/// Outlasts a burst of errors. A chip that never answers may be absent.
-fn shut_valves(chips: &mut [(u8, LinuxBus)]) {
-    let mut left: Vec<_> = chips.iter_mut().collect();
-    for _ in 0..ATTEMPTS {
-        left.retain_mut(|(address, bus)| bus.write(*address, &ALL_OFF).is_err());
-        if left.is_empty() {
-            return;
+    let alone = Instant::now();
+    while !shut_valves(&mut chips) {
+        if alone.elapsed() > LAST_EFFORT {
+            warn!(
+                "warning: the guard cannot reach every PWM chip. Unless OE is wired, cut the air and the 24 V supply now"
+            );
+            return Status::RigFault;
         }
         std::thread::sleep(Duration::from_millis(5));
     }
+    Status::Passed
+}
+
+/// Tries every chip, and returns whether all obeyed.
+fn shut_valves(chips: &mut [(u8, LinuxBus)]) -> bool {
+    chips
+        .iter_mut()
+        .map(|(address, bus)| bus.write(*address, &ALL_OFF))
+        .filter(Result::is_err)
+        .count()
+        == 0
 }

@@ -4,12 +4,13 @@ use std::sync::mpsc::{Receiver, SyncSender, sync_channel};
 use std::thread::Scope;
 use std::time::Duration;
 
-use bipneu_controller::{Controller, Hardware, State};
+use bipneu_controller::{BusBudget, Controller, Hardware, Setup, State};
 use linux_embedded_hal::CdevPin;
 
 use super::guard::Guard;
 use super::{LinuxBus, MonotonicClock, gpio_pin, lock_rig, raise_priority, unavailable};
-use crate::binding::{Bench, Exchange};
+use crate::binding::{Bench, BusSpeed, Exchange};
+use crate::rig::BusSettings;
 use crate::run::{Incident, LawTimer, Run};
 
 struct Lane {
@@ -27,11 +28,12 @@ impl Lane {
     ) -> Result<Self, Incident> {
         let wire = &run.rig.buses[exchange.bus].bus;
         let bus = LinuxBus::open(&wire.device, Some(wire.timeout))?;
+        let (setup, laws) = exchange.setup(run, timer);
+        refuse_slow_bus(&mut bus.clone(), wire, &setup)?;
         let (output_enable, emergency_stop) = (
             gpio_pin(&run.rig, wire.output_enable_line, true)?,
             gpio_pin(&run.rig, emergency_stop_line, false)?,
         );
-        let (setup, laws) = exchange.setup(run, timer);
         let controller = Controller::start(
             &setup,
             laws,
@@ -44,6 +46,29 @@ impl Lane {
         exchange.tick(&mut self.controller);
         exchange.bus_time = self.bus.busy() - self.start_up_bus_time;
     }
+}
+
+/// The rig file's rates were checked against the speed that it claims, and a Pi starts at a quarter of that.
+fn refuse_slow_bus(bus: &mut LinuxBus, wire: &BusSettings, setup: &Setup) -> Result<(), Incident> {
+    let wirings: Vec<_> = setup.channels.iter().map(|channel| channel.wiring).collect();
+    let speed = wirings
+        .first()
+        .and_then(|wiring| BusSpeed::measure(bus, wiring.pwm_address, wire, &mut MonotonicClock));
+    let Some(speed) = speed.filter(|speed| speed.is_slow) else { return Ok(()) };
+    let budget = BusBudget::new(&wirings, speed.clock, wire.overhead);
+    if budget.carries(setup.rates) {
+        return Ok(());
+    }
+    let most = budget
+        .fastest_within(setup.rates)
+        .map_or("under 20".to_owned(), |rates| rates.control.0.to_string());
+    let message = format!(
+        "{} runs at about {:.0} kHz, which carries these channels at {most} Hz. {}",
+        wire.device,
+        speed.clock.0 / 1e3,
+        BusSpeed::REMEDY
+    );
+    Err(Incident::new("bus-slow", 0.0, message))
 }
 
 /// A lane on another thread. It first answers once it has started.
