@@ -219,7 +219,9 @@ impl<I: I2c, C: Clock, O: OutputPin, S: InputPin> Controller<I, C, O, S> {
             if !cut_off {
                 self.journal.note(EventKind::ValvesOutOfReach, None);
             }
-            self.channels.iter_mut().for_each(|channel| channel.abandon(&mut self.journal));
+            self.channels
+                .iter_mut()
+                .for_each(|channel| channel.abandon(cut_off, &mut self.journal));
         } else if failed {
             self.bus_errors_since.get_or_insert(now);
         } else if let Some(since) = self.bus_errors_since.take() {

@@ -63,13 +63,16 @@ pub fn call(fd: c_int, [call, first, second]: [i64; 3], payload: &[u8]) -> Resul
     // Threads may share a descriptor.
     static TURNS: [Mutex<()>; 64] = [const { Mutex::new(()) }; 64];
     let turn = TURNS[fd as usize % TURNS.len()].lock();
+    let started = sys::monotonic_nanos();
     sys::send_all(fd, &protocol::encode([call, first, second, payload.len() as i64], payload))?;
     let mut header = [0; HEADER_BYTES];
     sys::receive_all(fd, &mut header)?;
-    let [result, due, _, length] = protocol::decode(header);
+    let [result, due, overhead, length] = protocol::decode(header);
     let mut payload = vec![0; length as usize];
     sys::receive_all(fd, &mut payload)?;
     drop(turn);
+    // The trip through the socket has already cost what the kernel would.
+    let due = due - overhead.min(sys::monotonic_nanos() - started);
 
     loop {
         match due - sys::monotonic_nanos() {

@@ -1,8 +1,9 @@
 //! What the preloaded library and `hil plant` say to each other over a Unix socket.
 //!
 //! Each open device is one connection. A request is `[call, first, second, length]` and a payload.
-//! A reply is `[result, due, 0, length]` and a payload: `result` is the call's return value or a
-//! negated errno, and `due` the `CLOCK_MONOTONIC` nanosecond at which a real bus would be done.
+//! A reply is `[result, due, overhead, length]` and a payload: `result` is the call's return value or
+//! a negated errno, `due` the `CLOCK_MONOTONIC` nanosecond at which a real bus would be done, and
+//! `overhead` how many of those nanoseconds stand for the kernel.
 
 /// Holds the socket's path.
 pub const SOCKET_VARIABLE: &str = "BIPNEU_PLANT_SOCKET";

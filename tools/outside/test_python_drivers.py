@@ -36,19 +36,21 @@ pwm.channels[5].duty_cycle = 0
 
 
 def test_continuous_mode_and_clipping(plant):
+    # This driver selects an input only for a single shot, so take one first.
     script = """
-adc = ADS1015(bus, gain=2 / 3, mode=Mode.CONTINUOUS)
-first = kpa(adc, 0)
-adc.gain = 2
-adc.mode = Mode.SINGLE
+adc = ADS1015(bus, gain=2)
+clipped = AnalogIn(adc, 0).voltage
+adc.gain = 2 / 3
+adc.mode = Mode.CONTINUOUS
 time.sleep(0.01)
-AnalogIn(adc, 0).voltage
-print(first, AnalogIn(adc, 0).voltage)
+adc.get_last_result()
+print(clipped, *[kpa(adc, 0) for _ in range(20) if not time.sleep(0.002)])
 """
     flags = "--set plant.initial_kpa=150 --set plant.leak_scale=0"
-    pressure, clipped = map(float, plant.python(ADAFRUIT + script, flags).split())
-    assert pressure == pytest.approx(150, abs=3)
+    clipped, *pressures = map(float, plant.python(ADAFRUIT + script, flags).split())
     assert clipped == pytest.approx(2.047, abs=0.002)
+    assert pressures == pytest.approx([150] * 20, abs=3)
+    assert len(set(pressures)) > 1
 
 
 @pytest.mark.parametrize(

@@ -75,20 +75,16 @@ impl<I: I2c> AdcChip<I> {
         on_bus(driver.set_data_rate(DataRate12Bit::Sps3300))?;
         let driver = on_bus(driver.into_continuous())?;
         let mut chip = Self { address, driver, raw: bus(), input: None, ready_at: Duration::ZERO };
-        chip.restore(clock)?;
+        chip.restore()?;
+        chip.ready_at = clock.now() + SETTLING_FROM_UNKNOWN;
         chip.verify()?;
         Ok(chip)
     }
 
     /// After a reset. The next [`Self::select`] rewrites the whole config.
-    pub fn restore(&mut self, clock: &mut impl Clock) -> Result<(), ChipError> {
+    pub fn restore(&mut self) -> Result<(), ChipError> {
         self.input = None;
-        on_bus(self.driver.set_low_threshold_raw(CANARY))?;
-        // Only a chip that never held the canary can be in the middle of a slow conversion.
-        if self.ready_at.is_zero() {
-            self.ready_at = clock.now() + SETTLING_FROM_UNKNOWN;
-        }
-        Ok(())
+        on_bus(self.driver.set_low_threshold_raw(CANARY))
     }
 
     pub fn verify(&mut self) -> Result<(), ChipError> {

@@ -124,7 +124,7 @@ fn read_back<I: I2c>(
     journal: &mut Journal,
 ) {
     if traffic.attempt(|_| check(adc)) == Err(ChipError::Forgot)
-        && traffic.attempt(|clock| adc.restore(clock).and_then(|()| adc.verify())).is_ok()
+        && traffic.attempt(|_| adc.restore().and_then(|()| adc.verify())).is_ok()
     {
         journal.note(EventKind::AdcReset(adc.address), None);
     }

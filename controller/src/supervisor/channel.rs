@@ -109,12 +109,12 @@ impl Channel {
         }
     }
 
-    /// The valves are out of reach.
-    pub fn abandon(&mut self, journal: &mut Journal) {
-        if !self.is_shut() {
+    /// The valves are out of reach. Only if OE has cut them off is the load sealed.
+    pub fn abandon(&mut self, cut_off: bool, journal: &mut Journal) {
+        if cut_off && !self.is_shut() {
             self.seal(None, journal);
-            self.applied = Command::default();
         }
+        (self.phase, self.applied) = (Phase::Shut, Command::default());
     }
 
     pub fn is_shut(&self) -> bool {

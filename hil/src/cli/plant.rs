@@ -8,8 +8,8 @@ use std::process::{Child, Command, ExitCode};
 use std::time::{Duration, Instant};
 
 use clap::Args;
-use nix::sys::signal::{Signal, kill};
-use nix::unistd::Pid;
+use nix::sys::signal::{Signal, kill, killpg};
+use nix::unistd::{Pid, getpgrp};
 use signal_hook::iterator::SignalsInfo;
 use signal_hook::iterator::exfiltrator::WithRawSiginfo;
 
@@ -89,7 +89,9 @@ pub(super) fn run(arguments: &Arguments) -> Result<ExitCode> {
                     );
                 }
                 // The plant cannot pause, and a paused command would keep the terminal for good.
-                let _ = kill(Pid::from_raw(child.id() as i32), Signal::SIGCONT);
+                if signal.si_signo == nix::libc::SIGTSTP {
+                    let _ = killpg(getpgrp(), Signal::SIGCONT);
+                }
             }
             ended = exit_code(&mut child).map(|code| (Instant::now(), code));
         }

@@ -9,7 +9,7 @@ use super::options::{JsonOption, LawOption, RigOptions};
 use crate::error::{Problem, Result, Status};
 use crate::laws::Laws;
 use crate::run::{Operator, catch_signals, interrupted};
-use crate::suite::{self, Judged, Suite, Verdict, report};
+use crate::suite::{self, Case, Judged, Suite, Verdict, report};
 
 #[derive(Debug, Args)]
 pub(super) struct Arguments {
@@ -45,16 +45,14 @@ pub(super) fn run(arguments: &Arguments, laws: &Laws) -> Result<Status> {
     report::prepare(&arguments.report)?;
     catch_signals()?;
 
-    let mut file = String::new();
-    let scenarios = suite.run(&cases, |scenario| {
-        let text = describe(
-            scenario,
-            std::mem::replace(&mut file, scenario.case.text.name.clone())
-                != scenario.case.text.name,
-        );
-        if arguments.output.json { warn!("{text}") } else { say!("{text}") }
-    })?;
-    report::write(&arguments.report, &suite, &scenarios)?;
+    // From here on valves may have moved, so a failure is no longer bad input.
+    let scenarios = match run_and_report(arguments, &suite, &cases) {
+        Ok(scenarios) => scenarios,
+        Err(problem) => {
+            warn!("{}", problem.render());
+            return Ok(Status::RigFault);
+        }
+    };
     let page = arguments.report.join("index.html");
     let page = std::path::absolute(&page).unwrap_or(page);
     if arguments.output.json {
@@ -72,6 +70,17 @@ pub(super) fn run(arguments: &Arguments, laws: &Laws) -> Result<Status> {
     } else {
         Ok(status)
     }
+}
+
+fn run_and_report(arguments: &Arguments, suite: &Suite, cases: &[Case]) -> Result<Vec<Judged>> {
+    let mut file = String::new();
+    let scenarios = suite.run(cases, |scenario| {
+        let text = describe(scenario, file != scenario.case.text.name);
+        file.clone_from(&scenario.case.text.name);
+        if arguments.output.json { warn!("{text}") } else { say!("{text}") }
+    })?;
+    report::write(&arguments.report, suite, &scenarios)?;
+    Ok(scenarios)
 }
 
 fn describe(scenario: &Judged, opens_feature: bool) -> String {

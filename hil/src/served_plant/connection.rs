@@ -53,10 +53,14 @@ pub(super) fn serve(mut stream: &UnixStream, rig: &PacedRig) -> io::Result<()> {
             |errno| (-(errno as i64), Vec::new()),
             |(result, bytes)| (result as i64, bytes),
         );
-        let due =
-            if let Device::Bus(bus) = &connection.device { bus.busy_until } else { Duration::ZERO };
+        let times = if let Device::Bus(bus) = &connection.device {
+            [bus.busy_until, bus.overhead]
+        } else {
+            [Duration::ZERO; 2]
+        };
+        let [due, overhead] = times.map(|time| time.as_nanos() as i64);
         stream.write_all(&protocol::encode(
-            [result, due.as_nanos() as i64, 0, payload.len() as i64],
+            [result, due, overhead, payload.len() as i64],
             &payload,
         ))?;
     }
@@ -69,8 +73,10 @@ impl Connection<'_> {
             (Device::Unopened, OPEN) => {
                 let bus = (0..rig.buses()).find(|bus| bus_device(*bus).as_bytes() == payload);
                 let gpio = (payload == GPIO_CHIP.as_bytes()).then_some(Device::GpioChip);
-                self.device =
-                    bus.map(|bus| Device::Bus(I2cDev::new(bus))).or(gpio).ok_or(Errno::ENOENT)?;
+                self.device = bus
+                    .map(|bus| Device::Bus(I2cDev::new(bus, rig.overhead(bus))))
+                    .or(gpio)
+                    .ok_or(Errno::ENOENT)?;
                 DONE
             }
             (Device::Unopened, IOCTL) if request == GPIO_GET_LINEHANDLE => {

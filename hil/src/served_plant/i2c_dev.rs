@@ -24,12 +24,13 @@ pub(super) struct I2cDev {
     pub bus: usize,
     /// When its last transfer ends, in monotonic time.
     pub busy_until: Duration,
+    pub overhead: Duration,
     address: u8,
 }
 
 impl I2cDev {
-    pub fn new(bus: usize) -> Self {
-        Self { bus, busy_until: Duration::ZERO, address: 0 }
+    pub fn new(bus: usize, overhead: Duration) -> Self {
+        Self { bus, overhead, busy_until: Duration::ZERO, address: 0 }
     }
 
     pub fn read(&mut self, rig: &PacedRig, count: usize) -> Answer {

@@ -9,7 +9,7 @@ use bipneu_virtual_plant::{BusError, Message, Plant};
 
 use crate::binding::{build_plant, inject, monotonic_time};
 use crate::error::Result;
-use crate::rig::Rig;
+use crate::rig::{BusSettings, Rig};
 use crate::run::Injection;
 use crate::telemetry::Row;
 
@@ -27,6 +27,7 @@ struct PacedBus {
     plant: Plant,
     channels: Vec<usize>,
     output_enable_line: Option<u32>,
+    overhead: Duration,
     timeout: Duration,
     next_tick: u64,
     rows: Vec<Row>,
@@ -55,11 +56,12 @@ impl PacedRig {
             // The caller waits out a timeout. The plant must not leap ahead, as OE can still act.
             plant.set_bus_timeout(Duration::ZERO);
             let channels = rig.on_bus(bus).map(|channel| channel.control.number).collect();
-            let output_enable_line = rig.buses[bus].bus.output_enable_line;
+            let BusSettings { output_enable_line, overhead, .. } = rig.buses[bus].bus;
             Ok(PacedBus {
                 plant,
                 channels,
                 output_enable_line,
+                overhead,
                 timeout: DEFAULT_TIMEOUT,
                 next_tick: 0,
                 rows: Vec::new(),
@@ -108,6 +110,10 @@ impl PacedRig {
         let result = bus.plant.transfer(messages);
         let blocked = if result == Err(BusError::Timeout) { bus.timeout } else { Duration::ZERO };
         (result, self.switched_on + bus.plant.now() + blocked)
+    }
+
+    pub(super) fn overhead(&self, bus: usize) -> Duration {
+        self.now().buses[bus].overhead
     }
 
     pub(super) fn set_timeout(&self, bus: usize, timeout: Duration) {

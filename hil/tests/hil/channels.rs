@@ -56,6 +56,24 @@ fn a_rate_that_the_bus_cannot_carry_is_refused_with_the_rate_that_it_can() {
 }
 
 #[test]
+fn the_example_gives_each_of_sixteen_channels_its_own_reference() {
+    let lab = Lab::new();
+    lab.write("t.csv", include_str!("../../examples/sixteen.csv"));
+    let run = lab
+        .hil("run --rig full --channels all --reference t.csv --out a.csv --json")
+        .exits(0)
+        .json();
+    assert!((0..16).all(|index| value(&run, &format!("/channels/{index}/true/ae_kpa")) < 4.0));
+    let levels: Vec<_> = lab
+        .rows("a.csv")
+        .iter()
+        .filter(|row| row[0] == "3.000")
+        .map(|row| number(&row[4]))
+        .collect();
+    assert!(levels.len() == 16 && levels.is_sorted());
+}
+
+#[test]
 fn a_fault_on_one_bus_vents_the_other() {
     let lab = Lab::new();
     lab.hil("run --rig full --set channels=32 --channels 1,32 --reference steps:80 --fault bus-stuck:32@1 --out a.csv").exits(3);
