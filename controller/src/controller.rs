@@ -167,7 +167,7 @@ impl<I: I2c, C: Clock, O: OutputPin, S: InputPin> Controller<I, C, O, S> {
             .sample_due(&mut traffic, journal, |index, sample| channels[index].sense(now, sample));
         for (index, channel) in channels.iter_mut().enumerate() {
             if self.stopping || journal.fault.is_some() {
-                channel.stop(journal);
+                channel.stop(now);
             }
             valves.set(index, channel.command(now, demands.get(index).copied(), journal));
         }

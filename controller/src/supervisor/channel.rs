@@ -98,13 +98,13 @@ impl Channel {
         self.valves_unknown = true;
     }
 
-    pub fn stop(&mut self, journal: &mut Journal) {
+    pub fn stop(&mut self, now: Duration) {
         if !core::mem::replace(&mut self.stopping, true) {
             self.reference = Kpa(0.0);
-            if let Phase::Examining(examination) = &self.phase
-                && let Some(verdict) = examination.break_off()
+            if matches!(&self.phase, Phase::Examining(examination) if examination.yields_to_stop())
             {
-                self.accept(verdict, journal.now, journal);
+                self.phase = Phase::Following;
+                self.envelope.forget(now);
             }
         }
     }
@@ -253,7 +253,7 @@ impl Channel {
     fn accept(&mut self, verdict: Verdict, now: Duration, journal: &mut Journal) {
         self.phase = Phase::Following;
         self.envelope.forget(now);
-        self.envelope.trusts_model &= !self.examined_while_stopping;
+        self.envelope.trusts_model &= !self.stopping;
         self.conduct.pardon(now);
         match verdict {
             Verdict::Sound => {}

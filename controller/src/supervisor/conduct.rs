@@ -42,6 +42,8 @@ pub(super) struct Conduct {
     resting: Option<(Reading, Mode)>,
     peace_until: Duration,
     last_progress: Option<Reading>,
+    /// The pressure that the law's last command answered.
+    answered: Option<Kpa>,
     pushed_wrongly_from: Option<(Kpa, Mode)>,
 }
 
@@ -63,7 +65,9 @@ impl Conduct {
         let error = reading.pressure - reference;
         let ahead = |of: Kpa| mode.sign() * (reading.pressure - of).0;
 
-        let pushes_wrongly = opening > 0.05 && ahead(reference) > RUNAWAY_ERROR.0;
+        let answered = self.answered.replace(reading.pressure);
+        let pushes_wrongly = opening > 0.05
+            && answered.is_some_and(|seen| mode.sign() * (seen - reference).0 > RUNAWAY_ERROR.0);
         let same_push = self.pushed_wrongly_from.filter(|(_, pushed)| *pushed == mode);
         self.pushed_wrongly_from =
             pushes_wrongly.then(|| same_push.unwrap_or((reading.pressure, mode)));

@@ -105,13 +105,9 @@ impl Examination {
         }
     }
 
-    /// A trial that moves air gives way to the safe stop, with what is known so far.
-    pub fn break_off(&self) -> Option<Verdict> {
-        let verdict = match self.suspicion {
-            Suspicion::PastLimit(fault) => Verdict::Faulty(fault),
-            _ => Verdict::Sound,
-        };
-        (self.step == Step::Flow).then_some(verdict)
+    /// A trial that moves air gives way to the safe stop, unless it is bringing the load back within its limits.
+    pub fn yields_to_stop(&self) -> bool {
+        self.step == Step::Flow && !matches!(self.suspicion, Suspicion::PastLimit(_))
     }
 
     /// How many times the model's leak it has found, once a stuck valve is ruled out.
@@ -165,7 +161,8 @@ impl Examination {
         }
         self.drift = motion.change() / motion.seconds;
         let modelled = patient.model.leak_rate(motion.from).0.abs();
-        let leaks = mode.sign() * self.drift > 1.6 * fastest(motion.from) * modelled + DRIFT_NOISE;
+        let leaks = motion.travel(mode) > clear
+            && mode.sign() * self.drift > 1.6 * fastest(motion.from) * modelled + DRIFT_NOISE;
         self.leak = leaks.then(|| self.drift.abs() / modelled.max(1.0));
         if motion.travel(mode) < 0.75 * clear {
             return self.after_drifts(reading, patient);

@@ -30,6 +30,13 @@ impl Table {
     }
 
     pub fn new(text: Text) -> Result<Self> {
+        if let Some(line) = text.content.lines().position(starts_with_spreadsheet_error) {
+            let problem = Problem::new(
+                "this row starts with a spreadsheet's error",
+                "mend the formula, and export the table again",
+            );
+            return Err(problem.at(text.line(line + 1)));
+        }
         let mut header = StringRecord::new();
         let Some(header_offset) = next_record(&mut reader(&text), &mut header) else {
             return Err(Problem::new(
@@ -128,6 +135,14 @@ impl Cells<'_> {
     pub fn optional_number(&self, column: usize) -> Result<Option<f64>> {
         if self.text(column).is_empty() { Ok(None) } else { self.number(column).map(Some) }
     }
+}
+
+/// Such as `#DIV/0!` or `#N/A`, in any language. Taken for a comment, its row would silently vanish.
+fn starts_with_spreadsheet_error(line: &str) -> bool {
+    line.strip_prefix('#').and_then(|rest| rest.split_once(',')).is_some_and(|(word, _)| {
+        !word.contains(|c: char| c.is_lowercase() || c.is_whitespace())
+            && (word.ends_with(['!', '?', '#']) || word.starts_with('N') && word.len() <= 4)
+    })
 }
 
 /// After a space, quotes are left in a cell.

@@ -63,6 +63,9 @@ impl Text {
         } else {
             content.into_owned()
         };
+        // Text pasted from a web page has these for spaces.
+        let content =
+            if content.contains('\u{a0}') { content.replace('\u{a0}', " ") } else { content };
         Self { name, content }
     }
 

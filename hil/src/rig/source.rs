@@ -91,6 +91,12 @@ pub(super) fn parse(text: &Arc<Text>) -> Result<(Vec<Entry>, Extends)> {
         let remedy = "a rig file is TOML: `key = value` under a `[table]`, with words in \"quotes\" and `.` as the decimal mark";
         Problem::new(error.message().trim(), remedy).at(text.place(error.span().unwrap_or_default()))
     })?;
+    if document.is_empty() {
+        return Err(Problem::new(
+            format!("{} is empty", text.name),
+            "start it with a line like extends = \"syringe\"",
+        ));
+    }
     let mut entries = Vec::new();
     collect(document.as_table(), "", text, &mut entries)?;
     let extends = document.get("extends").map(|item| {

@@ -23,6 +23,7 @@ fn a_bad_rig_file_is_named_by_its_line_with_a_remedy() {
     }
     let lab = Lab::new();
     lab.write("a.toml", "extends = \"b.toml\"").write("b.toml", "\nextends = \"./a.toml\"");
+    lab.write("empty.toml", "# nothing\n").hil("rig empty.toml").exits(2).says(&["is empty"]);
     lab.hil("rig a.toml").exits(2).says(&["b.toml:2", "extends itself"]);
 }
 
@@ -38,6 +39,13 @@ fn a_bad_table_is_named_by_its_line_with_a_remedy() {
         ("reference", "time_s,pressure_kpa\n0,0\n1e300,0\n", "t.csv:3", "30 days"),
         ("reference", "time_s,pressure_kpa\n0,10\n", "t.csv:1", "add a row"),
         ("reference", "", "t.csv is empty", "header"),
+        ("reference", "time_s,pressure_kpa\n0,0\n#DIV/0!,9\n2,0\n", "t.csv:3", "mend the formula"),
+        (
+            "drive",
+            "time_s,mode,duty_pct\n0,inflate,99\n#N/A,inflate,0\n2,inflate,0\n",
+            "t.csv:3",
+            "mend the formula",
+        ),
         ("drive", "time_s,mode,duty_pct\n0,inflate,101\n", "t.csv:2", "0 to 100"),
         ("drive", "time_s,mode,duty_pct\n0,up,10\n", "t.csv:2", "`inflate` or `deflate`"),
     ];

@@ -9,7 +9,7 @@ fn savings(text: &str) -> Vec<Vec<u8>> {
     let latin1 = windows.chars().map(|c| c as u8).collect();
     vec![
         format!("\u{feff}{windows}").into(),
-        text.replace('\n', "\r").into(),
+        text.replace('\n', "\r").replace(' ', "\u{a0}").into(),
         utf16(u16::to_le_bytes),
         utf16(u16::to_be_bytes),
         latin1,

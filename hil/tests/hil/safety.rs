@@ -22,6 +22,40 @@ fn a_campaign_can_fail_and_its_failures_replay() {
     assert!(lab.rows("a.csv").iter().any(|row| number(&row[4]) > 140.0));
 }
 
+/// Runs on which noise or the run's end can mislead the supervisor.
+#[test]
+fn close_calls_are_named_rightly() {
+    let cases = [
+        (
+            "syringe",
+            [-2.48, 1.49, 0.6],
+            "volume_ml=8 --controller pid --reference steps:-80,7,35,200,77:3.99 --seed 3582317393",
+            None,
+        ),
+        (
+            "paper",
+            [2.5, 0.94, 0.97],
+            "kind=fixed --reference sine:0.2:11 --fault supply-loss@9.346 --seed 3278011533",
+            Some("supply-loss"),
+        ),
+        (
+            "paper",
+            [-2.5, 1.5, 0.6],
+            "kind=bellows --reference steps:-11,100,-80:3 --fault polarity-stuck@7.719 --seed 3895365789",
+            Some("polarity-stuck"),
+        ),
+    ];
+    for (rig, [shift, flow, leak], rest, expected) in cases {
+        let plant = format!(
+            "--set plant.valve.dead_zone_shift_pct={shift} --set plant.flow_scale={flow} --set plant.leak_scale={leak}"
+        );
+        let run = Lab::new()
+            .hil(&format!("run --json --rig {rig} {plant} --set plant.load.{rest}"))
+            .json();
+        assert_eq!(run["fault"]["kind"].as_str(), expected, "{rest}");
+    }
+}
+
 #[test]
 fn a_fault_gives_status_3_its_cause_and_whole_telemetry() {
     let lab = Lab::new();
