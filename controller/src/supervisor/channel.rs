@@ -212,7 +212,7 @@ impl Channel {
             return Some(Suspicion::PastLimit(fault));
         } else if self.sensor.may_be_frozen() {
             return (self.sensor.needs_examining() && self.envelope.trusts_model)
-                .then_some(Suspicion::Unexplained);
+                .then_some(Suspicion::Motionless);
         } else if anomaly.is_some() {
             return Some(Suspicion::Unexplained);
         }

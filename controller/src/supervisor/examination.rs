@@ -36,6 +36,8 @@ pub(super) enum Suspicion {
     /// The run stops with this fault, unless a stuck valve is behind it.
     PastLimit(FaultKind),
     RoseUnbidden,
+    /// A quiet sensor stands still, which is also what a well-regulated load looks like.
+    Motionless,
     Unexplained,
 }
 
@@ -199,7 +201,7 @@ impl Examination {
             {
                 return Some(Verdict::Faulty(FaultKind::PolarityStuck));
             }
-            Suspicion::RoseUnbidden | Suspicion::Unexplained => {}
+            Suspicion::RoseUnbidden | Suspicion::Motionless | Suspicion::Unexplained => {}
         }
         let near_the_floor = pressure < patient.limits.min + Kpa(15.0)
             && pressure < patient.reference + patient.clear;
@@ -254,6 +256,7 @@ impl Examination {
         }
         Some(match (arrived && !self.vacuum_failed, self.leak) {
             (true, Some(_)) => Verdict::Sound,
+            (true, None) if self.suspicion == Suspicion::Motionless => Verdict::Sound,
             (true, None) => Verdict::OffModel,
             (false, Some(_)) => Verdict::Faulty(FaultKind::Leak),
             (false, None) if !(self.flowed.inflate || self.flowed.deflate) => {
@@ -273,6 +276,9 @@ impl Examination {
         let [from, onset, reference] =
             [motion.from, self.onset, patient.reference].map(|kpa| sign * kpa.0);
         let clear = patient.clear.0;
+        // A reference at the supply's own pressure is never quite reached.
+        let out_of_reach = patient.is_near_supply(self.trial.mode, patient.reference);
+        let reference = if out_of_reach { reference - 2.0 * clear } else { reference };
         Kpa(sign * (from + clear).max(reference.min(onset.max(0.0) + clear)))
     }
 

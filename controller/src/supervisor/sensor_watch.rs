@@ -28,6 +28,8 @@ pub(super) struct SensorWatch {
     outage: Outage,
     last_failure: FaultKind,
     repeats: u32,
+    /// Of those, the ones since the valve was shut on the doubt.
+    repeats_in_doubt: u32,
     unseen: Kpa,
 }
 
@@ -43,6 +45,7 @@ impl SensorWatch {
             outage: Outage::default(),
             last_failure: FaultKind::SensorLost,
             repeats: 0,
+            repeats_in_doubt: 0,
             unseen: Kpa(0.0),
         }
     }
@@ -60,9 +63,11 @@ impl SensorWatch {
             Sample::Good(absolute) => {
                 let pressure = absolute - self.zero;
                 if (pressure - self.latest.pressure).0.abs() < 0.5 * self.resolution.0 {
+                    self.repeats_in_doubt =
+                        self.repeats_in_doubt.saturating_add(self.may_be_frozen().into());
                     self.repeats = self.repeats.saturating_add(1);
                 } else {
-                    (self.repeats, self.unseen) = (0, Kpa(0.0));
+                    (self.repeats, self.repeats_in_doubt, self.unseen) = (0, 0, Kpa(0.0));
                 }
                 (self.latest, self.fresh) = (Reading { time: now, pressure }, true);
             }
@@ -94,7 +99,8 @@ impl SensorWatch {
 
     /// Whether the reading has stood still for so long that no more air should be risked on it.
     pub fn may_be_frozen(&self) -> bool {
-        self.repeats >= 2 && self.unseen.0.abs() > UNSEEN_IN_DOUBT.0
+        self.repeats_in_doubt > 0
+            || self.repeats >= 2 && self.unseen.0.abs() > UNSEEN_IN_DOUBT.0
             || self.is_lively() && self.repeats >= REPEATS_IN_DOUBT
     }
 
@@ -105,9 +111,9 @@ impl SensorWatch {
             && (!limits.allow(feared) || self.is_lively() && self.repeats >= REPEATS_IN_DOUBT)
     }
 
-    /// A sensor with no noise cannot be proved frozen by waiting.
+    /// A sensor with no noise cannot be proved frozen by waiting, though a leak may prove it alive.
     pub fn needs_examining(&self) -> bool {
-        self.may_be_frozen() && !self.is_lively() && self.repeats >= REPEATS_IN_DOUBT
+        self.may_be_frozen() && !self.is_lively() && self.repeats_in_doubt >= REPEATS_WHEN_STUCK
     }
 
     fn is_lively(&self) -> bool {

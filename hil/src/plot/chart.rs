@@ -137,7 +137,10 @@ fn draw_panel<B: DrawingBackend>(
         .y_desc(title)
         .draw()?;
     for (points, colour) in lines {
-        chart.draw_series(LineSeries::new(points, colour.stroke_width(scale)))?;
+        // A bitmap's thick line grows spikes at sharp corners, so there each segment stands alone.
+        let pieces = points.windows(if scale > 1 { 2 } else { points.len().max(1) });
+        chart
+            .draw_series(pieces.map(|piece| PathElement::new(piece, colour.stroke_width(scale))))?;
     }
     Ok(())
 }

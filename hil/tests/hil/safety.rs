@@ -126,6 +126,27 @@ fn the_corners_of_the_healthy_range_raise_no_alarm() {
 }
 
 #[test]
+fn a_sensor_with_no_noise_raises_no_alarm_even_at_the_supplys_pressure() {
+    let plants = [
+        "flow_scale=1",
+        "load.kind=bellows",
+        "compressor_kpa=194",
+        "valve.dead_zone_shift_pct=2.5",
+        "load.volume_ml=35 --set plant.leak_scale=0.6",
+    ];
+    for (plant, law) in plants.into_iter().flat_map(|plant| [(plant, "pid"), (plant, "dm-smc")]) {
+        let run = format!(
+            "run --reference multi-step --controller {law} --set plant.sensor.noise_kpa=0 --set plant.{plant} --json"
+        );
+        assert_eq!(
+            Lab::new().hil(&run).exits(0).json()["events"],
+            Value::Array(Vec::new()),
+            "{run}"
+        );
+    }
+}
+
+#[test]
 fn a_load_far_from_its_model_is_a_warning_in_closed_loop_and_nothing_in_open_loop() {
     let lab = Lab::new();
     lab.hil("run --reference steps:60,-30 --set plant.load.volume_ml=200")
