@@ -1,7 +1,7 @@
 @virtual @simulation
 Feature: The paper's simulation
   The plant as the paper simulates it, judged on the true pressure.
-  Every bound is from the paper's simulation tables.
+  The bounds are from the paper's simulation tables; its 0.83 switches are rounded up to 1.
 
   Background:
     Given the paper rig

@@ -3,10 +3,10 @@
 
 mod bad_input;
 mod channels;
+mod controller_on_plant;
 mod doctor;
 mod files;
 mod linux;
-mod misbehaving_bus;
 mod rigs;
 mod running;
 mod safety;

@@ -1,10 +1,10 @@
-//! Failures that `--fault` does not offer, on the controller and the plant alone, in virtual time.
+//! What the command line cannot show, on the controller and the plant alone, in virtual time.
 
 use std::cell::Cell;
 use std::time::Duration;
 
 use bipneu_controller::*;
-use bipneu_virtual_plant::{BusError, Plant, PlantConfig, SharedPlant};
+use bipneu_virtual_plant::{self as plant, BusError, Plant, PlantConfig, Probe, SharedPlant};
 use embedded_hal::delay::DelayNs;
 use embedded_hal::i2c::{ErrorType, I2c, Operation};
 
@@ -52,6 +52,13 @@ impl Clock for Troubled<'_> {
 
 /// The fault and the highest pressure, when trouble starts in the middle of a fill to 100 kPa.
 fn fill_through(trouble: Trouble) -> (FaultKind, f64) {
+    let (state, fault, probe) = fill(trouble, None);
+    assert!(state == State::Stopped && probe.duty.0 == 0.0);
+    (fault.unwrap().kind, probe.peak_pressure.0)
+}
+
+/// Fails if the control loop allocates.
+fn fill(trouble: Trouble, injected: Option<plant::Fault>) -> (State, Option<Fault>, Probe) {
     let (plant, present) =
         (SharedPlant::new(Plant::new(&PlantConfig::default()).unwrap()), Cell::new(Trouble::None));
     let mut setup = Setup::default();
@@ -66,14 +73,27 @@ fn fill_through(trouble: Trouble) -> (FaultKind, f64) {
         Some(plant.emergency_stop_pin()),
     );
     let mut controller = Controller::start(&setup, vec![law], hardware).unwrap();
-    for tick in 0..2000 {
-        present.set(if tick < 20 { Trouble::None } else { trouble });
-        controller.wait_until(tick * Duration::from_millis(5));
-        controller.tick(&[Demand::Track(Kpa(100.0), KpaPerSecond(0.0))]);
+    if let Some(fault) = injected {
+        plant
+            .with(|plant| plant.inject(fault, 0, plant.now() + Duration::from_millis(100)))
+            .unwrap();
     }
-    let probe = plant.with(|plant| plant.probe(0)).unwrap();
-    assert!(controller.state() == State::Stopped && probe.duty.0 == 0.0);
-    (controller.fault().unwrap().kind, probe.peak_pressure.0)
+    let allocations = allocation_counter::measure(|| {
+        for tick in 0..2000 {
+            present.set(if tick < 20 { Trouble::None } else { trouble });
+            controller.wait_until(tick * Duration::from_millis(5));
+            controller.tick(&[Demand::Track(Kpa(100.0), KpaPerSecond(0.0))]);
+        }
+    });
+    assert_eq!(allocations.count_total, 0, "with {injected:?}");
+    (controller.state(), controller.fault(), plant.with(|plant| plant.probe(0)).unwrap())
+}
+
+#[test]
+fn no_fault_makes_the_control_loop_allocate() {
+    let stopped =
+        plant::Fault::ALL.iter().filter(|fault| fill(Trouble::None, Some(**fault)).1.is_some());
+    assert!(stopped.count() >= 7);
 }
 
 #[test]
