@@ -63,7 +63,7 @@ fn the_example_gives_each_of_sixteen_channels_its_own_reference() {
         .hil("run --rig full --channels all --reference t.csv --out a.csv --json")
         .exits(0)
         .json();
-    assert!((0..16).all(|index| value(&run, &format!("/channels/{index}/true/ae_kpa")) < 4.0));
+    assert!((0..16).all(|index| value(&run, &format!("/channels/{index}/true/ess_kpa")) < 1.0));
     let levels: Vec<_> = lab
         .rows("a.csv")
         .iter()
