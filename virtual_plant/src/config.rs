@@ -14,6 +14,8 @@ pub struct PlantConfig {
     pub bus: BusConfig,
     /// The compressor and the vacuum pump.
     pub supply: Supply,
+    /// How their lines sag under load.
+    pub droop: DroopConfig,
     /// The longest step of the integrator.
     pub max_step: Duration,
     /// The channels, which the plant's methods name by their index here.
@@ -26,6 +28,7 @@ impl Default for PlantConfig {
             seed: 1,
             bus: BusConfig::default(),
             supply: Supply::default(),
+            droop: DroopConfig::default(),
             max_step: Duration::from_millis(5),
             channels: vec![ChannelConfig::default()],
         }
@@ -72,6 +75,34 @@ pub struct Supply {
 impl Default for Supply {
     fn default() -> Self {
         Self { compressor: Kpa(199.0), vacuum: Kpa(-91.0), atmosphere_absolute: Kpa(101.0) }
+    }
+}
+
+/// How far the lines move towards the room's pressure for the flow of all channels together.
+#[derive(Debug, Clone, Copy, PartialEq)]
+#[non_exhaustive]
+pub struct DroopConfig {
+    /// For each L/min of the room's air. One of the paper's valves passes up to 4.8.
+    pub compressor_kpa_per_lpm: f64,
+    /// The same for the vacuum pump.
+    pub vacuum_kpa_per_lpm: f64,
+    /// The time constant of the sag, and of the recovery.
+    pub time: Duration,
+}
+
+impl DroopConfig {
+    pub(crate) fn sags(&self) -> bool {
+        self.compressor_kpa_per_lpm + self.vacuum_kpa_per_lpm > 0.0
+    }
+}
+
+impl Default for DroopConfig {
+    fn default() -> Self {
+        Self {
+            compressor_kpa_per_lpm: 0.0,
+            vacuum_kpa_per_lpm: 0.0,
+            time: Duration::from_millis(200),
+        }
     }
 }
 
@@ -174,6 +205,10 @@ pub struct ValveConfig {
     pub spool_deflate: [f64; 4],
     /// Moves both curves towards higher duty.
     pub dead_zone_shift: Percent,
+    /// A further shift that sets in from power-on, as the coil warms.
+    pub dead_zone_drift: Percent,
+    /// The time constant of that drift.
+    pub drift_time: Duration,
 }
 
 impl Default for ValveConfig {
@@ -183,6 +218,8 @@ impl Default for ValveConfig {
             spool_inflate: [-1.48, 8.96e-2, -1.09e-3, 4.38e-6],
             spool_deflate: [-2.27, 1.25e-1, -1.62e-3, 6.95e-6],
             dead_zone_shift: Percent(0.0),
+            dead_zone_drift: Percent(0.0),
+            drift_time: Duration::from_secs(120),
         }
     }
 }
@@ -209,6 +246,14 @@ pub struct LoadConfig {
     pub dead_volume: Millilitres,
     /// The bellows' shape by rising pressure: linear between points, rigid beyond them.
     pub bellows: Vec<BellowsPoint>,
+    /// The gap between the bellows' way up and its way down, as a share of its stroke.
+    pub hysteresis: Percent,
+    /// How much further the bellows creeps, as a share of its deflection from 0 kPa.
+    pub creep: Percent,
+    /// The time constant of that creep.
+    pub creep_time: Duration,
+    /// The time constant of the air's return to the wall's temperature. Zero exchanges no heat.
+    pub cooling_time: Duration,
 }
 
 impl Default for LoadConfig {
@@ -221,6 +266,10 @@ impl Default for LoadConfig {
                 BellowsPoint::new(Kpa(-75.0), Millilitres(0.0), Millimetres(0.0)),
                 BellowsPoint::new(Kpa(200.0), Millilitres(25.0), Millimetres(73.0)),
             ],
+            hysteresis: Percent(0.0),
+            creep: Percent(0.0),
+            creep_time: Duration::from_secs(5),
+            cooling_time: Duration::ZERO,
         }
     }
 }
@@ -252,13 +301,23 @@ pub struct SensorConfig {
     pub noise: Kpa,
     /// Added to every reading.
     pub offset: Kpa,
+    /// How much too large a gauge pressure reads.
+    pub gain_error: Percent,
+    /// The time constant of the tube and the sensor together.
+    pub lag: Duration,
     /// The sensor's supply, which its output is proportional to.
     pub supply: Volts,
 }
 
 impl Default for SensorConfig {
     fn default() -> Self {
-        Self { noise: Kpa(0.5), offset: Kpa(0.0), supply: Volts(5.0) }
+        Self {
+            noise: Kpa(0.5),
+            offset: Kpa(0.0),
+            gain_error: Percent(0.0),
+            lag: Duration::ZERO,
+            supply: Volts(5.0),
+        }
     }
 }
 

@@ -31,8 +31,8 @@ mod units;
 
 pub use bus::{BusError, Message};
 pub use config::{
-    BellowsPoint, BusConfig, ChannelConfig, ConfigError, LoadConfig, LoadKind, PlantConfig,
-    SensorConfig, Supply, ValveConfig, ValveModel, Wiring,
+    BellowsPoint, BusConfig, ChannelConfig, ConfigError, DroopConfig, LoadConfig, LoadKind,
+    PlantConfig, SensorConfig, Supply, ValveConfig, ValveModel, Wiring,
 };
 pub use fault::{Fault, UnknownFault};
 pub use hal::{EmergencyStopPin, OutputEnablePin, SharedPlant};

@@ -56,6 +56,7 @@ const GAIN: Number = Number(0.0, 1e4);
 const LAMBDA: Number = Number(1e-3, 1e4);
 const PASCAL_GAIN: Number = Number(0.0, 1e9);
 const BOUNDARY_LAYER: Number = Number(1e-3, 1e9);
+const SLOW_TIME: Time = Time(Number(0.1, 1e5), 1e9);
 const ROOM: Number = Number(50.0, 120.0);
 const SENSOR_SUPPLY: Number = Number(2.0, 5.5);
 const VALVES: OneOf<ValveModel> =
@@ -138,8 +139,14 @@ pub(super) const KEYS: &[Key] = keys! {
     Rig "plant.adc_time_scale": Number(0.9, 1.1) => (world.bus.adc_time_scale), "stretches each conversion, within the datasheet's 10 %";
     Rig "plant.max_step_ms": Time(Number(0.01, 10.0), 1e6) => (world.max_step), "the integrator's longest step";
 
+    Rig "plant.droop.compressor_kpa_per_lpm": Number(0.0, 1e3) => (world.droop.compressor_kpa_per_lpm), "the line's sag for the flow of a bus's channels; a valve passes up to 4.8 L/min";
+    Rig "plant.droop.vacuum_kpa_per_lpm": Number(0.0, 1e3) => (world.droop.vacuum_kpa_per_lpm), "";
+    Rig "plant.droop.time_ms": Time(Number(10.0, 1e5), 1e6) => (world.droop.time), "the time constant of the sag";
+
     Channel "plant.valve.model": VALVES => (plant.valve.model), "\"averaged\", as in the paper, or \"pulsed\" on each PWM edge";
     Channel "plant.valve.dead_zone_shift_pct": Number(-20.0, 50.0) => (plant.valve.dead_zone_shift.0), "moves both spool curves to higher duty";
+    Channel "plant.valve.dead_zone_drift_pct": Number(-10.0, 10.0) => (plant.valve.dead_zone_drift.0), "a further shift that sets in from power-on";
+    Channel "plant.valve.drift_time_s": SLOW_TIME => (plant.valve.drift_time), "its time constant";
     Channel "plant.valve.spool_inflate": Cubic => (plant.valve.spool_inflate), "";
     Channel "plant.valve.spool_deflate": Cubic => (plant.valve.spool_deflate), "";
 
@@ -147,9 +154,15 @@ pub(super) const KEYS: &[Key] = keys! {
     Channel "plant.load.volume_ml": VOLUME => (plant.load.volume.0), "of the fixed load";
     Channel "plant.load.dead_volume_ml": VOLUME => (plant.load.dead_volume.0), "the bellows' tube and fittings";
     Channel "plant.load.bellows": BellowsTable => (plant.load.bellows), "rows of kPa, mL and mm";
+    Channel "plant.load.hysteresis_pct": Number(0.0, 50.0) => (plant.load.hysteresis.0), "of the bellows' stroke, between its way up and its way down";
+    Channel "plant.load.creep_pct": Number(0.0, 50.0) => (plant.load.creep.0), "of the bellows' deflection from 0 kPa";
+    Channel "plant.load.creep_time_s": SLOW_TIME => (plant.load.creep_time), "its time constant";
+    Channel "plant.load.cooling_time_s": Time(Number(0.0, 1e5), 1e9) => (plant.load.cooling_time), "of the air's return to the wall's temperature; 0 exchanges no heat";
 
     Channel "plant.sensor.noise_kpa": Number(0.0, 10.0) => (plant.sensor.noise.0), "the standard deviation of a sample";
     Channel "plant.sensor.offset_kpa": Number(-100.0, 100.0) => (plant.sensor.offset.0), "added to every reading";
+    Channel "plant.sensor.gain_error_pct": Number(-50.0, 50.0) => (plant.sensor.gain_error.0), "how much too large a gauge pressure reads";
+    Channel "plant.sensor.lag_ms": Time(Number(0.0, 1e3), 1e6) => (plant.sensor.lag), "the time constant of the tube and the sensor together";
     Channel "plant.sensor.supply_v": SENSOR_SUPPLY => (plant.sensor.supply.0), "";
 
     OneChannel "wiring.bus": Whole(1, MOST_CHANNELS as i64) => (bus_number), "counting from 1";

@@ -11,7 +11,7 @@ use crate::bus::Wire;
 use crate::chips::{Ads1015, Pca9685};
 use crate::config::{ConfigError, PlantConfig, require};
 use crate::fault::Fault;
-use crate::pneumatics::{Channel, Probe};
+use crate::pneumatics::{Channel, Drawn, Droop, Probe};
 use crate::units::{NEVER, Nanos, Volts, nanos};
 
 const NACK_BURST: Nanos = 20_000_000;
@@ -27,12 +27,13 @@ struct Scheduled {
 #[derive(Debug)]
 pub struct Plant {
     now: Nanos,
-    /// No fault strikes and no single-shot conversion ends before this.
+    /// No fault strikes, no single-shot conversion ends and no line sags before this.
     quiet_until: Nanos,
     wire: Wire,
     pwms: Vec<Pca9685>,
     adcs: Vec<Ads1015>,
     channels: Vec<Channel>,
+    droop: Option<Droop>,
     /// The earliest is last.
     faults: Vec<Scheduled>,
     emergency_stop_pressed: bool,
@@ -63,7 +64,8 @@ impl Plant {
         }
         Ok(Self {
             now: 0,
-            quiet_until: NEVER,
+            quiet_until: 0,
+            droop: Droop::new(config.droop, config.supply)?,
             wire: Wire::new(bus)?,
             pwms,
             adcs,
@@ -149,8 +151,23 @@ impl Plant {
             self.strike(due.fault, due.channel);
         }
         let next_fault = self.faults.last().map_or(NEVER, |scheduled| scheduled.at);
-        self.quiet_until =
-            self.adcs.iter().map(Ads1015::single_shot_ends).fold(next_fault, Nanos::min);
+        let next = next_fault.min(self.sag_lines());
+        self.quiet_until = self.adcs.iter().map(Ads1015::single_shot_ends).fold(next, Nanos::min);
+    }
+
+    /// Returns when it is next due.
+    fn sag_lines(&mut self) -> Nanos {
+        let Some(droop) = &mut self.droop else { return NEVER };
+        if droop.due <= self.now {
+            let mut drawn = Drawn::default();
+            for channel in &mut self.channels {
+                channel.advance_to(&self.pwms[channel.pwm].pins, self.now);
+                channel.hand_in_flow(&mut drawn);
+            }
+            let lines = droop.sag(drawn);
+            self.channels.iter_mut().for_each(|channel| channel.connect(lines));
+        }
+        droop.due
     }
 
     fn strike(&mut self, fault: Fault, index: usize) {

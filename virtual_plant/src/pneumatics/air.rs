@@ -1,11 +1,13 @@
 //! The paper's flow equations, and their integration.
 
-use super::load::Load;
+use super::droop::Drawn;
+use super::heat::Heat;
+use super::load::{Load, Shape};
 use super::valves::Passage;
 use crate::config::{ChannelConfig, ConfigError, Supply, require};
 use crate::units::Kpa;
 
-const HEAT_CAPACITY_RATIO: f64 = 1.4;
+pub(super) const HEAT_CAPACITY_RATIO: f64 = 1.4;
 const GAS_CONSTANT: f64 = 287.0;
 const TEMPERATURE_KELVIN: f64 = 293.15;
 const REFERENCE_DENSITY: f64 = 1.185;
@@ -26,6 +28,7 @@ pub(super) struct Air {
     pub load: Load,
     pub supply: Supply,
     pub punctured: bool,
+    heat: Option<Heat>,
     c_po: f64,
     c_on: f64,
     c_oa: f64,
@@ -42,7 +45,8 @@ impl Air {
     ) -> Result<Self, ConfigError> {
         let air = Self {
             pressure: config.initial_pressure,
-            load: Load::new(&config.load)?,
+            load: Load::new(&config.load, config.initial_pressure)?,
+            heat: Heat::new(config.load.cooling_time),
             supply,
             punctured: false,
             c_po: config.c_po.0 * config.flow_scale,
@@ -99,6 +103,43 @@ impl Air {
         self.pressure = Kpa(pressure);
     }
 
+    pub fn has_memory(&self) -> bool {
+        self.heat.is_some() || self.load.rubber.is_some()
+    }
+
+    /// After a short step from `before`: what the wall's heat and the bellows' creep do to sealed air.
+    pub fn settle(&mut self, before: Kpa, seconds: f64) {
+        let room = self.supply.atmosphere_absolute.0;
+        let [before, inside] = [before, self.pressure].map(|gauge| (room + gauge.0).max(1e-3));
+        let warming =
+            self.heat.as_mut().map_or(0.0, |heat| heat.exchange(inside / before, seconds));
+        let volume = self.load.shape(self.pressure, true).volume.0;
+        if let Some(rubber) = &mut self.load.rubber {
+            rubber.remember(self.pressure, seconds);
+        }
+        let growth = self.load.shape(self.pressure, true).volume.0 - volume;
+        let push = volume * warming - HEAT_CAPACITY_RATIO * growth;
+        let shape = self.load.shape(self.pressure, push > 0.0);
+        self.pressure.0 = (self.pressure.0 + inside * push / capacity(shape, inside)).max(-room);
+    }
+
+    /// Adds what a short step from `before` took from a line.
+    pub fn count_flow(&self, passage: Passage, before: Kpa, seconds: f64, drawn: &mut Drawn) {
+        const LITRES_PER_FLOW: f64 = 1e6;
+        let inside = self.supply.atmosphere_absolute.0 + 0.5 * (before.0 + self.pressure.0);
+        let litres = LITRES_PER_FLOW * self.valve_flow(passage, inside) * seconds;
+        if passage.inflating { drawn.compressor += litres } else { drawn.vacuum -= litres }
+    }
+
+    fn valve_flow(&self, passage: Passage, inside: f64) -> f64 {
+        let (conductance, line) = if passage.inflating {
+            (self.c_po, self.supply.compressor)
+        } else {
+            (self.c_on, self.supply.vacuum)
+        };
+        passage.opening * conductance * orifice(self.supply.atmosphere_absolute.0 + line.0, inside)
+    }
+
     /// dP/dt in kPa/s.
     fn rate(&self, passage: Passage, gauge: f64) -> f64 {
         let room = self.supply.atmosphere_absolute.0;
@@ -108,17 +149,15 @@ impl Air {
             (1.0 - passage.opening) * c_leak + if self.punctured { self.c_puncture } else { 0.0 };
         let mut flow = c_room * orifice(room, inside);
         if passage.opening > 0.0 {
-            let (conductance, line) = if passage.inflating {
-                (self.c_po, self.supply.compressor)
-            } else {
-                (self.c_on, self.supply.vacuum)
-            };
-            flow += passage.opening * conductance * orifice(room + line.0, inside);
+            flow += self.valve_flow(passage, inside);
         }
-        let shape = self.load.shape(Kpa(gauge));
-        PRESSURE_PER_FLOW / (shape.volume.0 + HEAT_CAPACITY_RATIO * inside * shape.ml_per_kpa)
-            * flow
+        PRESSURE_PER_FLOW / capacity(self.load.shape(Kpa(gauge), flow > 0.0), inside) * flow
     }
+}
+
+/// In mL: the rigid volume that would take as much air for each kPa.
+fn capacity(shape: Shape, inside: f64) -> f64 {
+    shape.volume.0 + HEAT_CAPACITY_RATIO * inside * shape.ml_per_kpa
 }
 
 /// The flow into `inside` for a conductance of 1: upstream pressure times the shape factor φ.

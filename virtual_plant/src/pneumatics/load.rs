@@ -1,5 +1,6 @@
 //! The volume that the air fills.
 
+use super::rubber::Rubber;
 use crate::config::{BellowsPoint, ConfigError, LoadConfig, LoadKind, require};
 use crate::units::{Kpa, Millilitres, Millimetres};
 
@@ -16,12 +17,13 @@ pub(super) struct Load {
     rigid: Millilitres,
     /// Empty for a fixed load.
     bellows: Vec<BellowsPoint>,
+    pub rubber: Option<Rubber>,
 }
 
 impl Load {
-    pub fn new(config: &LoadConfig) -> Result<Self, ConfigError> {
+    pub fn new(config: &LoadConfig, rest: Kpa) -> Result<Self, ConfigError> {
         let load = match config.kind {
-            LoadKind::Fixed => Self { rigid: config.volume, bellows: Vec::new() },
+            LoadKind::Fixed => Self { rigid: config.volume, bellows: Vec::new(), rubber: None },
             LoadKind::Bellows => {
                 let table = &config.bellows;
                 let is_finite =
@@ -34,17 +36,22 @@ impl Load {
                             .is_sorted_by(|a, b| a.pressure < b.pressure && a.volume <= b.volume),
                     "a bellows table of two rows or more, with rising pressures and volumes that never fall",
                 )?;
-                Self { rigid: config.dead_volume, bellows: table.clone() }
+                let span = Kpa(table[table.len() - 1].pressure.0 - table[0].pressure.0);
+                let rubber = Rubber::new(config, span, rest)?;
+                Self { rigid: config.dead_volume, bellows: table.clone(), rubber }
             }
         };
         require((0.01..=1e7).contains(&load.rigid.0), "a volume from 0.01 mL to 10 m³")?;
         Ok(load)
     }
 
-    pub fn shape(&self, pressure: Kpa) -> Shape {
+    /// Only the slope depends on whether the pressure is `rising`.
+    pub fn shape(&self, pressure: Kpa, rising: bool) -> Shape {
         let Some(last) = self.bellows.len().checked_sub(1) else {
             return Shape { volume: self.rigid, ml_per_kpa: 0.0, length: None };
         };
+        let (pressure, give) =
+            self.rubber.as_ref().map_or((pressure, 1.0), |rubber| rubber.felt(pressure, rising));
         let upper = self.bellows.partition_point(|point| point.pressure < pressure).clamp(1, last);
         let (low, high) = (self.bellows[upper - 1], self.bellows[upper]);
         let span = high.pressure.0 - low.pressure.0;
@@ -53,7 +60,7 @@ impl Load {
         let growth = high.volume.0 - low.volume.0;
         Shape {
             volume: Millilitres(self.rigid.0 + low.volume.0 + share * growth),
-            ml_per_kpa: if share == position { growth / span } else { 0.0 },
+            ml_per_kpa: if share == position { give * growth / span } else { 0.0 },
             length: Some(Millimetres(low.length.0 + share * (high.length.0 - low.length.0))),
         }
     }

@@ -2,10 +2,15 @@
 
 mod air;
 mod channel;
+mod droop;
+mod heat;
+mod lag;
 mod load;
+mod rubber;
 mod sensor;
 mod spool;
 mod valves;
 
 pub(crate) use channel::Channel;
 pub use channel::Probe;
+pub(crate) use droop::{Drawn, Droop};

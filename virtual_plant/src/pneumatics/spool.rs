@@ -32,6 +32,12 @@ impl Spool {
         spool
     }
 
+    /// The same valve with a dead zone that is wider by `drift`.
+    pub fn drifted(&self, drift: Percent) -> Self {
+        let delay = (self.delay as f64 + drift.0 * NANOS_PER_PERCENT) as Nanos;
+        Self { shift: Percent(self.shift.0 + drift.0), delay, ..*self }
+    }
+
     /// The paper's x̄(u). A coil with no current never opens, whatever the curve says.
     pub fn opening(&self, duty: Percent) -> f64 {
         let u = duty.0 - self.shift.0;

@@ -1,9 +1,10 @@
 //! A channel's flow and polarity valves, from pin levels to the air's passage.
 
+use super::lag::Lag;
 use super::spool::Spool;
 use crate::chips::PwmPins;
 use crate::config::{ConfigError, ValveConfig, ValveModel, Wiring, require};
-use crate::units::{NEVER, Nanos, Percent};
+use crate::units::{NEVER, Nanos, Percent, seconds};
 
 /// What the valves let through.
 #[derive(Debug, Clone, Copy)]
@@ -61,6 +62,10 @@ pub(super) struct Valves {
     wiring: Wiring,
     inflate: Spool,
     deflate: Spool,
+    /// The two spools at power-on.
+    cold: [Spool; 2],
+    drift: Percent,
+    warming: Option<Lag>,
     flow: Solenoid,
     polarity: Solenoid,
     /// Set by a fault: whether the flow valve is open.
@@ -75,22 +80,39 @@ impl Valves {
             .spool_inflate
             .iter()
             .chain(&config.spool_deflate)
-            .chain([&config.dead_zone_shift.0]);
+            .chain([&config.dead_zone_shift.0, &config.dead_zone_drift.0]);
         require(numbers.into_iter().all(|number| number.abs() < 1e6), "finite spool curves")?;
         require(
             wiring.flow_output < 16 && wiring.polarity_output < 16,
             "PWM outputs from 0 to 15",
         )?;
+        let cold = [config.spool_inflate, config.spool_deflate]
+            .map(|cubic| Spool::new(cubic, config.dead_zone_shift));
         Ok(Self {
             model: config.model,
             wiring,
-            inflate: Spool::new(config.spool_inflate, config.dead_zone_shift),
-            deflate: Spool::new(config.spool_deflate, config.dead_zone_shift),
+            inflate: cold[0],
+            deflate: cold[1],
+            cold,
+            drift: config.dead_zone_drift,
+            warming: Lag::new(config.drift_time),
             flow: Solenoid::AT_REST,
             polarity: Solenoid::AT_REST,
             flow_stuck: None,
             polarity_stuck: None,
         })
+    }
+
+    pub fn drifts(&self) -> bool {
+        self.drift.0 != 0.0
+    }
+
+    pub fn warm_until(&mut self, now: Nanos) {
+        if self.drifts() {
+            let share = self.warming.map_or(1.0, |lag| lag.follow(0.0, 1.0, seconds(now)));
+            [self.inflate, self.deflate] =
+                self.cold.map(|spool| spool.drifted(Percent(share * self.drift.0)));
+        }
     }
 
     /// The flow valve's duty, and whether the polarity valve is energised.

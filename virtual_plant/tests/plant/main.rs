@@ -4,6 +4,7 @@
 mod ads1015;
 mod bus;
 mod faults;
+mod imperfections;
 mod pca9685;
 mod physics;
 
