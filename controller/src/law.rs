@@ -3,7 +3,7 @@
 use core::ops::{Index, IndexMut};
 use core::time::Duration;
 
-use crate::units::{Duty, Kpa, KpaPerSecond};
+use crate::units::{Duty, Kpa, KpaPerSecond, Percent};
 
 /// A control law for one channel. It does no I/O, reads no clock and should not allocate.
 ///
@@ -26,6 +26,36 @@ pub trait Law: Send {
     /// Called on each control tick, except while the supervisor has the valves: it takes them
     /// whenever the reading is in doubt, so a law never sees a bad or stale one.
     fn update(&mut self, seen: &Observation) -> Command;
+
+    /// What a law that learns believes now, for the telemetry. Such a law gives `Some` from the start.
+    fn estimates(&self) -> Option<Estimates> {
+        None
+    }
+}
+
+/// How a law finds its channel to differ from the model. The default is no difference.
+#[derive(Debug, Clone, Copy, PartialEq)]
+#[non_exhaustive]
+pub struct Estimates {
+    /// How much more duty each opening takes.
+    pub dead_zone_shift: PerMode<Percent>,
+    /// How many times as fast the valves move the pressure. A smaller volume looks the same.
+    pub flow_scale: f64,
+    /// The same for the leak.
+    pub leak_scale: f64,
+    /// From a command to the sample that shows it.
+    pub lag: Duration,
+}
+
+impl Default for Estimates {
+    fn default() -> Self {
+        Self {
+            dead_zone_shift: PerMode::default(),
+            flow_scale: 1.0,
+            leak_scale: 1.0,
+            lag: Duration::ZERO,
+        }
+    }
 }
 
 /// What a law knows on one tick.

@@ -27,10 +27,19 @@ mod zeroing;
 pub use budget::BusBudget;
 pub use controller::{Clock, Controller, Hardware, State};
 pub use fault::{Event, EventKind, Fault, FaultKind};
-pub use law::{Command, Law, Mode, Observation, PerMode};
-pub use laws::{DmSmc, DmSmcGains, Gains, ModeSelector, Pid, PidGains};
+pub use law::{Command, Estimates, Law, Mode, Observation, PerMode};
+pub use laws::{
+    Adaptive, AdaptiveGains, DmSmc, DmSmcGains, EstimatorGains, Gains, MiNmpc, ModeSelector,
+    MpcGains, Nmpc, Pid, PidGains,
+};
 pub use listen::listen;
 pub use model::{FlowModel, ModelParameters};
 pub use setup::{ChannelSetup, Limits, Rates, SensorSetup, Setup, Wiring};
 pub use supervisor::{ChannelStatus, Demand};
-pub use units::{Conductance, Duty, Hertz, Kpa, KpaPerSecond, Millilitres, Volts};
+pub use units::{Conductance, Duty, Hertz, Kpa, KpaPerSecond, Millilitres, Percent, Volts};
+
+/// The predictive laws' insides, for the project's own benchmark. It may change in any release.
+#[doc(hidden)]
+pub mod unstable {
+    pub use crate::laws::mpc::{HORIZON, Plan, Problem};
+}

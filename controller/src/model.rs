@@ -1,11 +1,12 @@
 //! What the controller believes about a channel: the paper's `dP/dt = f(P) + g(P)·x(u)`.
 
 use crate::law::{Mode, PerMode};
+use crate::laws::Dynamics;
 use crate::units::{Conductance, Duty, Kpa, KpaPerSecond, Millilitres};
 
 /// γ·R·T·ρ for air at 293.15 K, in Pa.
 const GAMMA_R_T_RHO: f64 = 1.4 * 287.0 * 293.15 * 1.185;
-const CRITICAL_RATIO: f64 = 0.26;
+pub(crate) const CRITICAL_RATIO: f64 = 0.26;
 
 /// The numbers in a [`FlowModel`]. The defaults are the paper's.
 #[derive(Debug, Clone, PartialEq)]
@@ -106,6 +107,25 @@ impl FlowModel {
     pub fn has_dead_zone(&self, mode: Mode) -> bool {
         let curve = &self.spool[mode];
         curve.at(0.0) <= 0.0 && curve.at(curve.crest) > 0.0
+    }
+
+    /// The opening at a percent duty, and how fast it rises there.
+    pub(crate) fn opening_and_slope(&self, mode: Mode, duty: f64) -> (f64, f64) {
+        let (opening, slope) = (self.spool[mode].at(duty), self.spool[mode].slope(duty));
+        (opening.clamp(0.0, 1.0), if (0.0..=1.0).contains(&opening) { slope } else { 0.0 })
+    }
+
+    pub(crate) fn dynamics(&self) -> Dynamics {
+        let ModelParameters { c_po, c_on, c_oa, c_ao, compressor, vacuum, .. } = self.parameters;
+        let [inflate, deflate, leak_out, leak_in] =
+            [c_po, c_on, c_oa, c_ao].map(|conductance| self.stiffness * conductance.0);
+        Dynamics {
+            valve: PerMode { inflate, deflate },
+            leak_out,
+            leak_in,
+            line: PerMode { inflate: compressor.0, deflate: vacuum.0 },
+            room: self.parameters.atmosphere_absolute.0,
+        }
     }
 
     fn branch(&self, conductance: Conductance, from: Kpa, to: Kpa) -> f64 {

@@ -31,6 +31,8 @@ units! {
     KpaPerSecond,
     /// A volume in mL.
     Millilitres,
+    /// A share of 100.
+    Percent,
     /// A voltage.
     Volts,
     /// A frequency.

@@ -3,7 +3,7 @@
 use std::fmt;
 use std::sync::Arc;
 
-use bipneu_controller::{DmSmc, FlowModel, Gains, Law, Pid};
+use bipneu_controller::{Adaptive, DmSmc, FlowModel, Gains, Law, MiNmpc, Nmpc, Pid};
 
 use crate::error::{Problem, Result};
 
@@ -31,6 +31,9 @@ impl Default for Laws {
         let mut laws = Self(Vec::new());
         laws.add("pid", Pid::new);
         laws.add(DEFAULT_LAW, DmSmc::new);
+        laws.add("nmpc", Nmpc::new);
+        laws.add("mi-nmpc", MiNmpc::new);
+        laws.add("adaptive", Adaptive::new);
         laws
     }
 }
@@ -50,6 +53,15 @@ impl Laws {
 
     pub fn names(&self) -> impl Iterator<Item = &str> {
         self.0.iter().map(|law| law.name.as_str())
+    }
+
+    /// With no names, every law.
+    pub fn select(&self, names: &[String]) -> Result<Vec<NamedLaw>> {
+        if names.is_empty() {
+            Ok(self.0.clone())
+        } else {
+            names.iter().map(|name| self.find(name)).collect()
+        }
     }
 
     pub fn find(&self, name: &str) -> Result<NamedLaw> {

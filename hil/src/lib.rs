@@ -11,20 +11,24 @@
 #[macro_use]
 mod console;
 
+mod batch;
 mod binding;
 mod campaign;
 mod cli;
+mod compare;
 mod doctor;
 mod error;
 mod files;
 mod laws;
 mod metrics;
+mod page;
 mod plot;
 mod program;
 mod rig;
 mod run;
 mod served_plant;
 mod suite;
+mod sweep;
 mod telemetry;
 
 use std::process::ExitCode;

@@ -1,17 +1,26 @@
-//! The paper's laws.
+//! The built-in laws.
 
+mod adaptive;
 mod dm_smc;
+mod dynamics;
+mod estimator;
+mod kalman;
 mod mode_selector;
+pub(crate) mod mpc;
 mod pid;
 
+pub use adaptive::{Adaptive, AdaptiveGains};
 pub use dm_smc::{DmSmc, DmSmcGains};
+pub(crate) use dynamics::Dynamics;
+pub use estimator::EstimatorGains;
 pub use mode_selector::ModeSelector;
+pub use mpc::{MiNmpc, MpcGains, Nmpc};
 pub use pid::{Pid, PidGains};
 
 use crate::law::PerMode;
 use crate::units::Kpa;
 
-/// The settings of the built-in laws. The defaults are those published for the authors' hardware.
+/// The settings of the built-in laws. Where the paper publishes any, they are the defaults.
 #[derive(Debug, Clone, PartialEq)]
 #[non_exhaustive]
 pub struct Gains {
@@ -21,6 +30,12 @@ pub struct Gains {
     pub pid: PerMode<PidGains>,
     /// For [`DmSmc`].
     pub dm_smc: PerMode<DmSmcGains>,
+    /// For [`Nmpc`] and [`MiNmpc`].
+    pub mpc: MpcGains,
+    /// For [`Adaptive`].
+    pub adaptive: AdaptiveGains,
+    /// For the last three.
+    pub estimator: EstimatorGains,
 }
 
 impl Default for Gains {
@@ -33,6 +48,9 @@ impl Default for Gains {
                 deflate: PidGains { kp: 0.6, ki: 0.2, kd: 0.01 },
             },
             dm_smc: PerMode { inflate, deflate: DmSmcGains { lambda: 4.0, ..inflate } },
+            mpc: MpcGains::default(),
+            adaptive: AdaptiveGains::default(),
+            estimator: EstimatorGains::default(),
         }
     }
 }

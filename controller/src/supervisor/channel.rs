@@ -11,7 +11,7 @@ use super::vent::{VENTED, Vent, fight_stuck_valve};
 use super::{ChannelStatus, Demand, Reading};
 use crate::chips::Sample;
 use crate::fault::{EventKind, FaultKind, Journal};
-use crate::law::{Command, Law, Observation};
+use crate::law::{Command, Estimates, Law, Observation};
 use crate::model::FlowModel;
 use crate::setup::{ChannelSetup, Limits, Rates};
 use crate::units::{Kpa, KpaPerSecond};
@@ -37,6 +37,7 @@ pub(crate) struct Channel {
     period: Duration,
     latency: Duration,
     law: Box<dyn Law>,
+    estimates: Option<Estimates>,
     sensor: SensorWatch,
     envelope: Envelope,
     conduct: Conduct,
@@ -58,6 +59,7 @@ impl Channel {
             model: FlowModel::new(&setup.model),
             period: rates.control_period(),
             latency: rates.latency(),
+            estimates: law.estimates(),
             law,
             sensor: SensorWatch::new(setup, rates),
             envelope: Envelope::new(rates),
@@ -127,7 +129,7 @@ impl Channel {
 
     pub fn status(&self) -> ChannelStatus {
         let measured = self.sensor.fresh.then_some(self.sensor.latest.pressure);
-        ChannelStatus { measured, command: self.applied }
+        ChannelStatus { measured, command: self.applied, estimates: self.estimates }
     }
 
     pub fn command(
@@ -361,7 +363,7 @@ impl Channel {
         }
         self.reference = reference;
         self.envelope.trusts_model = true;
-        Some(self.law.update(&Observation {
+        let command = self.law.update(&Observation {
             time: now,
             period: self.period,
             pressure: self.sensor.latest.pressure,
@@ -369,6 +371,8 @@ impl Channel {
             reference,
             reference_rate: if rate.0.is_finite() { rate } else { KpaPerSecond(0.0) },
             applied: self.applied,
-        }))
+        });
+        self.estimates = self.law.estimates();
+        Some(command)
     }
 }

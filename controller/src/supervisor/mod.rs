@@ -17,7 +17,7 @@ pub(crate) use outage::Outage;
 
 use core::time::Duration;
 
-use crate::law::Command;
+use crate::law::{Command, Estimates};
 use crate::units::{Kpa, KpaPerSecond};
 
 /// What a channel is asked to do on one tick.
@@ -38,6 +38,8 @@ pub struct ChannelStatus {
     pub measured: Option<Kpa>,
     /// The command to the valves.
     pub command: Command,
+    /// What the law believed when it last ran, if it learns.
+    pub estimates: Option<Estimates>,
 }
 
 /// A good sample.

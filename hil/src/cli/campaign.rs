@@ -1,7 +1,6 @@
 //! `hil campaign`.
 
 use clap::Args;
-use indicatif::ProgressBar;
 
 use super::options::JsonOption;
 use crate::campaign::{Campaign, Report};
@@ -19,7 +18,7 @@ pub(super) struct Arguments {
     #[arg(long, value_name = "N", default_value_t = 1)]
     seed: u64,
     /// Use only this law; repeatable [default: every law]
-    #[arg(long = "controller", value_name = "NAME")]
+    #[arg(long = "controller", value_name = "NAME", value_delimiter = ',')]
     controllers: Vec<String>,
     /// Override a gains, model or plant key in every run; repeatable
     #[arg(long = "set", value_name = "KEY=VALUE")]
@@ -36,14 +35,9 @@ pub(super) fn run(arguments: &Arguments, laws: &Laws) -> Result<Status> {
             "set only gains, model, limits or plant keys",
         ));
     }
-    let names: Vec<_> = if arguments.controllers.is_empty() {
-        laws.names().collect()
-    } else {
-        arguments.controllers.iter().map(String::as_str).collect()
-    };
-    let laws = names.into_iter().map(|name| laws.find(name)).collect::<Result<_>>()?;
+    let laws = laws.select(&arguments.controllers)?;
     catch_signals()?;
-    let progress = ProgressBar::new(arguments.runs);
+    let progress = crate::batch::progress_bar(arguments.runs);
     let report = Campaign { seed: arguments.seed, laws, settings: arguments.settings.clone() }
         .run(arguments.runs, || progress.inc(1));
     progress.finish_and_clear();
@@ -70,7 +64,7 @@ fn print(report: &Report) {
     for (fault, tally) in &report.faults {
         let counts = [tally.runs, tally.stopped, tally.logged].map(|count| count.to_string());
         let delays = [tally.detection_median_s, tally.detection_worst_s]
-            .map(|delay| delay.map_or("-".to_owned(), |s| format!("{s:.2}")));
+            .map(|delay| console::number(delay, 2));
         rows.push(
             [&[fault.to_string()][..], &counts, &delays, &[format!("{:.1}", tally.peak_kpa)]]
                 .concat(),

@@ -1,6 +1,7 @@
 //! The command line: one file for each command.
 
 mod campaign;
+mod compare;
 mod diff;
 mod doctor;
 mod metrics;
@@ -9,6 +10,7 @@ mod plant;
 mod plot;
 mod rig;
 mod run;
+mod sweep;
 mod test;
 
 use std::process::ExitCode;
@@ -43,6 +45,10 @@ enum Command {
     Diff(diff::Arguments),
     /// List the presets, or print a rig in full
     Rig(rig::Arguments),
+    /// Put the laws side by side, and beside the paper's result tables
+    Compare(compare::Arguments),
+    /// Run laws over ranges of rig keys and over seeds, to tune them or to find their worst case
+    Sweep(sweep::Arguments),
     /// Check a rig's wiring and health
     Doctor(doctor::Arguments),
     /// Run any program with a virtual rig, in real time, at /dev/i2c-200
@@ -62,6 +68,8 @@ pub(crate) fn main(laws: &Laws) -> ExitCode {
         Command::Plot(arguments) => plot::run(&arguments),
         Command::Diff(arguments) => diff::run(&arguments),
         Command::Rig(arguments) => rig::run(&arguments),
+        Command::Compare(arguments) => compare::run(&arguments, laws),
+        Command::Sweep(arguments) => sweep::run(&arguments, laws),
         Command::Doctor(arguments) => doctor::run(&arguments, laws),
         Command::Campaign(arguments) => campaign::run(&arguments, laws),
         Command::Guard { chips } => Ok(crate::binding::keep_watch(&chips)),

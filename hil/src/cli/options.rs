@@ -1,12 +1,13 @@
 //! The options that several commands share.
 
+use std::num::NonZeroUsize;
 use std::path::Path;
 
 use clap::Args;
 
 use crate::error::{Problem, Result};
 use crate::laws::DEFAULT_LAW;
-use crate::rig::{DEFAULT_RIG, Rig};
+use crate::rig::{DEFAULT_RIG, Rig, is_plant};
 use crate::run::Injection;
 
 #[derive(Debug, Args)]
@@ -26,8 +27,7 @@ impl RigOptions {
     pub fn load(&self) -> Result<Rig> {
         let rig = Rig::load(&self.rig, &self.settings)?;
         // Whoever sets a plant's key believes that the rig is virtual.
-        match self.settings.iter().find(|setting| setting.split('.').any(|table| table == "plant"))
-        {
+        match self.settings.iter().find(|setting| is_plant(setting)) {
             Some(setting) if !rig.is_virtual() => Err(Problem::new(
                 format!("{setting}: {} is a physical rig, which has no plant to set", rig.name),
                 "leave the setting out, or add --set bus.device=virtual",
@@ -39,7 +39,7 @@ impl RigOptions {
 
 #[derive(Debug, Args)]
 pub(super) struct LawOption {
-    /// The control law: pid or dm-smc
+    /// The control law: pid, dm-smc, nmpc, mi-nmpc or adaptive
     #[arg(long, value_name = "NAME", default_value = DEFAULT_LAW)]
     pub controller: String,
 }
@@ -62,6 +62,22 @@ pub(super) struct JsonOption {
     /// Print one JSON object, and nothing else, on standard output
     #[arg(long)]
     pub json: bool,
+}
+
+#[derive(Debug, Args)]
+pub(super) struct BatchOptions {
+    /// How many seeds each case runs with, counting from --seed
+    #[arg(long, value_name = "N", default_value_t = 5, value_parser = clap::value_parser!(u64).range(1..=10_000))]
+    seeds: u64,
+    /// It does not change the results [default: one for each core]
+    #[arg(long, value_name = "N")]
+    pub threads: Option<NonZeroUsize>,
+}
+
+impl BatchOptions {
+    pub fn seeds(&self, first: u64) -> Vec<u64> {
+        (0..self.seeds).map(|count| first.wrapping_add(count)).collect()
+    }
 }
 
 /// Refuses an output that would replace one of the command's own inputs.

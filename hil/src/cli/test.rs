@@ -42,7 +42,7 @@ pub(super) fn run(arguments: &Arguments, laws: &Laws) -> Result<Status> {
     };
     let cases = suite::load(&arguments.paths, arguments.tags.as_deref())?;
     suite.rehearse(&cases)?;
-    report::prepare(&arguments.report)?;
+    let page = report::prepare(&arguments.report)?;
     catch_signals()?;
 
     // From here on valves may have moved, so a failure is no longer bad input.
@@ -53,8 +53,7 @@ pub(super) fn run(arguments: &Arguments, laws: &Laws) -> Result<Status> {
             return Ok(Status::RigFault);
         }
     };
-    let page = arguments.report.join("index.html");
-    let page = std::path::absolute(&page).unwrap_or(page);
+
     if arguments.output.json {
         say!("{:#}", report::summary(&suite, &scenarios, &page));
     } else {

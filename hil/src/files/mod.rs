@@ -4,6 +4,6 @@ mod output;
 mod table;
 mod text;
 
-pub(crate) use output::{Output, write_whole};
+pub(crate) use output::{Output, csv_row, write_whole};
 pub(crate) use table::{Cells, Table};
 pub(crate) use text::{MEBIBYTE, Text};

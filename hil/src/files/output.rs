@@ -81,3 +81,17 @@ fn cannot_write(path: &Path, error: &io::Error) -> Problem {
         "name a file in a folder that exists, is yours and has room",
     )
 }
+
+/// One line of CSV, in which a name stays text: a spreadsheet would run one that starts like a formula.
+pub(crate) fn csv_row(cells: impl IntoIterator<Item = impl AsRef<str>>) -> String {
+    let mut writer = csv::Writer::from_writer(Vec::new());
+    let guarded = cells.into_iter().map(|cell| {
+        let cell = cell.as_ref();
+        let is_formula =
+            cell.starts_with(['=', '+', '-', '@', '\t', '\r']) && cell.parse::<f64>().is_err();
+        format!("{}{cell}", if is_formula { "'" } else { "" })
+    });
+    // Memory takes whatever is written to it.
+    let _ = writer.write_record(guarded);
+    String::from_utf8_lossy(&writer.into_inner().unwrap_or_default()).into_owned()
+}

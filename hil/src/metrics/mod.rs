@@ -53,6 +53,24 @@ impl Metric {
     pub fn unit(self) -> &'static str {
         self.describe().2
     }
+
+    pub fn name_with_unit(self) -> String {
+        format!("{}, {}", self.name(), self.unit()).trim_end_matches(", ").to_owned()
+    }
+}
+
+/// What a metric is taken on.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, serde::Serialize)]
+#[serde(rename_all = "lowercase")]
+pub(crate) enum Pressure {
+    Measured,
+    True,
+}
+
+impl std::fmt::Display for Pressure {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.write_str(if *self == Self::True { "true" } else { "measured" })
+    }
 }
 
 /// Which window a value is from.
@@ -86,6 +104,12 @@ pub(crate) struct Spread {
 }
 
 impl Spread {
+    /// Of values that belong to no stage; `None` if there are none.
+    pub fn of(values: impl IntoIterator<Item = f64>) -> Option<Self> {
+        let mut spread = Self::default();
+        values.into_iter().for_each(|value| spread.add(value, Stage::default()));
+        Some(spread).filter(|spread| spread.windows > 0)
+    }
     fn add(&mut self, value: f64, stage: Stage) {
         if self.windows == 0 || value > self.worst {
             (self.worst, self.worst_stage) = (value, stage);

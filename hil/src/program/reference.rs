@@ -107,6 +107,10 @@ impl Reference {
         Ok(Self { name: table.name().to_owned(), signals, source: Some((table, offsets)) })
     }
 
+    pub fn name(&self) -> &str {
+        &self.name
+    }
+
     /// One column serves every channel, and as many as there are channels go to them in order.
     /// Otherwise column *n* is channel *n*'s.
     pub fn signals_for(&self, channels: &[usize]) -> Result<Vec<Signal>> {

@@ -123,6 +123,14 @@ pub(super) const KEYS: &[Key] = keys! {
     Channel "gains.dm_smc.deflate.eta": PASCAL_GAIN => (gains.dm_smc.deflate.eta), "";
     Channel "gains.dm_smc.deflate.mu": BOUNDARY_LAYER => (gains.dm_smc.deflate.mu), "";
     Channel "gains.dm_smc.deflate.ki": GAIN => (gains.dm_smc.deflate.ki), "";
+    Channel "gains.mpc.step_ms": Time(Number(1.0, 200.0), 1e6) => (gains.mpc.step), "one of the horizon's ten steps, for nmpc and mi-nmpc";
+    Channel "gains.mpc.effort": GAIN => (gains.mpc.effort), "the cost of a step with the valve wide open; an error of 1 kPa costs 1";
+    Channel "gains.mpc.switch": GAIN => (gains.mpc.switch), "the cost of a change of mode, for mi-nmpc";
+    Channel "gains.adaptive.settling_ms": Time(Number(1.0, 1e4), 1e6) => (gains.adaptive.settling), "the time constant with which an error fades";
+    Channel "gains.adaptive.switch_kpa": Number(0.0, 15.0) => (gains.adaptive.switch_at.0), "the error at which the mode switches";
+    Channel "gains.adaptive.early_switch_kpa": Number(0.0, 15.0) => (gains.adaptive.switch_early_at.0), "the same, if holding the reference takes the other mode";
+    Channel "gains.estimator.noise_kpa": Number(0.05, 10.0) => (gains.estimator.noise.0), "a sample's standard deviation, for adaptive and both MPCs";
+    Channel "gains.estimator.learning": Number(0.0, 5.0) => (gains.estimator.learning), "scales how fast they learn; 0 keeps to the model";
 
     Channel "plant.flow_scale": Number(0.0, 100.0) => (plant.flow_scale), "multiplies c_po and c_on; no plant key reaches the controller";
     Channel "plant.leak_scale": Number(0.0, 1e3) => (plant.leak_scale), "multiplies c_oa and c_ao";

@@ -14,7 +14,7 @@ pub(crate) use source::{PRESETS, Preset};
 use bipneu_controller::{Setup, Wiring};
 use bipneu_virtual_plant::{Hertz, PlantConfig};
 
-use crate::error::Result;
+use crate::error::{Problem, Result};
 use entry::{Entry, Origin, Target};
 
 pub(crate) const DEFAULT_RIG: &str = "syringe";
@@ -22,6 +22,11 @@ pub(crate) const DEFAULT_RIG: &str = "syringe";
 /// Whether a key tunes a rig, as opposed to saying what it consists of.
 pub(crate) fn is_tuning(key: &str) -> bool {
     ["gains.", "model.", "limits.", "plant."].iter().any(|table| key.starts_with(table))
+}
+
+/// Whether a key, a channel's or the rig's, describes the virtual plant.
+pub(crate) fn is_plant(key: &str) -> bool {
+    key.split('.').any(|table| table == "plant")
 }
 
 #[derive(Debug, Clone)]
@@ -101,6 +106,16 @@ impl Rig {
 
     pub fn is_virtual(&self) -> bool {
         self.buses.iter().all(|bus| bus.bus.device == settings::VIRTUAL)
+    }
+
+    pub fn require_virtual(&self, what: &str) -> Result<()> {
+        if self.is_virtual() {
+            return Ok(());
+        }
+        Err(Problem::new(
+            format!("{what} needs a virtual rig, and {} is physical", self.name),
+            "add --set bus.device=virtual to run its twin",
+        ))
     }
 
     /// The `KEY=VALUE` settings that turn the named rig into this one.

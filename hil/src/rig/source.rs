@@ -23,7 +23,7 @@ macro_rules! presets {
     };
 }
 
-pub(crate) const PRESETS: &[Preset] = presets!["paper", "syringe", "bellows", "full", "pi"];
+pub(crate) const PRESETS: &[Preset] = presets!["paper", "syringe", "bellows", "full", "lab", "pi"];
 
 impl Preset {
     pub fn named(name: &str) -> Option<&'static Self> {

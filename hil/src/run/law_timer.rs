@@ -3,7 +3,7 @@
 use std::sync::{Arc, Mutex};
 use std::time::Instant;
 
-use bipneu_controller::{Command, Law, Observation};
+use bipneu_controller::{Command, Estimates, Law, Observation};
 use hdrhistogram::Histogram;
 use serde::Serialize;
 
@@ -12,6 +12,7 @@ pub(crate) struct LawMicros {
     pub p50: f64,
     pub p99: f64,
     pub max: f64,
+    pub mean: f64,
 }
 
 /// In nanoseconds. Each law keeps its own and hands it in when dropped, so the loop takes no lock.
@@ -40,7 +41,7 @@ impl LawTimer {
         all.map_or(LawMicros::default(), |nanos| {
             let [p50, p99, max] =
                 [0.5, 0.99, 1.0].map(|quantile| nanos.value_at_quantile(quantile) as f64 / 1e3);
-            LawMicros { p50, p99, max }
+            LawMicros { p50, p99, max, mean: nanos.mean() / 1e3 }
         })
     }
 }
@@ -53,6 +54,10 @@ impl Law for Timed {
             nanos.saturating_record(started.elapsed().as_nanos() as u64);
         }
         command
+    }
+
+    fn estimates(&self) -> Option<Estimates> {
+        self.law.estimates()
     }
 }
 

@@ -123,7 +123,8 @@ impl Run {
     }
 }
 
-fn quoted(word: &str) -> String {
+/// As a shell needs it.
+pub(crate) fn quoted(word: &str) -> String {
     if word.chars().all(|c| c.is_ascii_alphanumeric() || "-_./:,=@".contains(c)) {
         return word.to_owned();
     }

@@ -8,7 +8,7 @@ use serde::Serialize;
 
 use super::law_timer::LawMicros;
 use crate::error::Status;
-use crate::metrics::ChannelMetrics;
+use crate::metrics::{ChannelMetrics, Metric, Pressure, Spread};
 
 /// A fault or an event.
 #[derive(Debug, Clone, PartialEq, Serialize)]
@@ -138,6 +138,16 @@ pub(crate) struct Outcome {
 }
 
 impl Outcome {
+    /// The channel that is worst by a metric, with that metric; `None` if any channel lacks it.
+    pub fn worst(&self, pressure: Pressure, metric: Metric) -> Option<(usize, Spread)> {
+        let spread = |channel: &ChannelMetrics| {
+            let metrics =
+                if pressure == Pressure::True { &channel.truth } else { &channel.measured };
+            Some((channel.channel, *metrics.as_ref()?.get(metric)?))
+        };
+        let spreads = self.channels.iter().map(spread).collect::<Option<Vec<_>>>()?;
+        spreads.into_iter().max_by(|a, b| a.1.mean.total_cmp(&b.1.mean))
+    }
     pub fn status(&self) -> Status {
         match (&self.fault, self.interrupted) {
             (Some(_), _) => Status::RigFault,

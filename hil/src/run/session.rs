@@ -121,6 +121,7 @@ impl<'a> Session<'a> {
             }
             for (&index, status) in exchange.indices.iter().zip(&exchange.statuses) {
                 (rows[index].measured, rows[index].command) = (status.measured, status.command);
+                rows[index].estimates = status.estimates;
             }
             for (&index, probe) in exchange.indices.iter().zip(&exchange.probes) {
                 (rows[index].truth, rows[index].volume) =

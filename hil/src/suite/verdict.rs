@@ -118,9 +118,17 @@ impl StepResult {
 pub(crate) struct Played {
     pub run: Run,
     pub outcome: Outcome,
+    /// The same run with each further seed.
+    pub repeats: Vec<Outcome>,
     pub traces: Vec<Trace>,
     /// Relative to the report.
     pub telemetry: Option<String>,
+}
+
+impl Played {
+    pub fn outcomes(&self) -> impl Iterator<Item = &Outcome> {
+        std::iter::once(&self.outcome).chain(&self.repeats)
+    }
 }
 
 #[derive(Debug, Clone)]

@@ -49,11 +49,14 @@ pub(super) struct Scene {
     /// What a physical rig must have on each channel that runs.
     pub load: Option<Load>,
     pub faults: Vec<Injection>,
+    /// How many seeds each run is made with.
+    pub seeds: u64,
     /// Where the feature's file is.
     pub folder: PathBuf,
     /// What its telemetry files are called; `None` in a rehearsal.
     pub file_stem: Option<String>,
-    pub has_run: bool,
+    /// How many runs it has asked for, rehearsed ones too.
+    pub planned_runs: usize,
     pub runs: Vec<Played>,
     /// The step of each run, until a later step expects that run's fault.
     pub unexpected: Vec<Option<usize>>,
@@ -80,7 +83,8 @@ impl World {
             faults: Vec::new(),
             folder: PathBuf::from(&case.text.name).parent().map(Into::into).unwrap_or_default(),
             file_stem: number.map(|number| format!("{number:02}-{slug:.60}")),
-            has_run: false,
+            planned_runs: 0,
+            seeds: 1,
             runs: Vec::new(),
             unexpected: Vec::new(),
             results: Vec::new(),
@@ -122,8 +126,16 @@ impl World {
                 .line(case.steps.get(step).map_or(case.line, |step| step.position.line))));
         }
         for (played, step) in scene.runs.iter().zip(&scene.unexpected) {
-            if let (Some(fault), Some(step)) = (&played.outcome.fault, step) {
-                scene.results[*step] = StepResult::ended(Verdict::RigFault, fault.to_string());
+            let stopped =
+                played.outcomes().find_map(|outcome| Some((outcome.fault.as_ref()?, outcome.seed)));
+            if let (Some((fault, seed)), Some(step)) = (stopped, step) {
+                let which = if seed == played.run.seed {
+                    String::new()
+                } else {
+                    format!("with --seed {seed}, ")
+                };
+                scene.results[*step] =
+                    StepResult::ended(Verdict::RigFault, format!("{which}{fault}"));
             }
         }
         Ok(Judged::new(case, scene.results, scene.runs, wall))
@@ -133,7 +145,7 @@ impl World {
 impl Scene {
     /// The run that a check is about.
     pub fn last_run(&self) -> std::result::Result<&Played, Halt> {
-        if !self.has_run {
+        if self.planned_runs == 0 {
             return Err(Problem::new(
                 "there is no run to check yet",
                 "put a When step before this one",
@@ -141,6 +153,18 @@ impl Scene {
             .into());
         }
         self.runs.last().ok_or(Halt::Unjudged)
+    }
+
+    /// The last run, unless a fault cut it short.
+    pub fn completed(&self) -> std::result::Result<&Played, Halt> {
+        let played = self.last_run()?;
+        match (&played.outcome.fault, self.unexpected.last()) {
+            (None, _) => Ok(played),
+            (Some(fault), Some(None)) => {
+                Err(Halt::Fail(format!("the run did not finish: {fault}")))
+            }
+            (Some(_), _) => Err(Halt::Unjudged),
+        }
     }
 
     /// Skips the scenario on a physical rig.

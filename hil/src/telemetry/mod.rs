@@ -8,10 +8,13 @@ pub(crate) use diff::compare;
 pub(crate) use read::{Telemetry, read_command};
 pub(crate) use write::TelemetryWriter;
 
-use bipneu_controller::{Command, Duty, Kpa, Millilitres, Mode};
+use bipneu_controller::{Command, Duty, Estimates, Kpa, Millilitres, Mode};
 
 const HEADER: &str =
     "time_s,channel,reference_kpa,measured_kpa,true_kpa,duty_pct,mode,window,volume_ml";
+/// They follow the others if the law learns.
+const ESTIMATES_HEADER: &str =
+    ",est_dead_zone_inflate_pct,est_dead_zone_deflate_pct,est_flow_scale,est_leak_scale,est_lag_ms";
 const TIME_DECIMALS: u32 = 6;
 const DECIMALS: u32 = 3;
 
@@ -28,6 +31,8 @@ pub(crate) struct Row {
     /// The window, from 1, whose metrics the row counts in.
     pub window: Option<u32>,
     pub volume: Option<Millilitres>,
+    /// They are written, but never read back.
+    pub estimates: Option<Estimates>,
 }
 
 impl Row {

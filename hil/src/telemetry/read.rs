@@ -63,6 +63,7 @@ impl Telemetry {
                 command: read_command(cells, mode, duty)?,
                 window: window.map_or(Ok(None), optional)?.map(ordinal).transpose()?,
                 volume: volume.map_or(Ok(None), optional)?.map(Millilitres),
+                estimates: None,
             };
             let rows = channels.entry(row.channel).or_default();
             if let Some(last) = rows.last().filter(|last| last.time_s >= row.time_s) {

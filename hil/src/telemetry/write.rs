@@ -3,7 +3,7 @@
 use std::io::{self, BufWriter, Write};
 use std::path::Path;
 
-use super::{DECIMALS, HEADER, Row, TIME_DECIMALS, mode_name, scaled};
+use super::{DECIMALS, ESTIMATES_HEADER, HEADER, Row, TIME_DECIMALS, mode_name, scaled};
 use crate::error::Result;
 use crate::files::Output;
 
@@ -11,15 +11,21 @@ use crate::files::Output;
 pub(crate) struct TelemetryWriter {
     file: BufWriter<Output>,
     line: Vec<u8>,
+    /// The first row decides.
+    has_estimates: Option<bool>,
 }
 
 impl TelemetryWriter {
     pub fn create(path: &Path) -> Result<Self> {
         let file = BufWriter::with_capacity(1 << 15, Output::create(path)?);
-        Ok(Self { file, line: format!("{HEADER}\n").into_bytes() })
+        Ok(Self { file, line: HEADER.into(), has_estimates: None })
     }
 
     pub fn write(&mut self, row: &Row) -> io::Result<()> {
+        let has_estimates = *self.has_estimates.get_or_insert_with(|| {
+            self.line.extend(row.estimates.map_or("", |_| ESTIMATES_HEADER).bytes().chain([b'\n']));
+            row.estimates.is_some()
+        });
         self.cell(Some(row.time_s), TIME_DECIMALS, b',');
         self.cell(Some(row.channel as f64), 0, b',');
         for pressure in [row.reference, row.measured, row.truth] {
@@ -28,7 +34,24 @@ impl TelemetryWriter {
         self.cell(Some(row.command.duty.percent()), DECIMALS, b',');
         self.line.extend(mode_name(row.command.mode).bytes().chain([b',']));
         self.cell(row.window.map(f64::from), 0, b',');
-        self.cell(row.volume.map(|ml| ml.0), DECIMALS, b'\n');
+        self.cell(row.volume.map(|ml| ml.0), DECIMALS, b',');
+        if has_estimates {
+            let values = row.estimates.map(|found| {
+                let shift = found.dead_zone_shift;
+                [
+                    shift.inflate.0,
+                    shift.deflate.0,
+                    found.flow_scale,
+                    found.leak_scale,
+                    1e3 * found.lag.as_secs_f64(),
+                ]
+            });
+            for value in values.map_or([None; 5], |values| values.map(Some)) {
+                self.cell(value.filter(|value| value.is_finite()), DECIMALS, b',');
+            }
+        }
+        self.line.pop();
+        self.line.push(b'\n');
         let written = self.file.write_all(&self.line);
         self.line.clear();
         written
@@ -36,7 +59,9 @@ impl TelemetryWriter {
 
     /// Puts the file in its place.
     pub fn finish(mut self) -> io::Result<()> {
-        self.file.write_all(&self.line)?;
+        if self.has_estimates.is_none() {
+            writeln!(self.file, "{HEADER}")?;
+        }
         self.file.into_inner().map_err(io::IntoInnerError::into_error)?.commit()
     }
 

@@ -1,12 +1,12 @@
-//! `index.html`: one file, with no script and nothing to fetch.
+//! `index.html`.
 
-use maud::{DOCTYPE, Markup, PreEscaped, html};
+use maud::{Markup, PreEscaped, html};
 
 use super::{VERSION, by_feature, totals};
 use crate::error::Result;
-use crate::plot;
 use crate::suite::verdict::{Bound, Measurement, Played};
 use crate::suite::{Judged, Suite, Verdict};
+use crate::{page, plot};
 
 pub(super) fn render(suite: &Suite, scenarios: &[Judged]) -> Result<String> {
     let [passed, failed, skipped] = totals(scenarios);
@@ -17,44 +17,33 @@ pub(super) fn render(suite: &Suite, scenarios: &[Judged]) -> Result<String> {
         scenario.verdict >= Verdict::Failed
             || first_plot.is_some_and(|first| std::ptr::eq(first, scenario))
     };
-    let page = html! {
-        (DOCTYPE)
-        html lang="en" {
-            head {
-                meta charset="utf-8";
-                meta name="viewport" content="width=device-width, initial-scale=1";
-                title { "BiPneu: " (super::tally(scenarios)) }
-                style { (PreEscaped(include_str!("report.css"))) }
+    let body = html! {
+        header {
+            h1 { "BiPneu test report" }
+            p.totals {
+                span.passed[passed > 0] { (passed) " passed" }
+                span.failed[failed > 0] { (failed) " failed" }
+                span.skipped[skipped > 0] { (skipped) " skipped" }
             }
-            body {
-                header {
-                    h1 { "BiPneu test report" }
-                    p.totals {
-                        span.passed[passed > 0] { (passed) " passed" }
-                        span.failed[failed > 0] { (failed) " failed" }
-                        span.skipped[skipped > 0] { (skipped) " skipped" }
-                    }
-                    p.facts {
-                        "Rig " b { (suite.rig.name) } (if suite.rig.is_virtual() { " (virtual)" } else { " (on an I²C device)" })
-                        @for flag in &flags { " " code { (flag) } }
-                        " · seed " b { (suite.seed) } " · hil " b { (VERSION) }
-                    }
-                }
-                @for feature in by_feature(scenarios) {
-                    section {
-                        h2 { (feature[0].case.feature.name) }
-                        @if let Some(prose) = &feature[0].case.feature.description { p.prose { (prose) } }
-                        @for scenario in feature { (scenario_card(scenario, is_open(scenario))?) }
-                    }
-                }
-                section {
-                    h2 { "The rig" }
-                    details { summary { "Every setting of " (suite.rig.name) } pre { (suite.rig.to_toml()) } }
-                }
+            p.facts {
+                "Rig " b { (suite.rig.name) } (if suite.rig.is_virtual() { " (virtual)" } else { " (on an I²C device)" })
+                @for flag in &flags { " " code { (flag) } }
+                " · seed " b { (suite.seed) } " · hil " b { (VERSION) }
             }
         }
+        @for feature in by_feature(scenarios) {
+            section {
+                h2 { (feature[0].case.feature.name) }
+                @if let Some(prose) = &feature[0].case.feature.description { p.prose { (prose) } }
+                @for scenario in feature { (scenario_card(scenario, is_open(scenario))?) }
+            }
+        }
+        section {
+            h2 { "The rig" }
+            details { summary { "Every setting of " (suite.rig.name) } pre { (suite.rig.to_toml()) } }
+        }
     };
-    Ok(page.into_string())
+    Ok(page::document(&super::tally(scenarios), body))
 }
 
 fn scenario_card(scenario: &Judged, is_open: bool) -> Result<Markup> {

@@ -4,25 +4,19 @@ mod cucumber_json;
 mod html;
 mod junit;
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use serde_json::{Value, json};
 
 use super::{Judged, Suite, Verdict};
-use crate::error::{Problem, Result};
+use crate::error::Result;
 use crate::files::write_whole;
+use crate::page::{self, VERSION};
 
-const VERSION: &str = env!("CARGO_PKG_VERSION");
-
-/// Makes the folder, and tries it, before any valve moves.
-pub(crate) fn prepare(folder: &Path) -> Result<()> {
-    std::fs::create_dir_all(folder.join("telemetry")).map_err(|error| {
-        Problem::new(
-            format!("cannot make {}: {error}", folder.display()),
-            "name another folder with --report",
-        )
-    })?;
-    crate::files::Output::create(&folder.join("index.html")).map(drop)
+/// Makes the folder, and tries it, before any valve moves. Returns the page's path.
+pub(crate) fn prepare(folder: &Path) -> Result<PathBuf> {
+    let page = page::prepare(folder)?;
+    page::make_folder(&folder.join("telemetry")).map(|()| page)
 }
 
 pub(crate) fn write(folder: &Path, suite: &Suite, scenarios: &[Judged]) -> Result<()> {

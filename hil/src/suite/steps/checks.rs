@@ -1,72 +1,10 @@
-//! The Then steps. With several channels, the worst one is judged.
+//! The Then steps on faults, loads and timing. With several channels or seeds, the worst is judged.
 
 use cucumber::then;
 
-use crate::error::Problem;
-use crate::metrics::{ChannelMetrics, Metric};
 use crate::run::Truth;
-use crate::suite::verdict::{Bound, Measurement, Played};
-use crate::suite::world::{Attempt, Halt, Scene, World};
-
-#[then(
-    regex = r"^the (true |measured |)(average error|steady-state error|peak error|ITAE|PWM energy) is at most (\d+\.?\d*) (\S+)$"
-)]
-fn metric_bound(world: &mut World, pressure: String, name: String, bound: f64, unit: String) {
-    world.attempt(|scene| {
-        let metric =
-            Metric::ALL.into_iter().find(|metric| metric.name() == name).ok_or(Halt::Unjudged)?;
-        let plain = |unit: &str| unit.replace(['·', '*', '.', '^'], "").replace('²', "2");
-        if plain(&unit) != plain(metric.unit()) {
-            return Err(Problem::new(
-                format!("the {name} is not measured in `{unit}`"),
-                format!("give it in {}", metric.unit()),
-            )
-            .into());
-        }
-        bound_on(scene, metric, pressure == "true ", bound)
-    });
-}
-
-#[then(regex = r"^the mode switches at most (\d+\.?\d*) times? a (?:stage|period)$")]
-fn switches(world: &mut World, bound: f64) {
-    world.attempt(|scene| bound_on(scene, Metric::Switches, false, bound));
-}
-
-fn bound_on(scene: &Scene, metric: Metric, is_true: bool, bound: f64) -> Attempt {
-    if is_true {
-        scene.require_virtual("a bound on the true pressure")?;
-    }
-    let outcome = &completed(scene)?.outcome;
-    let spread = |channel: &ChannelMetrics| {
-        let metrics = if is_true { &channel.truth } else { &channel.measured };
-        Some((channel.channel, *metrics.as_ref()?.get(metric)?))
-    };
-    let spreads =
-        outcome.channels.iter().map(spread).collect::<Option<Vec<_>>>().unwrap_or_default();
-    let Some((channel, spread)) = spreads.into_iter().max_by(|a, b| a.1.mean.total_cmp(&b.1.mean))
-    else {
-        return Err(Halt::Fail("the run has no samples to measure".to_owned()));
-    };
-    let name = format!("{}{}", if is_true { "true " } else { "" }, metric.name());
-    let worst = format!("{:.2} {}", spread.worst, metric.unit());
-    let place =
-        if outcome.channels.len() > 1 { format!(" of channel {channel}") } else { String::new() };
-    let detail = format!("worst: {} in {}{place}", worst.trim_end(), spread.worst_stage);
-    Ok(Some(Measurement {
-        detail: Some(detail),
-        ..Measurement::new(name, spread.mean, Bound::AtMost(bound), metric.unit())
-    }))
-}
-
-/// The last run, unless a fault cut it short.
-fn completed(scene: &Scene) -> Result<&Played, Halt> {
-    let played = scene.last_run()?;
-    match (&played.outcome.fault, scene.unexpected.last()) {
-        (None, _) => Ok(played),
-        (Some(fault), Some(None)) => Err(Halt::Fail(format!("the run did not finish: {fault}"))),
-        (Some(_), _) => Err(Halt::Unjudged),
-    }
-}
+use crate::suite::verdict::{Bound, Measurement};
+use crate::suite::world::{Halt, World};
 
 /// The worst of a value that only a virtual rig knows.
 fn truth(
@@ -78,7 +16,7 @@ fn truth(
 ) {
     world.attempt(|scene| {
         scene.require_virtual(&format!("knowing the {name}"))?;
-        let values = scene.last_run()?.outcome.truths.iter().map(value);
+        let values = scene.last_run()?.outcomes().flat_map(|outcome| &outcome.truths).map(value);
         let worst =
             values.reduce(if matches!(bound, Bound::AtMost(_)) { f64::max } else { f64::min });
         Ok(Some(Measurement::new(name, worst.ok_or(Halt::Unjudged)?, bound, unit)))
@@ -129,7 +67,8 @@ fn model_volume(world: &mut World, expected: f64) {
 #[then(expr = "each channel is sampled at least {float} times a second")]
 fn sample_rate(world: &mut World, bound: f64) {
     world.attempt(|scene| {
-        let slowest = completed(scene)?
+        let slowest = scene
+            .completed()?
             .outcome
             .channels
             .iter()
@@ -144,7 +83,7 @@ fn bus_load(world: &mut World, bound: f64) {
     world.attempt(|scene| {
         Ok(Some(Measurement::new(
             "bus load",
-            100.0 * completed(scene)?.outcome.timing.bus_load,
+            100.0 * scene.completed()?.outcome.timing.bus_load,
             Bound::AtMost(bound),
             "%",
         )))
@@ -197,8 +136,11 @@ fn logs(world: &mut World, kind: String) {
 
 #[then("the run raises no alarm")]
 fn no_alarm(world: &mut World) {
-    world.attempt(|scene| match completed(scene)?.outcome.events.first() {
-        Some(event) => Err(Halt::Fail(event.to_string())),
-        None => Ok(None),
+    world.attempt(|scene| {
+        let mut outcomes = scene.completed()?.outcomes();
+        match outcomes.find_map(|outcome| Some((outcome.events.first()?, outcome.seed))) {
+            Some((event, seed)) => Err(Halt::Fail(format!("with seed {seed}, {event}"))),
+            None => Ok(None),
+        }
     });
 }

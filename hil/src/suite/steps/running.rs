@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use bipneu_virtual_plant::LoadKind;
 use cucumber::when;
+use rayon::prelude::*;
 
 use crate::error::Problem;
 use crate::plot::Trace;
@@ -64,7 +65,7 @@ fn track(scene: &mut Scene, channels: &str, reference: &str) -> Attempt {
         faults,
     };
     run.check_faults()?;
-    scene.has_run = true;
+    scene.planned_runs += 1;
     let Some(stem) = &scene.file_stem else { return Ok(None) };
     if !scene.rig.is_virtual() && scene.runs.iter().any(|played| played.outcome.fault.is_some()) {
         return Err(Halt::Skip("the rig has a fault".to_owned()));
@@ -85,9 +86,14 @@ fn track(scene: &mut Scene, channels: &str, reference: &str) -> Attempt {
     let mut plot = |index: usize, row: &Row| traces[index].add(row);
     let outcome =
         run.execute(Recorder::new(writer).watched_by(&mut plot).announcing(!run.rig.is_virtual()))?;
-    let interrupted = outcome.interrupted;
+    let again = |count: u64| {
+        Run { seed: run.seed.wrapping_add(count), ..run.clone() }.execute(Recorder::default())
+    };
+    let repeats = (1..scene.seeds).into_par_iter().map(again).collect::<Result<_, _>>()?;
+    let played = Played { run, outcome, repeats, traces, telemetry };
+    let interrupted = played.outcomes().any(|outcome| outcome.interrupted);
     scene.unexpected.push(Some(scene.results.len()));
-    scene.runs.push(Played { run, outcome, traces, telemetry });
+    scene.runs.push(played);
     if interrupted { Err(Halt::Skip("it was interrupted".to_owned())) } else { Ok(None) }
 }
 

@@ -9,6 +9,8 @@ use crate::rig::{PRESETS, Preset, Rig, is_tuning};
 use crate::run::Injection;
 use crate::suite::world::{Attempt, Load, Scene, World};
 
+const MOST_SEEDS: u64 = 10_000;
+
 #[given(expr = "a fixed load of {float} mL")]
 fn fixed_load(world: &mut World, millilitres: f64) {
     world.attempt(|scene| {
@@ -98,6 +100,17 @@ fn setting(world: &mut World, key: String, value: String) {
         }
         scene.rig = Arc::new(rig);
         Ok(None)
+    });
+}
+
+#[given(regex = r"^the mean over (\d+) seeds$")]
+fn seeds(world: &mut World, count: String) {
+    world.attempt(|scene| {
+        let count = count.parse().ok().filter(|count| (1..=MOST_SEEDS).contains(count));
+        scene.seeds = count.ok_or_else(|| {
+            Problem::new("that is no number of seeds", format!("give from 1 to {MOST_SEEDS}"))
+        })?;
+        scene.require_virtual("repeating a run with other seeds").map(|()| None)
     });
 }
 

@@ -1,0 +1,76 @@
+//! Our own law: it learns its channel as it runs, and inverts what it has learnt.
+
+use core::time::Duration;
+
+use super::Gains;
+use super::estimator::Estimator;
+use crate::law::{Command, Estimates, Law, Mode, Observation};
+use crate::model::FlowModel;
+use crate::units::Kpa;
+
+/// In kPa/s. The valve's authority vanishes at the supply's pressure.
+const LEAST_AUTHORITY: f64 = 1.0;
+
+/// The settings of [`Adaptive`]. The defaults are meant for every rig.
+#[derive(Debug, Clone, Copy, PartialEq)]
+#[non_exhaustive]
+pub struct AdaptiveGains {
+    /// The time constant with which an error is asked to fade.
+    pub settling: Duration,
+    /// The error at which the mode switches in any case.
+    pub switch_at: Kpa,
+    /// The error at which it switches if holding the reference takes the other mode.
+    pub switch_early_at: Kpa,
+}
+
+impl Default for AdaptiveGains {
+    fn default() -> Self {
+        Self { settling: Duration::from_millis(25), switch_at: Kpa(2.5), switch_early_at: Kpa(0.3) }
+    }
+}
+
+/// Estimates the dead zones, the flow, the leak and more, and asks for `dP/dt = dref/dt − e/τ`.
+#[derive(Debug, Clone)]
+pub struct Adaptive {
+    gains: AdaptiveGains,
+    estimator: Estimator,
+    mode: Mode,
+}
+
+impl Adaptive {
+    /// At rest, inflating, and believing the model.
+    pub fn new(gains: &Gains, model: FlowModel) -> Self {
+        Self {
+            gains: gains.adaptive,
+            estimator: Estimator::new(gains.estimator, model),
+            mode: Mode::Inflate,
+        }
+    }
+}
+
+impl Law for Adaptive {
+    fn update(&mut self, seen: &Observation) -> Command {
+        self.estimator.update(seen);
+        let (estimator, AdaptiveGains { settling, switch_at, switch_early_at }) =
+            (&self.estimator, self.gains);
+        let pressure = estimator.pressure();
+        let error = pressure - estimator.target(seen);
+        let leak = estimator.dynamics.leak(pressure).value;
+        let feed_forward = seen.reference_rate.0 - leak - estimator.rebound_rate();
+
+        let overshoot = self.mode.sign() * error;
+        if overshoot > switch_at.0
+            || overshoot > switch_early_at.0 && self.mode.sign() * feed_forward < 0.0
+        {
+            self.mode = self.mode.opposite();
+        }
+        let (mode, settling_s) = (self.mode, settling.max(seen.period).as_secs_f64());
+        let authority = mode.sign() * (estimator.dynamics.open(mode, pressure).value - leak);
+        let wanted = mode.sign() * (feed_forward - error / settling_s);
+        estimator.command(mode, wanted / authority.max(LEAST_AUTHORITY))
+    }
+
+    fn estimates(&self) -> Option<Estimates> {
+        Some(self.estimator.estimates())
+    }
+}

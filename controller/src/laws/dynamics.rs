@@ -1,0 +1,112 @@
+//! The flow model with its slopes, for the laws that differentiate it. Pressures are gauge kPa.
+
+use crate::law::{Mode, PerMode};
+use crate::model::CRITICAL_RATIO;
+
+/// Flow goes with the square root of a small pressure difference, whose slope is infinite at 0.
+/// Under this value of φ², about 0.4 % of the absolute pressure, a cubic takes over.
+const ROUNDED_BELOW: f64 = 0.01;
+
+/// `dP/dt = x·open + (1 − x)·leak`, with each conductance as a rate in 1/s.
+#[derive(Debug, Clone, Copy)]
+pub struct Dynamics {
+    pub valve: PerMode<f64>,
+    pub leak_out: f64,
+    pub leak_in: f64,
+    /// The compressor's line and the vacuum's.
+    pub line: PerMode<f64>,
+    /// Absolute.
+    pub room: f64,
+}
+
+/// In kPa/s, with its slopes by the load's pressure and by that outside.
+#[derive(Debug, Clone, Copy, Default)]
+pub(crate) struct Rate {
+    pub value: f64,
+    pub by_load: f64,
+    pub by_line: f64,
+}
+
+impl Dynamics {
+    pub(crate) fn leak(&self, pressure: f64) -> Rate {
+        if pressure > 0.0 {
+            self.outflow(self.leak_out, pressure, 0.0)
+        } else {
+            self.inflow(self.leak_in, pressure, 0.0)
+        }
+    }
+
+    pub(crate) fn open(&self, mode: Mode, pressure: f64) -> Rate {
+        match mode {
+            Mode::Inflate => self.inflow(self.valve.inflate, pressure, self.line.inflate),
+            Mode::Deflate => self.outflow(self.valve.deflate, pressure, self.line.deflate),
+        }
+    }
+
+    fn inflow(&self, conductance: f64, load: f64, line: f64) -> Rate {
+        let [value, by_line, by_load] =
+            orifice(self.room + line, self.room + load).map(|part| conductance * part);
+        Rate { value, by_load, by_line }
+    }
+
+    fn outflow(&self, conductance: f64, load: f64, line: f64) -> Rate {
+        let [value, by_load, by_line] =
+            orifice(self.room + load, self.room + line).map(|part| -conductance * part);
+        Rate { value, by_load, by_line }
+    }
+}
+
+/// `upstream·φ`, and its slopes by the two absolute pressures.
+fn orifice(upstream: f64, downstream: f64) -> [f64; 3] {
+    const STRETCH: f64 = 1.0 / (1.0 - CRITICAL_RATIO);
+    if upstream <= downstream {
+        return [0.0; 3];
+    } else if downstream <= CRITICAL_RATIO * upstream {
+        return [upstream, 1.0, 0.0];
+    }
+    let ratio = downstream / upstream;
+    let excess = (ratio - CRITICAL_RATIO) * STRETCH;
+    let squared = 1.0 - excess * excess;
+    let (shape, slope) = if squared >= ROUNDED_BELOW {
+        let root = libm::sqrt(squared);
+        (root, 0.5 / root)
+    } else {
+        let (share, root) = (squared / ROUNDED_BELOW, libm::sqrt(ROUNDED_BELOW));
+        (root * share * share * (2.5 - 1.5 * share), share * (5.0 - 4.5 * share) / root)
+    };
+    let by_downstream = -2.0 * excess * STRETCH * slope;
+    [upstream * shape, shape - ratio * by_downstream, by_downstream]
+}
+
+#[cfg(test)]
+mod tests {
+    use crate::{FlowModel, Kpa, Mode, ModelParameters};
+
+    #[test]
+    fn it_is_the_flow_model_but_for_the_rounded_corners() {
+        let model = FlowModel::new(&ModelParameters::default());
+        for kpa in (-90..=197).map(f64::from) {
+            assert!((model.dynamics().leak(kpa).value - model.leak_rate(Kpa(kpa)).0).abs() < 1e-9);
+            for mode in [Mode::Inflate, Mode::Deflate] {
+                let open = model.dynamics().open(mode, kpa).value;
+                assert!((open - model.open_rate(mode, Kpa(kpa)).0).abs() < 1e-9);
+            }
+        }
+    }
+
+    #[test]
+    fn its_slopes_are_those_of_its_values() {
+        let dynamics = FlowModel::new(&ModelParameters::default()).dynamics();
+        for kpa in [-90.98, -60.0, -0.2, 0.3, 50.0, 198.5] {
+            let slope = (dynamics.leak(kpa + 1e-7).value - dynamics.leak(kpa).value) / 1e-7;
+            assert!((slope - dynamics.leak(kpa).by_load).abs() < 1e-3);
+            for mode in [Mode::Inflate, Mode::Deflate] {
+                let (rate, mut moved) = (dynamics.open(mode, kpa), dynamics);
+                moved.line[mode] += 1e-7;
+                let slope = |other: super::Rate| (other.value - rate.value) / 1e-7;
+                assert!((slope(dynamics.open(mode, kpa + 1e-7)) - rate.by_load).abs() < 1e-3);
+                assert!((slope(moved.open(mode, kpa)) - rate.by_line).abs() < 1e-3);
+            }
+        }
+    }
+}

@@ -1,0 +1,36 @@
+//! Many virtual runs at once.
+
+use std::num::NonZeroUsize;
+
+use indicatif::{ProgressBar, ProgressStyle};
+use rayon::prelude::*;
+
+use crate::error::{Problem, Result};
+use crate::run::interrupted;
+
+/// It is drawn on standard error, and only if that is a terminal.
+pub(crate) fn progress_bar(length: u64) -> ProgressBar {
+    let style = ProgressStyle::with_template("{wide_bar} {pos}/{len}, {eta} left");
+    ProgressBar::new(length).with_style(style.unwrap_or_else(|_| ProgressStyle::default_bar()))
+}
+
+/// The results in the jobs' order, whatever the threads; `None` after a signal.
+pub(crate) fn run_all<T: Send>(
+    jobs: usize,
+    threads: Option<NonZeroUsize>,
+    job: impl Fn(usize) -> Result<T> + Sync,
+) -> Result<Option<Vec<T>>> {
+    let pool = rayon::ThreadPoolBuilder::new()
+        .num_threads(threads.map_or(0, |threads| threads.get().min(jobs)))
+        .build()
+        .map_err(|error| {
+            Problem::new(format!("cannot start threads: {error}"), "lower --threads")
+        })?;
+    let progress = progress_bar(jobs as u64);
+    let results: Result<Vec<T>> = pool.install(|| {
+        let waiting = (0..jobs).into_par_iter().filter(|_| !interrupted());
+        waiting.map(|index| job(index).inspect(|_| progress.inc(1))).collect()
+    });
+    progress.finish_and_clear();
+    Ok(Some(results?).filter(|_| !interrupted()))
+}

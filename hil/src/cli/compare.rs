@@ -1,0 +1,101 @@
+//! `hil compare`.
+
+use std::path::PathBuf;
+
+use clap::Args;
+
+use super::options::{BatchOptions, JsonOption};
+use crate::compare::{self, Cell, Comparison, FITTED_NOTE, Layout, ResultTable};
+use crate::error::{Result, Status};
+use crate::files::write_whole;
+use crate::laws::Laws;
+use crate::rig::Rig;
+use crate::run::catch_signals;
+use crate::{console, page};
+
+#[derive(Debug, Args)]
+pub(super) struct Arguments {
+    /// Compare only these laws; repeatable [default: every law]
+    #[arg(long = "controller", value_name = "NAME", value_delimiter = ',')]
+    controllers: Vec<String>,
+    /// Compare them on this reference, in place of the paper's tables; repeatable
+    #[arg(long = "reference", value_name = "REF")]
+    references: Vec<String>,
+    /// The virtual rig that stands in for the paper's hardware, or that runs --reference
+    #[arg(long, value_name = "NAME|FILE", default_value = "lab")]
+    rig: String,
+    /// Override one key of every rig; repeatable
+    #[arg(long = "set", value_name = "KEY=VALUE")]
+    settings: Vec<String>,
+    /// The first seed
+    #[arg(long, value_name = "N", default_value_t = 1)]
+    seed: u64,
+    /// The folder for index.html
+    #[arg(long, value_name = "DIR", default_value = "hil-compare")]
+    report: PathBuf,
+    #[command(flatten)]
+    batch: BatchOptions,
+    #[command(flatten)]
+    output: JsonOption,
+}
+
+pub(super) fn run(arguments: &Arguments, laws: &Laws) -> Result<Status> {
+    let rig = Rig::load(&arguments.rig, &arguments.settings)?;
+    let comparison = Comparison {
+        layouts: if arguments.references.is_empty() {
+            Layout::published(&Rig::load("paper", &arguments.settings)?, &rig)?
+        } else {
+            vec![Layout::own(&rig, &arguments.references)?]
+        },
+        laws: laws.select(&arguments.controllers)?,
+        seeds: arguments.batch.seeds(arguments.seed),
+    };
+    let page = page::prepare(&arguments.report)?;
+    catch_signals()?;
+    let Some(tables) = comparison.run(arguments.batch.threads)? else {
+        return Ok(Status::Interrupted);
+    };
+    write_whole(&page, compare::render(&comparison, &tables, &arguments.settings)?.as_bytes())?;
+    if arguments.output.json {
+        let report = page.to_string_lossy();
+        say!(
+            "{:#}",
+            serde_json::json!({ "seeds": comparison.seeds, "report": report, "tables": tables })
+        );
+    } else {
+        tables.iter().for_each(|table| print(&comparison, table));
+        if rig.name == "lab" {
+            say!("{FITTED_NOTE}");
+        }
+        say!("Report: {}", page.display());
+    }
+    Ok(if tables.iter().any(ResultTable::has_stopped_run) {
+        Status::RigFault
+    } else {
+        Status::Passed
+    })
+}
+
+fn print(comparison: &Comparison, table: &ResultTable) {
+    let ResultTable { title, setting, rig, pressure, experiments } = table;
+    let brackets = if setting.is_empty() { "" } else { "; the paper's figures in brackets" };
+    say!(
+        "{title}\n{pressure} pressure on {rig}, mean of {} seed(s){brackets}\n",
+        comparison.seeds.len()
+    );
+    let cell = |cell: &Cell| {
+        let paper = cell.paper.map(|paper| format!(" ({})", paper.shown()));
+        cell.ours.map_or("stopped".to_owned(), |ours| ours.shown()) + &paper.unwrap_or_default()
+    };
+    let mut rows = Vec::new();
+    for block in experiments {
+        let names = comparison.laws.iter().map(|law| law.name.clone());
+        rows.push([block.label.clone()].into_iter().chain(names).collect());
+        rows.extend(block.rows.iter().map(|line| {
+            [format!("  {}", line.name)].into_iter().chain(line.cells.iter().map(cell)).collect()
+        }));
+    }
+    say!("{}", console::table(&rows));
+    experiments.iter().flat_map(|block| &block.incidents).for_each(|incident| say!("{incident}"));
+    say!();
+}

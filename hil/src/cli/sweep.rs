@@ -1,0 +1,144 @@
+//! `hil sweep`.
+
+use std::path::{Path, PathBuf};
+
+use clap::Args;
+
+use super::options::{BatchOptions, JsonOption, RigOptions, keep_inputs};
+use crate::console;
+use crate::error::{Problem, Result, Status};
+use crate::files::{Output, write_whole};
+use crate::laws::{DEFAULT_LAW, Laws};
+use crate::metrics::{Metric, Pressure};
+use crate::program::Reference;
+use crate::run::{catch_signals, quoted};
+use crate::sweep::{Axis, Summary, Sweep, Tally};
+
+const SHOWN_TUNINGS: usize = 15;
+const EXAMPLES: &str = "\
+Keys under `plant` make the cases that a tuning must bear; all other keys make the tunings, which are ranked.
+
+Examples:
+  hil sweep --controller dm-smc,adaptive --vary plant.valve.dead_zone_shift_pct=-1.5..1.5
+  hil sweep --vary 'gains.dm_smc.*.lambda=2..32:9:log' --vary plant.load.kind=fixed,bellows";
+
+#[derive(Debug, Args)]
+#[command(after_help = EXAMPLES)]
+pub(super) struct Arguments {
+    /// A rig key and its values: A,B,C or FROM..TO[:POINTS[:log]]. `*` in a key stands for both modes; repeatable
+    #[arg(long = "vary", value_name = "KEY=VALUES")]
+    axes: Vec<String>,
+    /// The laws to run; repeatable
+    #[arg(long = "controller", value_name = "NAME", value_delimiter = ',', default_value = DEFAULT_LAW)]
+    controllers: Vec<String>,
+    /// As for `hil run`; repeatable
+    #[arg(long = "reference", value_name = "REF", default_value = "multi-step")]
+    references: Vec<String>,
+    /// Such as 1,5-8 or all; the worst of them counts
+    #[arg(long, value_name = "LIST")]
+    channels: Option<String>,
+    /// What to rank by: ess_kpa, ae_kpa, max_error_kpa, itae_kpa_s2, pwm_energy_pct_s or switches
+    #[arg(long, value_name = "KEY", default_value = "ae_kpa")]
+    metric: String,
+    /// Judge the measured pressure, not the true one
+    #[arg(long)]
+    measured: bool,
+    /// Write every run's metrics to this CSV file
+    #[arg(long, value_name = "FILE")]
+    out: Option<PathBuf>,
+    #[command(flatten)]
+    rig: RigOptions,
+    #[command(flatten)]
+    batch: BatchOptions,
+    #[command(flatten)]
+    output: JsonOption,
+}
+
+pub(super) fn run(arguments: &Arguments, laws: &Laws) -> Result<Status> {
+    let metric = Metric::ALL.into_iter().find(|metric| metric.key() == arguments.metric);
+    let metric = metric.ok_or_else(|| {
+        Problem::unknown("metric", &arguments.metric, Metric::ALL.map(Metric::key))
+    })?;
+    let sweep = Sweep {
+        rig: arguments.rig.load()?,
+        laws: laws.select(&arguments.controllers)?,
+        axes: arguments.axes.iter().map(|axis| Axis::parse(axis)).collect::<Result<_>>()?,
+        references: arguments
+            .references
+            .iter()
+            .map(|name| Reference::parse(name))
+            .collect::<Result<_>>()?,
+        channels: arguments.channels.clone(),
+        seeds: arguments.batch.seeds(arguments.rig.seed),
+        pressure: if arguments.measured { Pressure::Measured } else { Pressure::True },
+    };
+    let runs = sweep.check()?;
+    if let Some(out) = &arguments.out {
+        keep_inputs(out, arguments.references.iter().chain([&sweep.rig.name]).map(Path::new))?;
+        Output::create(out)?;
+    }
+    catch_signals()?;
+    let Some(scores) = sweep.run(runs, arguments.batch.threads)? else {
+        return Ok(Status::Interrupted);
+    };
+    let summary = Summary::new(&sweep, &scores, metric)?;
+    if arguments.output.json {
+        say!("{:#}", serde_json::json!(summary));
+    } else {
+        print(&sweep, &summary);
+    }
+    if let Some(out) = &arguments.out {
+        write_whole(out, sweep.to_csv(&scores).as_bytes())?;
+    }
+    Ok(if summary.overall.stopped > 0 { Status::RigFault } else { Status::Passed })
+}
+
+fn print(sweep: &Sweep, summary: &Summary) {
+    let Summary { rig, metric, pressure, tunings, plants, overall } = summary;
+    say!("{} runs on {rig}; {metric} of the {pressure} pressure\n", overall.runs);
+    let tuned = sweep.axes.iter().filter(|axis| !axis.is_plant()).map(|axis| axis.key.clone());
+    let rows = tunings.iter().take(SHOWN_TUNINGS).map(|tuning| {
+        ([std::slice::from_ref(&tuning.controller), &tuning.values].concat(), &tuning.tally)
+    });
+    say!("{}", table(tuned, rows));
+    if tunings.len() > SHOWN_TUNINGS {
+        say!("and {} worse tunings, which --json and --out give", tunings.len() - SHOWN_TUNINGS);
+    }
+    if !plants.is_empty() {
+        let rows = plants
+            .iter()
+            .map(|plant| (vec![plant.controller.clone(), plant.settings.join(" ")], &plant.tally));
+        say!("\n{}", table(["plant".to_owned()].into_iter(), rows));
+    }
+    if let [best, _, ..] = &tunings[..] {
+        let flags: String =
+            best.settings.iter().map(|setting| format!(" --set {}", quoted(setting))).collect();
+        say!("\nBest tuning: --controller {}{flags}", best.controller);
+        say!("Its worst run, {}", worst_run(&best.tally));
+    }
+    say!("\nThe worst run, {}", worst_run(overall));
+}
+
+fn worst_run(tally: &Tally) -> String {
+    let result =
+        tally.fault.map_or(console::number(tally.worst, 3), |fault| format!("stopped on {fault}"));
+    format!("{result}:\n  {}", tally.replay)
+}
+
+fn table<'a>(
+    keys: impl Iterator<Item = String>,
+    rows: impl Iterator<Item = (Vec<String>, &'a Tally)>,
+) -> String {
+    let figures =
+        ["mean", "std", "best", "worst", "switches", "stopped", "warned"].map(str::to_owned);
+    let heading = ["controller".to_owned()].into_iter().chain(keys).chain(figures).collect();
+    let row = |(mut cells, tally): (Vec<String>, &Tally)| {
+        cells.extend(
+            [tally.mean, tally.std, tally.best, tally.worst].map(|value| console::number(value, 3)),
+        );
+        cells.push(console::number(tally.means[Metric::Switches.key()], 2));
+        cells.extend([tally.stopped, tally.warned].map(|count| count.to_string()));
+        cells
+    };
+    console::table(&[heading].into_iter().chain(rows.map(row)).collect::<Vec<_>>())
+}

@@ -1,0 +1,139 @@
+//! Runs laws over a grid of rig settings, references and seeds.
+
+mod axis;
+mod summary;
+
+pub(crate) use axis::Axis;
+pub(crate) use summary::{Summary, Tally};
+
+use std::num::NonZeroUsize;
+use std::sync::Arc;
+
+use crate::batch;
+use crate::error::{Problem, Result};
+use crate::laws::NamedLaw;
+use crate::metrics::{Metric, Pressure};
+use crate::program::Reference;
+use crate::rig::Rig;
+use crate::run::{Recorder, Run};
+
+const MOST_RUNS: usize = 1_000_000;
+
+pub(crate) struct Sweep {
+    pub rig: Rig,
+    pub laws: Vec<NamedLaw>,
+    pub axes: Vec<Axis>,
+    pub references: Vec<Reference>,
+    pub channels: Option<String>,
+    pub seeds: Vec<u64>,
+    pub pressure: Pressure,
+}
+
+/// One run's place in the grid, as indices.
+pub(crate) struct Point {
+    pub law: usize,
+    /// One for each axis.
+    pub values: Vec<usize>,
+    pub reference: usize,
+    pub seed: usize,
+}
+
+pub(crate) struct Scored {
+    /// Each of [`Metric::ALL`], on the worst channel.
+    pub metrics: [Option<f64>; Metric::ALL.len()],
+    /// The kind of the fault that stopped it.
+    pub fault: Option<&'static str>,
+    pub events: usize,
+}
+
+impl Sweep {
+    /// How many runs there are, once every one has been found sound.
+    pub fn check(&self) -> Result<usize> {
+        let keys: Vec<_> = self.axes.iter().flat_map(Axis::keys).collect();
+        if let Some(twice) = keys.iter().enumerate().find(|(at, key)| keys[..*at].contains(key)) {
+            return Err(Problem::new(
+                format!("`{}` is varied twice", twice.1),
+                "give each key one --vary",
+            ));
+        }
+        let sizes = self.axes.iter().map(|axis| axis.values.len());
+        let runs = sizes
+            .chain([self.laws.len(), self.references.len(), self.seeds.len()])
+            .fold(1, usize::saturating_mul);
+        if runs > MOST_RUNS {
+            return Err(Problem::new(
+                format!("the sweep has more than {MOST_RUNS} runs"),
+                "use fewer points or seeds, and then narrow the ranges",
+            ));
+        }
+        let mut of_first_law = (0..runs / self.laws.len()).step_by(self.seeds.len());
+        of_first_law.try_for_each(|index| self.run_at(index).map(drop)).map(|()| runs)
+    }
+
+    /// The seed changes fastest, and the law slowest.
+    pub fn point(&self, mut index: usize) -> Point {
+        let mut digit = |base: usize| {
+            let digit = index % base;
+            index /= base;
+            digit
+        };
+        let (seed, reference) = (digit(self.seeds.len()), digit(self.references.len()));
+        let mut values: Vec<_> =
+            self.axes.iter().rev().map(|axis| digit(axis.values.len())).collect();
+        values.reverse();
+        Point { law: index, values, reference, seed }
+    }
+
+    pub fn run_at(&self, index: usize) -> Result<Run> {
+        let point = self.point(index);
+        let mut settings = self.axes.iter().zip(point.values);
+        let rig =
+            settings.try_fold(self.rig.clone(), |rig, (axis, value)| axis.apply(rig, value))?;
+        rig.require_virtual("a sweep")?;
+        let (channels, program) =
+            self.references[point.reference].assign(&rig, self.channels.as_deref())?;
+        let (law, seed) = (self.laws[point.law].clone(), self.seeds[point.seed]);
+        Ok(Run { rig: Arc::new(rig), law, channels, program, seed, faults: Vec::new() })
+    }
+
+    /// `None` after a signal.
+    pub fn run(&self, runs: usize, threads: Option<NonZeroUsize>) -> Result<Option<Vec<Scored>>> {
+        batch::run_all(runs, threads, |index| {
+            let outcome = self.run_at(index)?.execute(Recorder::default())?;
+            let worst = |metric| Some(outcome.worst(self.pressure, metric)?.1.mean);
+            Ok(Scored {
+                metrics: Metric::ALL.map(worst),
+                fault: outcome.fault.as_ref().map(|fault| fault.kind),
+                events: outcome.events.len(),
+            })
+        })
+    }
+
+    /// One row for each run.
+    pub fn to_csv(&self, scores: &[Scored]) -> String {
+        let keys = self.axes.iter().map(|axis| axis.key.as_str());
+        let header = ["controller"].into_iter().chain(keys).chain(["reference", "seed"]);
+        let header = header.chain(Metric::ALL.map(Metric::key)).chain(["fault", "events"]);
+        let mut text = crate::files::csv_row(header);
+        for (index, scored) in scores.iter().enumerate() {
+            let point = self.point(index);
+            let values =
+                self.axes.iter().zip(point.values).map(|(axis, at)| axis.values[at].clone());
+            let row = [self.laws[point.law].name.clone()]
+                .into_iter()
+                .chain(values)
+                .chain([
+                    self.references[point.reference].name().to_owned(),
+                    self.seeds[point.seed].to_string(),
+                ])
+                .chain(
+                    scored
+                        .metrics
+                        .map(|value| value.map(|value| format!("{value:.4}")).unwrap_or_default()),
+                )
+                .chain([scored.fault.unwrap_or_default().to_owned(), scored.events.to_string()]);
+            text += &crate::files::csv_row(row);
+        }
+        text
+    }
+}

@@ -1,0 +1,140 @@
+//! Ranks the tunings of a sweep, each over all its plants, references and seeds.
+
+use std::collections::BTreeMap;
+
+use serde::Serialize;
+
+use super::{Point, Scored, Sweep};
+use crate::error::Result;
+use crate::metrics::{Metric, Pressure, Spread};
+
+/// The chosen metric over some runs. One that stopped on a fault has no value, and is the worst.
+#[derive(Debug, Serialize)]
+pub(crate) struct Tally {
+    pub runs: usize,
+    pub stopped: usize,
+    /// Runs that went on after an event.
+    pub warned: usize,
+    pub mean: Option<f64>,
+    pub std: Option<f64>,
+    pub best: Option<f64>,
+    pub worst: Option<f64>,
+    /// The mean of every metric.
+    pub means: BTreeMap<&'static str, Option<f64>>,
+    /// The fault of the worst run, and the command that repeats that run.
+    pub fault: Option<&'static str>,
+    pub replay: String,
+}
+
+#[derive(Debug, Serialize)]
+pub(crate) struct Group {
+    pub controller: String,
+    /// As `KEY=VALUE`, for `--set`.
+    pub settings: Vec<String>,
+    /// One for each axis that tells the groups apart.
+    #[serde(skip)]
+    pub values: Vec<String>,
+    #[serde(flatten)]
+    pub tally: Tally,
+}
+
+#[derive(Debug, Serialize)]
+pub(crate) struct Summary {
+    pub rig: String,
+    pub metric: &'static str,
+    pub pressure: Pressure,
+    /// A law with one value of each key that is not the plant's, the best first.
+    pub tunings: Vec<Group>,
+    /// A law with one value of one of the plant's keys.
+    pub plants: Vec<Group>,
+    pub overall: Tally,
+}
+
+struct Judge<'a> {
+    sweep: &'a Sweep,
+    scores: &'a [Scored],
+    metric: Metric,
+}
+
+impl Summary {
+    pub fn new(sweep: &Sweep, scores: &[Scored], metric: Metric) -> Result<Self> {
+        let judge = Judge { sweep, scores, metric };
+        let (plant_axes, tuned): (Vec<_>, Vec<_>) =
+            (0..sweep.axes.len()).partition(|axis| sweep.axes[*axis].is_plant());
+        let mut tunings = judge.groups(&tuned)?;
+        let rank = |group: &Group| (group.tally.stopped, group.tally.mean.unwrap_or(f64::MAX));
+        tunings.sort_by(|a, b| rank(a).partial_cmp(&rank(b)).unwrap_or(std::cmp::Ordering::Equal));
+        let mut plants = Vec::new();
+        for axis in plant_axes {
+            plants.extend(judge.groups(&[axis])?);
+        }
+        Ok(Self {
+            rig: sweep.rig.name.clone(),
+            metric: metric.key(),
+            pressure: sweep.pressure,
+            tunings,
+            plants,
+            overall: judge.tally(&(0..scores.len()).collect::<Vec<_>>())?,
+        })
+    }
+}
+
+impl Judge<'_> {
+    /// One for each law and each combination of these axes' values.
+    fn groups(&self, axes: &[usize]) -> Result<Vec<Group>> {
+        let mut members = BTreeMap::<_, Vec<usize>>::new();
+        for index in 0..self.scores.len() {
+            let Point { law, values, .. } = self.sweep.point(index);
+            let values: Vec<_> = axes.iter().map(|axis| values[*axis]).collect();
+            members.entry((law, values)).or_default().push(index);
+        }
+        let group = |((law, values), runs): ((usize, Vec<usize>), Vec<usize>)| {
+            let axes = || axes.iter().map(|axis| &self.sweep.axes[*axis]);
+            let values: Vec<_> =
+                axes().zip(values).map(|(axis, at)| axis.values[at].clone()).collect();
+            let settings = axes().zip(&values).flat_map(|(axis, value)| {
+                axis.keys().into_iter().map(move |key| format!("{key}={value}"))
+            });
+            Ok(Group {
+                controller: self.sweep.laws[law].name.clone(),
+                settings: settings.collect(),
+                tally: self.tally(&runs)?,
+                values,
+            })
+        };
+        members.into_iter().map(group).collect()
+    }
+
+    fn tally(&self, runs: &[usize]) -> Result<Tally> {
+        let value = |run: usize, metric: Metric| {
+            let scored = &self.scores[run];
+            scored.metrics[metric as usize].filter(|_| scored.fault.is_none())
+        };
+        let values = |metric: Metric| runs.iter().filter_map(move |run| value(*run, metric));
+        let badness = |run: &usize| value(*run, self.metric).unwrap_or(f64::MAX);
+        let worst = runs
+            .iter()
+            .copied()
+            .rev()
+            .max_by(|a, b| badness(a).total_cmp(&badness(b)))
+            .unwrap_or(0);
+        let count = |holds: fn(&Scored) -> bool| {
+            runs.iter().filter(|run| holds(&self.scores[**run])).count()
+        };
+        let spread = Spread::of(values(self.metric));
+        Ok(Tally {
+            runs: runs.len(),
+            stopped: count(|scored| scored.fault.is_some()),
+            warned: count(|scored| scored.fault.is_none() && scored.events > 0),
+            mean: spread.map(|spread| spread.mean),
+            std: spread.map(|spread| spread.deviation()),
+            best: values(self.metric).reduce(f64::min),
+            worst: spread.map(|spread| spread.worst),
+            means: Metric::ALL
+                .map(|metric| (metric.key(), Spread::of(values(metric)).map(|spread| spread.mean)))
+                .into(),
+            fault: self.scores[worst].fault,
+            replay: self.sweep.run_at(worst)?.replay(),
+        })
+    }
+}
