@@ -20,6 +20,7 @@ mod laws;
 mod listen;
 mod model;
 mod setup;
+mod spool;
 mod supervisor;
 mod units;
 mod zeroing;
@@ -35,6 +36,7 @@ pub use laws::{
 pub use listen::listen;
 pub use model::{FlowModel, ModelParameters};
 pub use setup::{ChannelSetup, Limits, Rates, SensorSetup, Setup, Wiring};
+pub use spool::SpoolPoint;
 pub use supervisor::{ChannelStatus, Demand};
 pub use units::{Conductance, Duty, Hertz, Kpa, KpaPerSecond, Millilitres, Percent, Volts};
 

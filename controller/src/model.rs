@@ -1,7 +1,10 @@
 //! What the controller believes about a channel: the paper's `dP/dt = f(P) + g(P)·x(u)`.
 
+use alloc::vec::Vec;
+
 use crate::law::{Mode, PerMode};
 use crate::laws::Dynamics;
+use crate::spool::{SpoolCurve, SpoolPoint};
 use crate::units::{Conductance, Duty, Kpa, KpaPerSecond, Millilitres};
 
 /// γ·R·T·ρ for air at 293.15 K, in Pa.
@@ -30,6 +33,9 @@ pub struct ModelParameters {
     pub atmosphere_absolute: Kpa,
     /// The flow valve's mean opening as a cubic in percent duty, constant term first.
     pub spool: PerMode<[f64; 4]>,
+    /// Unless it is empty, a table in place of that cubic. It starts at the dead zone's edge with
+    /// an opening of 0, ramps between its rows and never falls.
+    pub spool_table: PerMode<Vec<SpoolPoint>>,
 }
 
 impl Default for ModelParameters {
@@ -47,6 +53,7 @@ impl Default for ModelParameters {
                 inflate: [-1.48, 8.96e-2, -1.09e-3, 4.38e-6],
                 deflate: [-2.27, 1.25e-1, -1.62e-3, 6.95e-6],
             },
+            spool_table: PerMode::default(),
         }
     }
 }
@@ -67,8 +74,8 @@ impl FlowModel {
             parameters: parameters.clone(),
             stiffness: GAMMA_R_T_RHO / (parameters.volume.0 * 1e-6),
             spool: PerMode {
-                inflate: SpoolCurve::new(parameters.spool.inflate),
-                deflate: SpoolCurve::new(parameters.spool.deflate),
+                inflate: SpoolCurve::new(parameters.spool.inflate, &parameters.spool_table.inflate),
+                deflate: SpoolCurve::new(parameters.spool.deflate, &parameters.spool_table.deflate),
             },
         }
     }
@@ -94,7 +101,7 @@ impl FlowModel {
 
     /// The opening that a duty gives.
     pub fn opening(&self, mode: Mode, duty: Duty) -> f64 {
-        if duty == Duty::OFF { 0.0 } else { self.spool[mode].at(duty.percent()).clamp(0.0, 1.0) }
+        if duty == Duty::OFF { 0.0 } else { self.opening_and_slope(mode, duty.percent()).0 }
     }
 
     /// The lowest duty for an opening: the dead zone's edge for none, and 100 % for more than the
@@ -105,13 +112,12 @@ impl FlowModel {
 
     /// Whether air starts to flow above 0 % duty and below 100 %, as with any real valve.
     pub fn has_dead_zone(&self, mode: Mode) -> bool {
-        let curve = &self.spool[mode];
-        curve.at(0.0) <= 0.0 && curve.at(curve.crest) > 0.0
+        self.spool[mode].has_dead_zone()
     }
 
     /// The opening at a percent duty, and how fast it rises there.
     pub(crate) fn opening_and_slope(&self, mode: Mode, duty: f64) -> (f64, f64) {
-        let (opening, slope) = (self.spool[mode].at(duty), self.spool[mode].slope(duty));
+        let (opening, slope) = self.spool[mode].at(duty);
         (opening.clamp(0.0, 1.0), if (0.0..=1.0).contains(&opening) { slope } else { 0.0 })
     }
 
@@ -136,59 +142,6 @@ impl FlowModel {
         }
         let excess = ((downstream / upstream - CRITICAL_RATIO) / (1.0 - CRITICAL_RATIO)).max(0.0);
         self.stiffness * conductance.0 * upstream * libm::sqrt((1.0 - excess * excess).max(0.0))
-    }
-}
-
-/// A cubic, and its first rising branch above zero.
-#[derive(Debug, Clone)]
-struct SpoolCurve {
-    cubic: [f64; 4],
-    edge: f64,
-    crest: f64,
-}
-
-impl SpoolCurve {
-    fn new(cubic: [f64; 4]) -> Self {
-        let mut curve = Self { cubic, edge: 0.0, crest: 100.0 };
-        let mut duties = (0..=1000).map(|tenths| f64::from(tenths) / 10.0);
-        let flowing = duties.find(|&duty| curve.at(duty) > 0.0).unwrap_or(100.0);
-        curve.crest =
-            duties.find(|&duty| curve.slope(duty) <= 0.0).map_or(100.0, |duty| duty - 0.1);
-        curve.edge = curve.solve(0.0, (flowing - 0.1).max(0.0), flowing);
-        curve
-    }
-
-    fn at(&self, duty: f64) -> f64 {
-        self.cubic.iter().rev().fold(0.0, |sum, coefficient| sum * duty + coefficient)
-    }
-
-    fn slope(&self, duty: f64) -> f64 {
-        self.cubic[1] + duty * (2.0 * self.cubic[2] + duty * 3.0 * self.cubic[3])
-    }
-
-    fn invert(&self, opening: f64) -> f64 {
-        if opening >= self.at(self.crest).min(1.0) {
-            100.0
-        } else if opening > 0.0 {
-            self.solve(opening, self.edge, self.crest)
-        } else {
-            self.edge
-        }
-    }
-
-    /// Newton's method, which bisects whenever it would leave the bracket.
-    fn solve(&self, opening: f64, mut low: f64, mut high: f64) -> f64 {
-        let mut duty = low;
-        for _ in 0..40 {
-            let miss = self.at(duty) - opening;
-            if miss.abs() < 1e-6 {
-                break;
-            }
-            *(if miss < 0.0 { &mut low } else { &mut high }) = duty;
-            let next = duty - miss / self.slope(duty);
-            duty = if low < next && next < high { next } else { 0.5 * (low + high) };
-        }
-        duty
     }
 }
 

@@ -80,9 +80,11 @@ impl Problem {
 /// The likeliest thing that was meant, if any is alike enough.
 pub(crate) fn nearest<'a>(name: &str, known: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
     let name: String = name.to_lowercase().chars().take(200).collect();
-    let scored = known
-        .into_iter()
-        .map(|other| (strsim::normalized_damerau_levenshtein(&name, &other.to_lowercase()), other));
+    let likeness = |other: &str| {
+        let is_a_word_of_it = other.split(['-', '_']).any(|word| word == name);
+        strsim::normalized_damerau_levenshtein(&name, other).max(if is_a_word_of_it { 0.7 } else { 0.0 })
+    };
+    let scored = known.into_iter().map(|other| (likeness(&other.to_lowercase()), other));
     scored
         .filter(|(likeness, _)| *likeness >= 0.4)
         .max_by(|a, b| a.0.total_cmp(&b.0))

@@ -203,6 +203,11 @@ pub struct ValveConfig {
     pub spool_inflate: [f64; 4],
     /// The same while deflating.
     pub spool_deflate: [f64; 4],
+    /// Unless it is empty, rows of duty and opening in place of the inflating cubic. It ramps
+    /// between them, and holds its ends.
+    pub table_inflate: Vec<(Percent, f64)>,
+    /// The same while deflating.
+    pub table_deflate: Vec<(Percent, f64)>,
     /// Moves both curves towards higher duty.
     pub dead_zone_shift: Percent,
     /// A further shift that sets in from power-on, as the coil warms.
@@ -217,6 +222,8 @@ impl Default for ValveConfig {
             model: ValveModel::Averaged,
             spool_inflate: [-1.48, 8.96e-2, -1.09e-3, 4.38e-6],
             spool_deflate: [-2.27, 1.25e-1, -1.62e-3, 6.95e-6],
+            table_inflate: Vec::new(),
+            table_deflate: Vec::new(),
             dead_zone_shift: Percent(0.0),
             dead_zone_drift: Percent(0.0),
             drift_time: Duration::from_secs(120),

@@ -56,7 +56,7 @@ impl Law for Adaptive {
         let pressure = estimator.pressure();
         let error = pressure - estimator.target(seen);
         let leak = estimator.dynamics.leak(pressure).value;
-        let feed_forward = seen.reference_rate.0 - leak - estimator.rebound_rate();
+        let feed_forward = seen.reference_rate.0 - leak - estimator.drift();
 
         let overshoot = self.mode.sign() * error;
         if overshoot > switch_at.0
@@ -67,7 +67,7 @@ impl Law for Adaptive {
         let (mode, settling_s) = (self.mode, settling.max(seen.period).as_secs_f64());
         let authority = mode.sign() * (estimator.dynamics.open(mode, pressure).value - leak);
         let wanted = mode.sign() * (feed_forward - error / settling_s);
-        estimator.command(mode, wanted / authority.max(LEAST_AUTHORITY))
+        estimator.command(seen, mode, wanted / authority.max(LEAST_AUTHORITY))
     }
 
     fn estimates(&self) -> Option<Estimates> {

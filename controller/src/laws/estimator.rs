@@ -4,47 +4,19 @@ use core::time::Duration;
 
 use super::dynamics::Dynamics;
 use super::kalman::Kalman;
+use super::states::{BEND, DEAD_ZONE, GAIN, LAG, LEAK, LINE, NEED_MOVEMENT, PRESSURE, PRIORS, PUSH, Prior, REBOUND, STATES};
 use crate::law::{Command, Estimates, Mode, Observation, PerMode};
 use crate::model::FlowModel;
 use crate::units::{Duty, Kpa, Percent};
 
-/// What the load would hold if valves and sensor had no lag, in kPa.
-const PRESSURE: usize = 0;
-/// In percent duty.
-const DEAD_ZONE: PerMode<usize> = PerMode { inflate: 1, deflate: 2 };
-/// The logarithm of a factor on every rate, which a flow or a volume may be behind.
-const GAIN: usize = 3;
-/// The logarithm of a further factor on the leak.
-const LEAK: usize = 4;
-/// From a command to the sample that shows it, in seconds.
-const LAG: usize = 5;
-/// In kPa from the model's.
-const LINE: PerMode<usize> = PerMode { inflate: 6, deflate: 7 };
-/// The share of a change in pressure that heat or creep takes back.
-const REBOUND: usize = 8;
-const STATES: usize = 9;
-
-/// What is believed of a state before any sample.
-struct Prior {
-    /// Its standard deviation, which the filter's never passes.
-    spread: f64,
-    /// Its random walk, for each root second.
-    walk: f64,
-    range: (f64, f64),
-}
-
-const PRIORS: [Prior; STATES] = [
-    Prior { spread: 10.0, walk: 0.3, range: (-150.0, 450.0) },
-    Prior { spread: 1.0, walk: 0.03, range: (-8.0, 8.0) },
-    Prior { spread: 1.0, walk: 0.03, range: (-8.0, 8.0) },
-    Prior { spread: 0.3, walk: 0.07, range: (-3.0, 2.7) },
-    Prior { spread: 0.4, walk: 0.05, range: (-3.0, 3.0) },
-    Prior { spread: 0.003, walk: 0.0005, range: (0.0, 0.06) },
-    Prior { spread: 10.0, walk: 0.5, range: (-100.0, 200.0) },
-    Prior { spread: 2.0, walk: 0.1, range: (-30.0, 40.0) },
-    Prior { spread: 0.05, walk: 0.005, range: (0.0, 0.4) },
-];
-
+/// In kPa, within about `REBOUND_S`: how far both the reference and the pressure must have moved.
+const LEAST_MOVEMENT: f64 = 4.0;
+/// Nearer 0 kPa, the leak is lost in the noise.
+const LEAST_LEAKING: f64 = 3.0;
+/// The leak returns to the model's with this time constant, as at rest a dead zone looks the same.
+const LEAK_MEMORY_S: f64 = 100.0;
+/// Whatever the estimates say, no air is pushed further once a sample is this far past the reference.
+const VETO: Kpa = Kpa(10.0);
 /// The time constant that is assumed for heat and creep.
 const REBOUND_S: f64 = 0.7;
 /// Variance that is added for each kPa travelled: no flow model is exact, and a bellows' volume
@@ -53,10 +25,12 @@ const PRESSURE_DOUBT_PER_KPA: f64 = 0.002;
 const GAIN_DOUBT_PER_KPA: f64 = 0.001;
 /// A sample may fall anywhere in a pulse of the valve, which is like this much jitter in its time.
 const RIPPLE_S: f64 = 0.0015;
-/// When samples keep missing on one side by over a deviation, something has changed, such as a hand
-/// on the load. Each further deviation speeds the random walks' variance up by these factors.
-const PRESSURE_HASTE: f64 = 100.0;
-const HASTE: f64 = 10.0;
+/// When samples keep missing on one side by over a deviation, something has changed. Each further
+/// deviation adds this much variance a second to the pressure and to the push.
+const PRESSURE_HASTE: f64 = 9.0;
+const PUSH_HASTE: f64 = 2000.0;
+/// The push fades with this time constant, so that the other states take over what lasts.
+const PUSH_S: f64 = 2.0;
 const SURPRISE_WEIGHT: f64 = 0.15;
 
 /// How the estimator behind the adaptive law and both MPCs weighs its samples.
@@ -88,6 +62,12 @@ pub(super) struct Estimator {
     recent_rate: f64,
     /// In kPa: the recent changes of pressure, which have yet to rebound.
     unsettled: f64,
+    reference: Kpa,
+    /// In kPa: the reference's recent changes, either way.
+    stirred: f64,
+    is_at_rest: bool,
+    /// The exponential of each mode's bend.
+    steepness: PerMode<f64>,
     /// The recent mean of the samples' misses, in standard deviations.
     surprise: f64,
 }
@@ -103,9 +83,13 @@ impl Estimator {
             last_tick: None,
             recent_rate: 0.0,
             unsettled: 0.0,
+            reference: Kpa(0.0),
+            stirred: 0.0,
+            is_at_rest: true,
+            steepness: PerMode { inflate: 1.0, deflate: 1.0 },
             surprise: 0.0,
         };
-        estimator.doubt(|_| f64::MAX);
+        estimator.doubt(|state| if state == PUSH { 0.0 } else { f64::MAX });
         estimator
     }
 
@@ -114,16 +98,28 @@ impl Estimator {
         let since = self.last_tick.replace(seen.time).map(|last| seen.time.saturating_sub(last));
         match since.filter(|since| *since < seen.period.saturating_mul(3)) {
             Some(since) => {
-                self.predict(seen.applied, since.as_secs_f64());
+                let (before, seconds) = (self.pressure(), since.as_secs_f64());
+                self.predict(seen.applied, seconds);
                 if seen.fresh {
                     self.correct(seen.pressure);
                 }
+                self.unsettled += self.pressure() - before - self.unsettled * seconds / REBOUND_S;
+self.watch_for_rest(seen.reference, seconds);
             }
             // The supervisor has had the valves, and what it did with them is not known.
             None => {
                 self.filter.restart(PRESSURE, seen.pressure.0, PRIORS[PRESSURE].spread);
                 (self.recent_rate, self.unsettled, self.surprise) = (0.0, 0.0, 0.0);
             }
+        }
+    }
+
+    fn watch_for_rest(&mut self, reference: Kpa, seconds: f64) {
+        let moved = (reference - core::mem::replace(&mut self.reference, reference)).0.abs();
+        self.stirred += moved - self.stirred * seconds / REBOUND_S;
+        let is_at_rest = self.stirred.min(self.unsettled.abs()) < LEAST_MOVEMENT;
+        if !core::mem::replace(&mut self.is_at_rest, is_at_rest) && is_at_rest {
+            NEED_MOVEMENT.into_iter().for_each(|state| self.filter.isolate(state));
         }
     }
 
@@ -136,19 +132,19 @@ impl Estimator {
         seen.reference.0 + self.filter.mean[LAG] * seen.reference_rate.0
     }
 
-    /// In kPa/s: what heat and creep are doing.
-    pub fn rebound_rate(&self) -> f64 {
-        -self.filter.mean[REBOUND] * self.unsettled / REBOUND_S
+    /// In kPa/s: what moves the pressure besides the valves and the leak.
+    pub fn drift(&self) -> f64 {
+        self.filter.mean[PUSH] - self.filter.mean[REBOUND] * self.unsettled / REBOUND_S
     }
 
     pub fn widest_opening(&self, mode: Mode) -> f64 {
-        self.model.opening(mode, Duty::FULL)
+        bent(self.model.opening(mode, Duty::FULL), self.steepness[mode])
     }
 
     /// With no opening the coil rests, as the dead zone's edge is only estimated.
-    pub fn command(&self, mode: Mode, opening: f64) -> Command {
-        let duty = match self.model.duty_for(mode, opening) {
-            _ if opening <= 0.0 => Duty::OFF,
+    pub fn command(&self, seen: &Observation, mode: Mode, opening: f64) -> Command {
+        let duty = match self.model.duty_for(mode, bent(opening.clamp(0.0, 1.0), 1.0 / self.steepness[mode])) {
+            _ if opening <= 0.0 || mode.sign() * seen.error().0 > VETO.0 => Duty::OFF,
             Duty::FULL => Duty::FULL,
             duty => Duty::from_percent(duty.percent() + self.filter.mean[DEAD_ZONE[mode]]),
         };
@@ -161,11 +157,13 @@ impl Estimator {
 
     fn predict(&mut self, Command { mode, duty }: Command, seconds: f64) {
         let state = self.filter.mean;
-        let (opening, by_duty) = match duty {
+        let (modelled, by_duty) = match duty {
             Duty::OFF => (0.0, 0.0),
-            Duty::FULL => (self.widest_opening(mode), 0.0),
+            Duty::FULL => (self.model.opening(mode, duty), 0.0),
             _ => self.model.opening_and_slope(mode, duty.percent() - state[DEAD_ZONE[mode]]),
         };
+        let steepness = self.steepness[mode];
+        let (opening, stretch) = (bent(modelled, steepness), 1.0 + (steepness - 1.0) * modelled);
         let (open, leak) =
             (self.dynamics.open(mode, state[PRESSURE]), self.dynamics.leak(state[PRESSURE]));
         let blend = |open: f64, leak: f64| opening * open + (1.0 - opening) * leak;
@@ -173,29 +171,37 @@ impl Estimator {
 
         let mut slopes = [0.0; STATES];
         slopes[PRESSURE] = blend(open.by_load, leak.by_load).min(0.0);
-        slopes[DEAD_ZONE[mode]] = -by_duty * (open.value - leak.value);
+        slopes[DEAD_ZONE[mode]] = -by_duty * steepness / (stretch * stretch) * (open.value - leak.value);
+slopes[BEND[mode]] = opening * (1.0 - opening) * (open.value - leak.value);
         slopes[GAIN] = flow;
-        slopes[LEAK] = blend(0.0, leak.value);
+        slopes[LEAK] = if state[PRESSURE].abs() < LEAST_LEAKING { 0.0 } else { blend(0.0, leak.value) };
         slopes[LINE[mode]] = blend(open.by_line, 0.0);
         slopes[REBOUND] = -self.unsettled / REBOUND_S;
+        slopes[PUSH] = 1.0;
+        self.ignore_at_rest(&mut slopes);
         // A half-implicit step, as a small load near a supply's pressure is stiff.
         let step = seconds / (1.0 - 0.5 * seconds * slopes[PRESSURE]);
-        let change = step * (flow + self.rebound_rate());
+        let change = step * (flow + self.drift());
         self.filter.advance(PRESSURE, change, &slopes.map(|slope| step * slope));
 
         self.recent_rate +=
             (change - self.recent_rate * seconds) / (state[LAG] + seconds).max(1e-6);
-        self.unsettled += change - self.unsettled * seconds / REBOUND_S;
-        let alarm = (self.surprise.abs() - 1.0).max(0.0);
-        self.doubt(|index| {
-            let (haste, per_kpa) = match index {
-                PRESSURE => (PRESSURE_HASTE, PRESSURE_DOUBT_PER_KPA),
-                GAIN => (HASTE, GAIN_DOUBT_PER_KPA),
-                _ => (HASTE, 0.0),
-            };
-            let walk = PRIORS[index].walk;
-            walk * walk * seconds * (1.0 + haste * alarm) + per_kpa * change.abs()
-        });
+        self.filter.fade(PUSH, 1.0 - seconds / PUSH_S);
+self.filter.fade(LEAK, 1.0 - seconds / LEAK_MEMORY_S);
+
+        let (alarm, travel) = ((self.surprise.abs() - 1.0).max(0.0), change.abs());
+        let mut variances = PRIORS.map(|prior| prior.walk * prior.walk * seconds);
+        variances[PRESSURE] += PRESSURE_HASTE * alarm * seconds + PRESSURE_DOUBT_PER_KPA * travel;
+        variances[GAIN] += GAIN_DOUBT_PER_KPA * travel;
+        variances[PUSH] += (PUSH_HASTE * alarm + state[PUSH] * state[PUSH] / (PUSH_S * PUSH_S)) * seconds;
+        self.ignore_at_rest(&mut variances);
+        self.doubt(|state| variances[state]);
+    }
+
+    fn ignore_at_rest(&self, by_state: &mut [f64; STATES]) {
+        if self.is_at_rest {
+            NEED_MOVEMENT.into_iter().for_each(|state| by_state[state] = 0.0);
+        }
     }
 
     /// Adds to each state's variance, up to its prior's.
@@ -210,6 +216,7 @@ impl Estimator {
     fn correct(&mut self, Kpa(sample): Kpa) {
         let mut slopes = [0.0; STATES];
         (slopes[PRESSURE], slopes[LAG]) = (1.0, -self.recent_rate);
+        self.ignore_at_rest(&mut slopes);
         let miss = sample - (self.pressure() - self.filter.mean[LAG] * self.recent_rate);
         let ripple = RIPPLE_S * self.recent_rate;
         let noise = self.gains.noise.0 * self.gains.noise.0 + ripple * ripple;
@@ -233,6 +240,7 @@ impl Estimator {
             }
             self.dynamics.valve[mode] = flow_scale * model.valve[mode];
             self.dynamics.line[mode] = (model.line[mode] + state[LINE[mode]]).max(-model.room);
+            self.steepness[mode] = libm::exp(state[BEND[mode]]);
             self.estimates.dead_zone_shift[mode] = Percent(state[DEAD_ZONE[mode]]);
         }
         self.dynamics.leak_out = leak_scale * model.leak_out;
@@ -240,4 +248,10 @@ impl Estimator {
         let lag = Duration::try_from_secs_f64(state[LAG]).unwrap_or_default();
         self.estimates = Estimates { flow_scale, leak_scale, lag, ..self.estimates };
     }
+}
+
+/// Keeps openings of 0 and 1, and multiplies the smallest by `steepness`. Its inverse is itself,
+/// with the reciprocal.
+fn bent(opening: f64, steepness: f64) -> f64 {
+    steepness * opening / (1.0 + (steepness - 1.0) * opening)
 }

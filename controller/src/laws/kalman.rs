@@ -25,6 +25,11 @@ impl<const N: usize> Kalman<N> {
         self.covariance[state][state] = spread * spread;
     }
 
+    /// Keeps a state as it is, for as long as nothing has a slope by it.
+    pub fn isolate(&mut self, state: usize) {
+        self.restart(state, self.mean[state], libm::sqrt(self.covariance[state][state].max(0.0)));
+    }
+
     /// Moves one state by a change that has these slopes by all states.
     pub fn advance(&mut self, state: usize, change: f64, slopes: &[f64; N]) {
         self.mean[state] += change;
@@ -34,6 +39,13 @@ impl<const N: usize> Kalman<N> {
             self.covariance[other][state] += shared;
         }
         self.covariance[state][state] += dot(&shared, slopes);
+    }
+
+    /// Multiplies one state.
+    pub fn fade(&mut self, state: usize, factor: f64) {
+        self.mean[state] *= factor;
+        self.covariance[state].iter_mut().for_each(|cell| *cell *= factor);
+        self.covariance.iter_mut().for_each(|row| row[state] *= factor);
     }
 
     /// Adds to a state's variance, but not past `most`.

@@ -8,6 +8,7 @@ mod kalman;
 mod mode_selector;
 pub(crate) mod mpc;
 mod pid;
+mod states;
 
 pub use adaptive::{Adaptive, AdaptiveGains};
 pub use dm_smc::{DmSmc, DmSmcGains};

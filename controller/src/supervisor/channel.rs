@@ -6,6 +6,7 @@ use core::time::Duration;
 use super::conduct::{Conduct, Misconduct};
 use super::envelope::{Anomaly, Envelope};
 use super::examination::{Examination, Patient, Suspicion, Verdict};
+use super::rebound::Rebound;
 use super::sensor_watch::SensorWatch;
 use super::vent::{VENTED, Vent, fight_stuck_valve};
 use super::{ChannelStatus, Demand, Reading};
@@ -40,6 +41,7 @@ pub(crate) struct Channel {
     estimates: Option<Estimates>,
     sensor: SensorWatch,
     envelope: Envelope,
+    rebound: Rebound,
     conduct: Conduct,
     phase: Phase,
     stopping: bool,
@@ -63,6 +65,7 @@ impl Channel {
             law,
             sensor: SensorWatch::new(setup, rates),
             envelope: Envelope::new(rates),
+            rebound: Rebound::default(),
             conduct: Conduct::default(),
             phase: Phase::Following,
             stopping: false,
@@ -150,6 +153,7 @@ impl Channel {
         }
         let demand = demand.filter(|_| !self.stopping);
         if current && self.sensor.fresh {
+            self.rebound.record(self.sensor.latest);
             self.supervise(self.sensor.latest, demand, journal);
         }
         self.applied = self.act(now, demand, current, journal);
@@ -168,6 +172,7 @@ impl Channel {
                 let patient = Patient {
                     model: &self.model,
                     limits: &self.limits,
+                    rebound: &self.rebound,
                     reference: self.reference,
                     latency: self.latency,
                     clear: Kpa((8.0 * self.sensor.noise.0).max(4.0)),
@@ -196,7 +201,8 @@ impl Channel {
         journal: &mut Journal,
     ) -> Option<Suspicion> {
         let past_limit = self.limit_passed(reading.pressure).filter(|_| !self.stopping);
-        let (anomaly, expected) = self.envelope.check(reading, self.sensor.noise, &self.model);
+        let (anomaly, expected) =
+            self.envelope.check(reading, self.sensor.noise, &self.model, &self.rebound);
         self.sensor.expect_movement(expected);
         if let Some(Demand::Drive(_)) = demand {
             self.envelope.trusts_model = false;
@@ -329,12 +335,12 @@ impl Channel {
                 self.seal(trusted.then_some(reading.pressure), journal);
                 Command::default()
             }
-            Phase::Venting(vent) if trusted => {
-                vent.command(now, reading, &self.model, self.latency).unwrap_or_else(|| {
+            Phase::Venting(vent) if trusted => vent
+                .command(now, reading, &self.model, self.latency, &self.rebound)
+                .unwrap_or_else(|| {
                     self.phase = Phase::Shut;
                     Command::default()
-                })
-            }
+                }),
             Phase::Following => match demand {
                 Some(Demand::Drive(command))
                     if current && !self.sensor.may_hide_a_limit(&self.limits) =>

@@ -4,6 +4,8 @@ use alloc::collections::VecDeque;
 use core::time::Duration;
 
 use super::Reading;
+use super::balance::Balance;
+use super::rebound::Rebound;
 use crate::law::{Command, Mode};
 use crate::model::FlowModel;
 use crate::setup::Rates;
@@ -60,6 +62,7 @@ pub(super) struct Envelope {
     /// In kPa: by how much the pressure has outrun each bound.
     above: f64,
     below: f64,
+    balance: Balance,
 }
 
 impl Envelope {
@@ -76,6 +79,7 @@ impl Envelope {
             known_from: Duration::ZERO,
             above: 0.0,
             below: 0.0,
+            balance: Balance::default(),
         }
     }
 
@@ -93,7 +97,7 @@ impl Envelope {
     }
 
     pub fn forgive(&mut self) {
-        (self.above, self.below) = (0.0, 0.0);
+        (self.above, self.below, self.balance) = (0.0, 0.0, Balance::default());
     }
 
     /// For a load that proved healthy outside the envelope. Returns whether this is the first time.
@@ -108,6 +112,7 @@ impl Envelope {
         reading: Reading,
         noise: Kpa,
         model: &FlowModel,
+        rebound: &Rebound,
     ) -> (Option<Anomaly>, Kpa) {
         let last = self.last.replace(reading);
         let Some((last, effort)) =
@@ -130,11 +135,14 @@ impl Envelope {
         let high = Kpa(last.pressure.0.max(reading.pressure.0) + 2.0);
         let [rise, fall] =
             [Mode::Inflate, Mode::Deflate].map(|way| self.most_rate(way, effort, low, high, model));
-        self.above = (self.above + change - (rise + SLACK) * seconds).max(0.0);
-        self.below = (self.below - change - (fall + SLACK) * seconds).max(0.0);
+        let slack = |way| SLACK + rebound.most_rate(way);
+        self.above = (self.above + change - (rise + slack(Mode::Inflate)) * seconds).max(0.0);
+        self.below = (self.below - change - (fall + slack(Mode::Deflate)) * seconds).max(0.0);
         let tolerance = (10.0 * noise.0).max(4.5);
         let unbidden = rise <= 0.0 && change > 0.4 * tolerance;
-        let anomaly = (self.above.max(self.below) > tolerance).then_some(if unbidden {
+        let push = self.least_push(reading.pressure, low, high, model, rebound) * seconds;
+        let loses_air = self.balance.loses_air(reading.pressure, push) && self.trusts_model;
+        let anomaly = (loses_air || self.above.max(self.below) > tolerance).then_some(if unbidden {
             Anomaly::RoseUnbidden
         } else {
             Anomaly::Other
@@ -156,18 +164,35 @@ impl Envelope {
         effort
     }
 
+    /// In kPa/s: the least that the last command moves the slowest load away from 0 kPa. Unlike
+    /// [`Self::most_rate`] it is linear in the flow, so that a duty that jitters averages out.
+    fn least_push(&self, pressure: Kpa, low: Kpa, high: Kpa, model: &FlowModel, rebound: &Rebound) -> f64 {
+        let inwards = Mode::relieving(pressure);
+        let pushing = self.commands.back().filter(|(_, command)| command.mode != inwards);
+        let flow = pushing.map_or(0.0, |(_, command)| self.least_flow(*command, low, high, model));
+        let lost = self.most_leak(inwards, low, high, model) + 2.0 * rebound.most_rate(inwards);
+        (flow - lost) * SLOWEST / self.widening
+    }
+
+    /// In kPa/s, for the model's volume.
+    fn least_flow(&self, Command { mode, duty }: Command, low: Kpa, high: Kpa, model: &FlowModel) -> f64 {
+        let opposed_at = if mode == Mode::Inflate { high + COMPRESSOR_SAG } else { low - VACUUM_SAG };
+        let duty = Duty::from_percent(duty.percent() - DEAD_ZONE_PERCENT * self.widening);
+        LEAST_FLOW * model.opening(mode, duty) * model.open_rate(mode, opposed_at).0.abs()
+    }
+
+    /// The same, in `way`'s direction.
+    fn most_leak(&self, way: Mode, low: Kpa, high: Kpa, model: &FlowModel) -> f64 {
+        let from = if way == Mode::Inflate { low } else { high };
+        (way.sign() * model.leak_rate(from).0).max(0.0) * MOST_LEAK * self.leak
+    }
+
     /// The fastest, in kPa/s, that pressure can move in `way`'s direction. Negative if it must move back.
     fn most_rate(&self, way: Mode, effort: Effort, low: Kpa, high: Kpa, model: &FlowModel) -> f64 {
         let shift = DEAD_ZONE_PERCENT * self.widening;
-        let (leaking_from, opposed_at) = match way {
-            Mode::Inflate => (low, low - VACUUM_SAG),
-            Mode::Deflate => (high, high + COMPRESSOR_SAG),
-        };
-        let leak = (way.sign() * model.leak_rate(leaking_from).0).max(0.0) * MOST_LEAK * self.leak;
+        let leak = self.most_leak(way, low, high, model);
         let flow = if effort.mode == Some(way.opposite()) {
-            let opening =
-                model.opening(way.opposite(), Duty::from_percent(effort.least.percent() - shift));
-            -LEAST_FLOW * opening * model.open_rate(way.opposite(), opposed_at).0.abs()
+            -self.least_flow(Command::new(way.opposite(), effort.least), low, high, model)
         } else if effort.most == Duty::OFF {
             0.0
         } else {

@@ -8,6 +8,7 @@ use core::time::Duration;
 
 use super::Reading;
 use super::envelope::fastest;
+use super::rebound::Rebound;
 use super::trial::{Motion, Trial};
 use crate::fault::FaultKind;
 use crate::law::{Command, Mode, PerMode};
@@ -54,6 +55,7 @@ pub(super) enum Verdict {
 pub(super) struct Patient<'a> {
     pub model: &'a FlowModel,
     pub limits: &'a Limits,
+    pub rebound: &'a Rebound,
     pub reference: Kpa,
     pub latency: Duration,
     /// The least change that is not noise.
@@ -163,8 +165,8 @@ impl Examination {
         }
         self.drift = motion.change() / motion.seconds;
         let modelled = patient.model.leak_rate(motion.from).0.abs();
-        let leaks = motion.travel(mode) > clear
-            && mode.sign() * self.drift > 1.6 * fastest(motion.from) * modelled + DRIFT_NOISE;
+        let healthy = (1.6 * fastest(motion.from) * modelled).max(1.6 * modelled + patient.rebound.most_rate(mode));
+        let leaks = motion.travel(mode) > clear && mode.sign() * self.drift > healthy + DRIFT_NOISE;
         self.leak = leaks.then(|| self.drift.abs() / modelled.max(1.0));
         if motion.travel(mode) < 0.75 * clear {
             return self.after_drifts(reading, patient);

@@ -3,11 +3,13 @@
 //! The watches only raise a suspicion, as a healthy load can be far from its model. An
 //! examination then takes the valves for a moment, and names the fault or clears the channel.
 
+mod balance;
 mod channel;
 mod conduct;
 mod envelope;
 mod examination;
 mod outage;
+mod rebound;
 mod sensor_watch;
 mod trial;
 mod vent;

@@ -19,6 +19,14 @@ const HIGHEST_REFERENCE_KPA: f64 = 100.0;
 pub(super) const LIMIT_KPA: f64 = 150.0;
 const SHARE_OF_HEALTHY_RUNS: f64 = 0.25;
 
+const SHARE_OF_IMPERFECT_RUNS: f64 = 0.3;
+const IMPERFECTIONS: [(&str, RangeInclusive<f64>); 4] = [
+    ("load.cooling_time_s", 0.5..=3.0),
+    ("load.hysteresis_pct", 0.0..=5.0),
+    ("load.creep_pct", 0.0..=3.0),
+    ("sensor.lag_ms", 0.0..=2.0),
+];
+
 pub(super) struct Rigs {
     one_channel: [Rig; 2],
     full: Rig,
@@ -66,6 +74,11 @@ pub(super) fn draw(campaign: &Campaign, rigs: &Rigs, number: u64) -> Result<Run>
         settings.push("plant.load.kind=bellows".to_owned());
     } else if fault.is_none() {
         settings.push(format!("plant.load.volume_ml={}", dice.within(8.0..=35.0)));
+    }
+    if dice.chance(SHARE_OF_IMPERFECT_RUNS) {
+        settings.extend(
+            IMPERFECTIONS.map(|(key, range)| format!("plant.{key}={}", dice.within(range))),
+        );
     }
     settings.extend(fault.map(|_| format!("limits.max_kpa={LIMIT_KPA}")));
     settings.extend(campaign.settings.iter().cloned());

@@ -1,12 +1,12 @@
 //! The keys of a rig file. This one list reads them, checks them, suggests them and documents them.
 
+use bipneu_controller::Mode;
 use bipneu_virtual_plant::{LoadKind, ValveModel};
 use toml_edit::Value;
 
-use super::kinds::{
-    Address, BellowsTable, Cubic, Device, GpioLine, Kind, Number, OneOf, Time, Whole,
-};
+use super::kinds::{Address, BellowsTable, Device, GpioLine, Kind, Number, OneOf, Time, Whole};
 use super::settings::{Settings, VIRTUAL};
+use super::spool::Spool;
 
 pub(super) const MOST_CHANNELS: usize = 256;
 
@@ -38,15 +38,10 @@ macro_rules! keys {
             name: $name,
             scope: Scope::$scope,
             about: $about,
-            set: |settings, value| assign(&mut settings.$($field)+, &$kind, value),
+            set: |settings, value| $kind.assign(&mut settings.$($field)+, value),
             show: |settings| $kind.show(&settings.$($field)+),
         }),*]
     };
-}
-
-fn assign<T>(field: &mut T, kind: &impl Kind<T>, value: &Value) -> Result<(), String> {
-    *field = kind.read(value).ok_or_else(|| kind.expected())?;
-    Ok(())
 }
 
 const CONDUCTANCE: Number = Number(1e-14, 1e-7);
@@ -105,8 +100,8 @@ pub(super) const KEYS: &[Key] = keys! {
     Channel "model.compressor_kpa": Number(1.0, 1e3) => (control.model.compressor.0), "the compressor's line";
     Channel "model.vacuum_kpa": Number(-120.0, -1.0) => (control.model.vacuum.0), "the vacuum pump's line";
     Channel "model.atmosphere_kpa": ROOM => (control.model.atmosphere_absolute.0), "the room, absolute";
-    Channel "model.spool_inflate": Cubic => (control.model.spool.inflate), "opening by percent duty, constant term first";
-    Channel "model.spool_deflate": Cubic => (control.model.spool.deflate), "the same while deflating";
+    Channel "model.spool_inflate": Spool(Mode::Inflate) => (control.model), "opening by percent duty: a cubic, constant term first, or rows of [duty, opening]";
+    Channel "model.spool_deflate": Spool(Mode::Deflate) => (control.model), "the same while deflating";
 
     Channel "gains.hysteresis_kpa": Number(0.0, 15.0) => (gains.hysteresis.0), "the error at which the mode switches";
     Channel "gains.pid.inflate.kp": GAIN => (gains.pid.inflate.kp), "percent duty per kPa";
@@ -155,8 +150,8 @@ pub(super) const KEYS: &[Key] = keys! {
     Channel "plant.valve.dead_zone_shift_pct": Number(-20.0, 50.0) => (plant.valve.dead_zone_shift.0), "moves both spool curves to higher duty";
     Channel "plant.valve.dead_zone_drift_pct": Number(-10.0, 10.0) => (plant.valve.dead_zone_drift.0), "a further shift that sets in from power-on";
     Channel "plant.valve.drift_time_s": SLOW_TIME => (plant.valve.drift_time), "its time constant";
-    Channel "plant.valve.spool_inflate": Cubic => (plant.valve.spool_inflate), "";
-    Channel "plant.valve.spool_deflate": Cubic => (plant.valve.spool_deflate), "";
+    Channel "plant.valve.spool_inflate": Spool(Mode::Inflate) => (plant.valve), "";
+    Channel "plant.valve.spool_deflate": Spool(Mode::Deflate) => (plant.valve), "";
 
     Channel "plant.load.kind": LOADS => (plant.load.kind), "\"fixed\" or \"bellows\"";
     Channel "plant.load.volume_ml": VOLUME => (plant.load.volume.0), "of the fixed load";

@@ -11,6 +11,11 @@ pub(super) trait Kind<T> {
     /// Completes "it must be …".
     fn expected(&self) -> String;
     fn show(&self, value: &T) -> String;
+
+    fn assign(&self, field: &mut T, value: &Value) -> Result<(), String> {
+        *field = self.read(value).ok_or_else(|| self.expected())?;
+        Ok(())
+    }
 }
 
 fn number(value: &Value) -> Option<f64> {
@@ -20,16 +25,16 @@ fn number(value: &Value) -> Option<f64> {
         .filter(|number| number.is_finite())
 }
 
-fn numbers<const N: usize>(value: &Value) -> Option<[f64; N]> {
+pub(super) fn numbers<const N: usize>(value: &Value) -> Option<[f64; N]> {
     value.as_array()?.iter().map(number).collect::<Option<Vec<_>>>()?.try_into().ok()
 }
 
-fn show_number(number: f64) -> String {
+pub(super) fn show_number(number: f64) -> String {
     let text = format!("{number:?}");
     text.strip_suffix(".0").unwrap_or(&text).to_owned()
 }
 
-fn show_list(items: impl IntoIterator<Item = String>) -> String {
+pub(super) fn show_list(items: impl IntoIterator<Item = String>) -> String {
     format!("[{}]", items.into_iter().collect::<Vec<_>>().join(", "))
 }
 
@@ -173,22 +178,6 @@ impl<T: Copy + PartialEq> Kind<T> for OneOf<T> {
             "\"{}\"",
             self.0.iter().find(|(_, choice)| choice == value).map_or("", |(name, _)| name)
         )
-    }
-}
-
-pub(super) struct Cubic;
-
-impl Kind<[f64; 4]> for Cubic {
-    fn read(&self, value: &Value) -> Option<[f64; 4]> {
-        numbers(value).filter(|cubic: &[f64; 4]| cubic.iter().all(|term| term.abs() < 1e3))
-    }
-
-    fn expected(&self) -> String {
-        "four numbers under 1000, as in [-1.48, 0.0896, -0.00109, 4.38e-6]".to_owned()
-    }
-
-    fn show(&self, value: &[f64; 4]) -> String {
-        show_list(value.map(show_number))
     }
 }
 

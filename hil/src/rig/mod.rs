@@ -7,6 +7,7 @@ mod kinds;
 mod print;
 mod settings;
 mod source;
+mod spool;
 
 pub(crate) use settings::{BusSettings, Settings};
 pub(crate) use source::{PRESETS, Preset};

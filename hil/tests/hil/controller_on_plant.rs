@@ -52,19 +52,23 @@ impl Clock for Troubled<'_> {
 
 /// The fault and the highest pressure, when trouble starts in the middle of a fill to 100 kPa.
 fn fill_through(trouble: Trouble) -> (FaultKind, f64) {
-    let (state, fault, probe) = fill(trouble, None);
+    let (state, fault, probe) = fill(trouble, None, DmSmc::new);
     assert!(state == State::Stopped && probe.duty.0 == 0.0);
     (fault.unwrap().kind, probe.peak_pressure.0)
 }
 
 /// Fails if the control loop allocates.
-fn fill(trouble: Trouble, injected: Option<plant::Fault>) -> (State, Option<Fault>, Probe) {
+fn fill<L: Law + 'static>(
+    trouble: Trouble,
+    injected: Option<plant::Fault>,
+    build: fn(&Gains, FlowModel) -> L,
+) -> (State, Option<Fault>, Probe) {
     let (plant, present) =
         (SharedPlant::new(Plant::new(&PlantConfig::default()).unwrap()), Cell::new(Trouble::None));
     let mut setup = Setup::default();
     setup.channels.push(ChannelSetup::default());
     let law: Box<dyn Law> =
-        Box::new(DmSmc::new(&Gains::default(), FlowModel::new(&ModelParameters::default())));
+        Box::new(build(&Gains::default(), FlowModel::new(&ModelParameters::default())));
     let handle = || Troubled(plant.clone(), &present);
     let hardware = Hardware::new(
         handle,
@@ -91,9 +95,14 @@ fn fill(trouble: Trouble, injected: Option<plant::Fault>) -> (State, Option<Faul
 
 #[test]
 fn no_fault_makes_the_control_loop_allocate() {
-    let stopped =
-        plant::Fault::ALL.iter().filter(|fault| fill(Trouble::None, Some(**fault)).1.is_some());
-    assert!(stopped.count() >= 7);
+    fn stops<L: Law + 'static>(build: fn(&Gains, FlowModel) -> L) -> usize {
+        plant::Fault::ALL
+            .iter()
+            .filter(|fault| fill(Trouble::None, Some(**fault), build).1.is_some())
+            .count()
+    }
+    let stopped = [stops(DmSmc::new), stops(Nmpc::new), stops(MiNmpc::new), stops(Adaptive::new)];
+    assert!(stopped.iter().all(|count| *count >= 7), "{stopped:?}");
 }
 
 #[test]

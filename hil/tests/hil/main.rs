@@ -12,6 +12,7 @@ mod running;
 mod safety;
 mod scenarios;
 mod snapshots;
+mod studies;
 
 use std::path::PathBuf;
 use std::process::{Command, Stdio};

@@ -22,6 +22,24 @@ fn a_campaign_can_fail_and_its_failures_replay() {
     assert!(lab.rows("a.csv").iter().any(|row| number(&row[4]) > 140.0));
 }
 
+#[test]
+fn a_load_whose_air_warms_after_venting_is_vented_until_it_stays() {
+    for cooling_s in [0.5, 1.0, 3.0] {
+        let lab = Lab::new();
+        let plant = format!(
+            "--set plant.load.cooling_time_s={cooling_s} --set plant.valve.dead_zone_shift_pct=2.5"
+        );
+        let run =
+            lab.hil(&format!("run --reference steps:190:8 {plant} --out a.csv --json")).exits(0);
+        assert_eq!(run.json()["events"], serde_json::json!([]));
+        let rows = lab.rows("a.csv");
+        let last_second = &rows[rows.len() - 190..];
+        assert!(
+            last_second.iter().all(|row| number(&row[4]).abs() < 3.0 && number(&row[5]) == 0.0)
+        );
+    }
+}
+
 /// Runs on which noise or the run's end can mislead the supervisor.
 #[test]
 fn close_calls_are_named_rightly() {

@@ -17,14 +17,15 @@ fn the_built_in_features_pass_and_leave_a_report() {
     assert!(passed >= 25 && summary["failed"] == 0 && summary["skipped"] == 0, "{summary:#}");
 
     let page = lab.read("hil-report/index.html");
-    assert_eq!(page.matches("<svg").count(), passed);
+    let runs = page.matches("<b>When</b>").count();
+    assert!(runs >= passed && page.matches("<svg").count() == runs);
     assert!(page.contains("at most 2.53 kPa") && page.contains(env!("CARGO_PKG_VERSION")));
     assert!(
         !page.contains("src=") && !page.contains("<link") && !page.contains("url("),
         "it must work offline"
     );
     assert_eq!(lab.read("hil-report/junit.xml").matches("<testcase ").count(), passed);
-    assert_eq!(lab.path("hil-report/telemetry").read_dir().unwrap().count(), passed);
+    assert_eq!(lab.path("hil-report/telemetry").read_dir().unwrap().count(), runs);
     let features: Value = serde_json::from_str(&lab.read("hil-report/cucumber.json")).unwrap();
     assert_eq!(features[0]["elements"][0]["steps"][3]["result"]["status"], "passed");
 }
@@ -64,6 +65,37 @@ fn a_failed_bound_gives_its_value_its_worst_stage_and_a_replay() {
         ("junit.xml", "&lt;b&gt;bold&lt;/b&gt; &amp;"),
     ] {
         assert!(lab.read(&format!("hil-report/{file}")).contains(escaped));
+    }
+}
+
+#[test]
+fn bounds_over_seeds_and_between_runs_can_fail() {
+    let lab = Lab::new();
+    lab.write(
+        "x.feature",
+        "Feature: X\n Scenario: Y\n  Given the mean over 2 seeds\n  And the adaptive controller
+  When channel 1 holds 50 kPa for 1 s\n  Given the pid controller\n  When channel 1 holds 50 kPa for 1 s
+  Then the average error is at most 0.1 kPa\n  And the average error is within 30 % of 20 kPa
+  And the average error is at most 0.5 times that of the run before\n",
+    );
+    let failed = lab.hil("test x.feature --seed 4 --json").exits(1);
+    let found =
+        failed.says(&["x.feature:8", "x.feature:9", "x.feature:10", "mean of 2 seeds"]).json();
+    let mean = |law: &str| {
+        let run = |seed| {
+            lab.hil(&format!("run --reference steps:50:1 --controller {law} --seed {seed} --json"))
+        };
+        [4, 5]
+            .map(|seed| value(&run(seed).json(), "/channels/0/measured/ae_kpa") / 2.0)
+            .iter()
+            .sum::<f64>()
+    };
+    let (pid, adaptive) = (mean("pid"), mean("adaptive"));
+    for (index, expected) in [pid, 5.0 * (20.0 - pid), pid / adaptive].into_iter().enumerate() {
+        assert!(
+            (value(&found, &format!("/scenarios/0/measurements/{index}/value")) - expected).abs()
+                < 1e-9
+        );
     }
 }
 

@@ -5,19 +5,22 @@ use crate::units::{Nanos, Percent};
 /// One percent of the period at 100 Hz, where the paper measured its curves.
 const NANOS_PER_PERCENT: f64 = 100_000.0;
 
-#[derive(Debug, Clone, Copy)]
+#[derive(Debug)]
 pub(super) struct Spool {
     cubic: [f64; 4],
+    table: Vec<(Percent, f64)>,
     shift: Percent,
+    /// How much wider the dead zone has become since power-on.
+    pub drift: Percent,
     /// The opening of a valve that is open.
     pub open: f64,
-    /// From a rising edge to the valve's opening: the dead zone, as a time.
-    pub delay: Nanos,
+    cold_delay: Nanos,
 }
 
 impl Spool {
-    pub fn new(cubic: [f64; 4], shift: Percent) -> Self {
-        let mut spool = Self { cubic, shift, open: 0.0, delay: 0 };
+    pub fn new(cubic: [f64; 4], table: &[(Percent, f64)], shift: Percent) -> Self {
+        let (table, drift) = (table.to_vec(), Percent(0.0));
+        let mut spool = Self { cubic, table, shift, drift, open: 0.0, cold_delay: 0 };
         let opening = |percent: f64| spool.opening(Percent(percent));
         let open = (0..=100).map(|percent| opening(percent.into())).fold(0.0, f64::max);
         let mut flowing =
@@ -28,21 +31,28 @@ impl Spool {
             *(if opening(middle) > 0.0 { &mut flowing } else { &mut dead }) = middle;
         }
         spool.open = open;
-        spool.delay = (flowing * NANOS_PER_PERCENT) as Nanos;
+        spool.cold_delay = (flowing * NANOS_PER_PERCENT) as Nanos;
         spool
     }
 
-    /// The same valve with a dead zone that is wider by `drift`.
-    pub fn drifted(&self, drift: Percent) -> Self {
-        let delay = (self.delay as f64 + drift.0 * NANOS_PER_PERCENT) as Nanos;
-        Self { shift: Percent(self.shift.0 + drift.0), delay, ..*self }
+    /// From a rising edge to the valve's opening: the dead zone, as a time.
+    pub fn delay(&self) -> Nanos {
+        self.cold_delay.saturating_add_signed((self.drift.0 * NANOS_PER_PERCENT) as i64)
     }
 
     /// The paper's x̄(u). A coil with no current never opens, whatever the curve says.
     pub fn opening(&self, duty: Percent) -> f64 {
-        let u = duty.0 - self.shift.0;
+        let u = duty.0 - self.shift.0 - self.drift.0;
         let [a0, a1, a2, a3] = self.cubic;
-        if duty.0 > 0.0 { (a0 + u * (a1 + u * (a2 + u * a3))).clamp(0.0, 1.0) } else { 0.0 }
+        let (below, above) = self.table.split_at(self.table.partition_point(|row| row.0.0 <= u));
+        let opening = match (below.last(), above.first()) {
+            (Some((from, low)), Some((to, high))) => {
+                low + (high - low) * (u - from.0) / (to.0 - from.0)
+            }
+            (Some((_, end)), None) | (None, Some((_, end))) => *end,
+            (None, None) => a0 + u * (a1 + u * (a2 + u * a3)),
+        };
+        if duty.0 > 0.0 { opening.clamp(0.0, 1.0) } else { 0.0 }
     }
 
     /// How long one pulse keeps the valve open, so that a train of them at 100 Hz passes x̄(u).

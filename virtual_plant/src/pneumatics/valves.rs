@@ -62,8 +62,7 @@ pub(super) struct Valves {
     wiring: Wiring,
     inflate: Spool,
     deflate: Spool,
-    /// The two spools at power-on.
-    cold: [Spool; 2],
+
     drift: Percent,
     warming: Option<Lag>,
     flow: Solenoid,
@@ -86,14 +85,27 @@ impl Valves {
             wiring.flow_output < 16 && wiring.polarity_output < 16,
             "PWM outputs from 0 to 15",
         )?;
-        let cold = [config.spool_inflate, config.spool_deflate]
-            .map(|cubic| Spool::new(cubic, config.dead_zone_shift));
+        let is_sound = |table: &[(Percent, f64)]| {
+            table.is_sorted_by(|a, b| a.0 < b.0)
+                && table.iter().all(|row| (row.0.0 + row.1).is_finite())
+        };
+        require(
+            is_sound(&config.table_inflate) && is_sound(&config.table_deflate),
+            "spool tables by rising duty",
+        )?;
         Ok(Self {
             model: config.model,
             wiring,
-            inflate: cold[0],
-            deflate: cold[1],
-            cold,
+            inflate: Spool::new(
+                config.spool_inflate,
+                &config.table_inflate,
+                config.dead_zone_shift,
+            ),
+            deflate: Spool::new(
+                config.spool_deflate,
+                &config.table_deflate,
+                config.dead_zone_shift,
+            ),
             drift: config.dead_zone_drift,
             warming: Lag::new(config.drift_time),
             flow: Solenoid::AT_REST,
@@ -110,8 +122,7 @@ impl Valves {
     pub fn warm_until(&mut self, now: Nanos) {
         if self.drifts() {
             let share = self.warming.map_or(1.0, |lag| lag.follow(0.0, 1.0, seconds(now)));
-            [self.inflate, self.deflate] =
-                self.cold.map(|spool| spool.drifted(Percent(share * self.drift.0)));
+            [self.inflate.drift, self.deflate.drift] = [Percent(share * self.drift.0); 2];
         }
     }
 
@@ -140,12 +151,12 @@ impl Valves {
 
     fn pulsed(&mut self, pins: &PwmPins, now: Nanos) -> (Passage, Nanos) {
         let (high, polarity_edge) = pins.level(self.wiring.polarity_output, now);
-        let polarity_moves = self.polarity.follow(now, high, self.inflate.delay, |pulse| pulse);
+        let polarity_moves = self.polarity.follow(now, high, self.inflate.delay(), |pulse| pulse);
         let inflating = self.polarity_stuck.unwrap_or(self.polarity.pulled_in);
 
         let spool = if inflating { &self.inflate } else { &self.deflate };
         let (high, flow_edge) = pins.level(self.wiring.flow_output, now);
-        let flow_moves = self.flow.follow(now, high, spool.delay, |pulse| spool.open_time(pulse));
+        let flow_moves = self.flow.follow(now, high, spool.delay(), |pulse| spool.open_time(pulse));
         let opening = if self.flow.pulled_in { spool.open } else { 0.0 };
         (
             Passage { inflating, opening },

@@ -50,7 +50,7 @@ impl Planner {
         let estimator = &self.estimator;
         Problem {
             dynamics: estimator.dynamics,
-            drift: estimator.rebound_rate(),
+            drift: estimator.drift(),
             pressure: estimator.pressure(),
             mode: self.mode,
             reference: estimator.target(seen),
@@ -65,9 +65,9 @@ impl Planner {
         }
     }
 
-    fn follow(&mut self, plan: &Plan) -> Command {
+    fn follow(&mut self, seen: &Observation, plan: &Plan) -> Command {
         self.mode = plan.modes[0];
-        self.estimator.command(self.mode, plan.openings[0])
+        self.estimator.command(seen, self.mode, plan.openings[0])
     }
 }
 
@@ -98,7 +98,7 @@ impl Nmpc {
 impl Law for Nmpc {
     fn update(&mut self, seen: &Observation) -> Command {
         let problem = self.pose(seen);
-        self.planner.follow(&problem.best_in([problem.mode; HORIZON]))
+        self.planner.follow(seen, &problem.best_in([problem.mode; HORIZON]))
     }
 
     fn estimates(&self) -> Option<Estimates> {
@@ -127,7 +127,7 @@ impl MiNmpc {
 impl Law for MiNmpc {
     fn update(&mut self, seen: &Observation) -> Command {
         let plan = self.pose(seen).best();
-        self.0.follow(&plan)
+        self.0.follow(seen, &plan)
     }
 
     fn estimates(&self) -> Option<Estimates> {

@@ -1,0 +1,56 @@
+@virtual @adaptive
+Feature: The adaptive controller
+  One set of settings serves every plant, and the controller is told of no change to it.
+  With its valve wide open until it gets there, no law could have an average error under 0.74 kPa on the steps.
+
+  Background:
+    Given the paper rig
+    And the adaptive controller
+    And the mean over 5 seeds
+
+  @multi-step
+  Scenario: Steps near the physical floor
+    When channel 1 tracks the multi-step reference
+    Then the true average error is at most 0.90 kPa
+    And the true steady-state error is at most 0.22 kPa
+    And the mode switches at most 1.1 times a stage
+
+  @sine
+  Scenario Outline: An adapted <frequency> Hz sine
+    When channel 1 tracks a 50 kPa sine at <frequency> Hz
+    Then the true average error is at most <average> kPa
+
+    Examples:
+      | frequency | average |
+      | 0.1       | 0.20    |
+      | 0.25      | 0.26    |
+      | 0.5       | 0.32    |
+
+  Scenario Outline: <plant> that it is not told of
+    Given the setting plant.valve.dead_zone_shift_pct is <shift>
+    And the setting plant.flow_scale is <flow>
+    And the setting plant.leak_scale is <leak>
+    And a fixed load of <volume> mL
+    When channel 1 tracks the multi-step reference
+    Then the true steady-state error is at most 0.30 kPa
+    And the run raises no alarm
+    When channel 1 tracks a 50 kPa sine at 0.3 Hz
+    Then the true average error is at most 0.45 kPa
+
+    Examples:
+      | plant                        | shift | flow | leak | volume |
+      | A worn valve on a large load | 1.5   | 0.8  | 1.5  | 25     |
+      | A keen valve on a small load | -1.5  | 1.2  | 0.6  | 8      |
+      | A late valve on a small load | 1.5   | 1.2  | 1.5  | 8      |
+
+  @sine
+  Scenario: An adapted sine on the bellows
+    Given a bellows load
+    When channel 1 tracks a 50 kPa sine at 0.5 Hz
+    Then the true average error is at most 0.60 kPa
+
+  Scenario: Making up for a leak does not hide it
+    Given the fault leak strikes at 1 s
+    When channel 1 holds 60 kPa for 4 s
+    Then the run warns of leak
+    And the true steady-state error is at most 1 kPa

@@ -1,0 +1,33 @@
+@virtual @lab
+Feature: The twin of the paper's hardware
+  The lab rig is fitted to the paper's published DM-SMC figures on a fixed load, not to a rig.
+  It errs as that hardware did, and the adaptive controller takes most of that error away.
+
+  Background:
+    Given the lab rig
+    And the dm-smc controller
+    And the mean over 5 seeds
+
+  @multi-step
+  Scenario: Steps on the twin
+    When channel 1 tracks the multi-step reference
+    Then the average error is within 30 % of 2.53 kPa
+    And the run raises no alarm
+    Given the adaptive controller
+    When channel 1 tracks the multi-step reference
+    Then the average error is at most 0.6 times that of the run before
+    And the run raises no alarm
+
+  @sine
+  Scenario Outline: A <frequency> Hz sine on the twin
+    When channel 1 tracks a 50 kPa sine at <frequency> Hz
+    Then the average error is within 30 % of <published> kPa
+    Given the adaptive controller
+    When channel 1 tracks a 50 kPa sine at <frequency> Hz
+    Then the average error is at most 0.5 times that of the run before
+
+    Examples:
+      | frequency | published |
+      | 0.1       | 4.01      |
+      | 0.25      | 2.97      |
+      | 0.5       | 4.23      |

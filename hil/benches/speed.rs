@@ -1,0 +1,54 @@
+//! How much faster than real time the whole `hil` process runs, and whether its memory stays flat.
+#![allow(clippy::unwrap_used)]
+
+use std::process::{Command, Stdio};
+use std::time::Instant;
+
+use nix::sys::resource::{UsageWho, getrusage};
+
+const HIL: &str = env!("CARGO_BIN_EXE_hil");
+const MULTI_STEP_S: f64 = 65.0;
+const REPEATS: usize = 31;
+
+fn run(arguments: &str) {
+    let status =
+        Command::new(HIL).arg("run").args(arguments.split(' ')).stdout(Stdio::null()).status();
+    assert!(status.unwrap().success(), "{arguments}");
+}
+
+fn median_seconds(arguments: &str) -> f64 {
+    let time = |_| {
+        let started = Instant::now();
+        run(arguments);
+        started.elapsed().as_secs_f64()
+    };
+    let mut times: Vec<_> = (0..REPEATS).map(time).collect();
+    times.sort_by(f64::total_cmp);
+    times[REPEATS / 2]
+}
+
+fn main() {
+    // The system tells only the largest child so far, so memory comes first and the short run before the long.
+    let folder = tempfile::tempdir().unwrap();
+    for stage_s in [50, 500] {
+        let out = folder.path().join("telemetry.csv");
+        run(&format!(
+            "--rig full --channels all --reference steps:50,-40:{stage_s} --out {}",
+            out.display()
+        ));
+        let peak_kib = getrusage(UsageWho::RUSAGE_CHILDREN).unwrap().max_rss();
+        let file_mb = out.metadata().unwrap().len() / 1_000_000;
+        println!("full, {} s, {file_mb} MB of telemetry: peak memory {peak_kib} KiB", 2 * stage_s);
+    }
+    for rig in ["paper", "full --channels all", "lab"] {
+        for law in ["pid", "dm-smc", "nmpc", "mi-nmpc", "adaptive"] {
+            let seconds =
+                median_seconds(&format!("--reference multi-step --controller {law} --rig {rig}"));
+            println!(
+                "{rig:<20}{law:<9}{:7.1} ms, {:5.0} times real time",
+                1e3 * seconds,
+                MULTI_STEP_S / seconds
+            );
+        }
+    }
+}

@@ -1,0 +1,120 @@
+//! `hil compare` and `hil sweep`.
+
+use super::*;
+
+#[test]
+fn compare_gives_the_papers_four_tables_with_what_run_gives() {
+    let lab = Lab::new();
+    let found =
+        lab.hil("compare --seeds 1 --seed 3 --controller dm-smc,adaptive --json").exits(0).json();
+    assert_eq!(found["tables"].as_array().unwrap().len(), 4);
+    for (row, paper, run, metric) in [
+        ("0/experiments/0/rows/1", 1.59, "--rig paper --reference multi-step", "true/ae_kpa"),
+        (
+            "3/experiments/5/rows/1",
+            14.37,
+            "--rig lab --set plant.load.kind=bellows --reference sine:0.5",
+            "measured/max_error_kpa",
+        ),
+    ] {
+        let cells = found.pointer(&format!("/tables/{row}/cells")).unwrap();
+        let run = lab.hil(&format!("run {run} --seed 3 --json")).exits(0).json();
+        assert_eq!(value(cells, "/0/ours/mean"), value(&run, &format!("/channels/0/{metric}")));
+        assert!(value(cells, "/0/paper/mean") == paper && cells[1]["paper"].is_null());
+    }
+    let page = lab.read("hil-compare/index.html");
+    assert!(page.matches("<svg").count() == 12 && page.contains("not to a rig"));
+}
+
+#[test]
+fn compare_takes_a_rig_and_a_reference_and_shows_a_run_that_stopped() {
+    let flags = "compare --rig syringe --reference steps:50:2 --seeds 1";
+    Lab::new().hil(flags).exits(0).says(&["mi-nmpc", "average error", "index.html"]);
+    Lab::new()
+        .hil(&format!("{flags} --set plant.flow_scale=0"))
+        .exits(3)
+        .says(&["stopped", "replay:"]);
+}
+
+const SWEEP: &str = "sweep --controller dm-smc,pid --reference sine:0.5 --seeds 2 \
+    --vary gains.dm_smc.*.lambda=1..16:3:log --vary plant.valve.dead_zone_shift_pct=0,2";
+
+#[test]
+fn a_sweep_ranks_the_tunings_and_its_worst_case_replays() {
+    let lab = Lab::new();
+    let found = lab.hil(&format!("{SWEEP} --json --out runs.csv")).exits(0).json();
+    let tunings = found["tunings"].as_array().unwrap();
+    assert!(tunings.len() == 6 && tunings.is_sorted_by_key(|tuning| value(tuning, "/mean")));
+    assert_eq!(
+        tunings[5]["settings"],
+        serde_json::json!(["gains.dm_smc.inflate.lambda=1", "gains.dm_smc.deflate.lambda=1"])
+    );
+    let errors: Vec<_> = lab.rows("runs.csv").iter().map(|row| number(&row[6])).collect();
+    assert_eq!(errors.len(), 24);
+    assert!((errors.iter().sum::<f64>() / 24.0 - value(&found, "/overall/mean")).abs() < 1e-4);
+
+    let (_, replay) = found["overall"]["replay"].as_str().unwrap().split_once(" run ").unwrap();
+    let replayed = lab.hil(&format!("run {replay} --json")).exits(0).json();
+    assert!(replay.contains("dead_zone_shift_pct=2"));
+    assert_eq!(replayed["channels"][0]["true"]["ae_kpa"], found["overall"]["worst"]);
+}
+
+#[test]
+fn the_threads_change_nothing() {
+    let [one, several] =
+        [1, 5].map(|threads| Lab::new().hil(&format!("{SWEEP} --threads {threads}")).exits(0).out);
+    assert!(one == several && one.contains("Best tuning: --controller"), "{one}\n{several}");
+}
+
+#[test]
+fn a_run_that_stops_is_a_sweeps_worst_case() {
+    let swept =
+        Lab::new().hil("sweep --reference steps:50:2 --seeds 1 --vary plant.flow_scale=0,1");
+    swept.exits(3).says(&["stopped on valve-stuck-shut", "plant.flow_scale=0 "]);
+}
+
+#[test]
+fn a_sweep_is_checked_whole_before_it_runs() {
+    for (flags, phrase) in [
+        ("--vary plant.flow_scal=1,2", "did you mean `plant.flow_scale`"),
+        ("--vary plant.flow_scale=1..200", "from 0 to 100"),
+        ("--vary plant.flow_scale=1..", "a number at each end"),
+        ("--vary plant.flow_scale=0..1:3:log", "above 0"),
+        ("--vary plant.flow_scale=1,2 --vary plant.flow_scale=3", "twice"),
+        ("--vary limits.max_kpa=200,100", "past its limit"),
+        ("--vary plant.flow_scale=1..2:9999 --vary plant.leak_scale=1..2:9999", "1000000 runs"),
+        ("--metric ae", "ae_kpa"),
+        ("--rig pi", "needs a virtual rig"),
+    ] {
+        Lab::new().hil(&format!("sweep {flags}")).exits(2).says(&[phrase]);
+    }
+}
+
+#[test]
+fn adaptive_holds_at_every_corner_of_its_range() {
+    let corners = "sweep --rig paper --controller adaptive --json --seeds 1 --vary plant.flow_scale=0.8,1.2 \
+        --vary plant.valve.dead_zone_shift_pct=-1.5,1.5 --vary plant.leak_scale=0.6,1.5 --vary plant.load.volume_ml=8,25";
+    for (flags, bound) in
+        [("--metric ess_kpa", 0.30), ("--reference sine:0.1 --reference sine:0.3", 0.45)]
+    {
+        let found = Lab::new().hil(&format!("{corners} {flags}")).exits(0).json();
+        assert!(
+            value(&found, "/overall/worst") <= bound && found["overall"]["warned"] == 0,
+            "{:#}",
+            found["overall"]
+        );
+    }
+}
+
+#[test]
+fn a_law_that_learns_adds_its_estimates_to_the_telemetry() {
+    let lab = Lab::new();
+    lab.hil("run --controller adaptive --reference sine:0.25 --set plant.valve.dead_zone_shift_pct=2 --out a.csv").exits(0);
+    assert!(lab.read("a.csv").contains(",volume_ml,est_dead_zone_inflate_pct,"));
+    let last = lab.rows("a.csv").pop().unwrap();
+    assert!(
+        last.len() == 14 && last[9..11].iter().all(|shift| (number(shift) - 2.0).abs() < 0.5),
+        "{last:?}"
+    );
+    lab.hil("metrics a.csv").exits(0);
+}
