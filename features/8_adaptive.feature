@@ -49,8 +49,13 @@ Feature: The adaptive controller
     When channel 1 tracks a 50 kPa sine at 0.5 Hz
     Then the true average error is at most 0.60 kPa
 
-  Scenario: Making up for a leak does not hide it
+  Scenario Outline: Making up for a leak does not hide it, while it <reference>
     Given the fault leak strikes at 1 s
-    When channel 1 holds 60 kPa for 4 s
+    When channel 1 <reference>
     Then the run warns of leak
-    And the true steady-state error is at most 1 kPa
+    And the true steady-state error is at most <error> kPa
+
+    Examples:
+      | reference                       | error |
+      | holds 30 kPa for 6 s            | 1     |
+      | tracks a 50 kPa sine at 0.25 Hz | 2     |

@@ -14,7 +14,7 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 from numpy.polynomial import Polynomial
-from scipy.optimize import differential_evolution
+from scipy.optimize import differential_evolution  # type: ignore[import-untyped]
 
 ROOT = Path(__file__).parent.parent
 REFERENCES = ["multi-step", "sine:0.1", "sine:0.25", "sine:0.5"]
@@ -26,7 +26,8 @@ KNEE_WIDTH = 2.5
 
 # What is free, within what a real rig could plausibly have.
 RANGES = {
-    "flow_scale": (0.8, 1.5),
+    "flow_scale": (0.8, 1.6),
+    "vacuum_flow_scale": (0.8, 1.6),
     "leak_scale": (0.6, 1.5),
     "compressor_kpa": (199.0, 240.0),
     "inflate_shift": (-3.0, 3.0),
@@ -39,8 +40,9 @@ RANGES = {
     "lag_ms": (1.0, 10.0),
 }
 # On the logarithm of ours over the paper's. The average errors lead, and the rest keep the fit honest.
-WEIGHTS = {"ae_kpa": 1.0, "ess_kpa": 0.05, "max_error_kpa": 0.05, "pwm_energy_pct_s": 3.0, "switches": 0.1}
-WORST_AVERAGE = 3.0
+WEIGHTS = {"ae_kpa": 1.0, "ess_kpa": 0.05, "max_error_kpa": 0.05, "pwm_energy_pct_s": 3.0, "switches": 0.06}
+# An average error that is further off than this costs that much more.
+NEAR, FAR = 0.18, 80.0
 FALSE_ALARM = 1.0
 
 PRESET = """\
@@ -57,7 +59,8 @@ emergency_stop_line = 27
 valve.model = "pulsed"
 
 # Fitted.
-flow_scale = {flow_scale:.2f}
+c_po = {c_po:.3g} # {flow_scale} times the paper's
+c_on = {c_on:.3g} # {vacuum_flow_scale} times
 leak_scale = {leak_scale:.2f}
 compressor_kpa = {compressor_kpa:.0f}
 load.cooling_time_s = {cooling_time_s:.2f}
@@ -83,7 +86,7 @@ def spool(mode: str, named: dict[str, float]) -> str:
     """The paper's curve, made monotone, and read at a duty that is warped beyond the dead zone's edge."""
     shift, knee, slope = (named[f"{mode}_{part}"] for part in ["shift", "knee", "slope"])
     curve = Polynomial(SPOOLS[mode])
-    edge = min(root.real for root in curve.roots() if abs(root.imag) < 1e-9)
+    edge = min(complex(root).real for root in curve.roots() if abs(complex(root).imag) < 1e-9)
     rows, opening = [], 0.0
     for past in [0, 1, 2, 3.5, 5, 7, 10, 14, 20, 28, 38, 50, 70]:
         warped = edge + slope * past + knee * (1 - math.exp(-past / KNEE_WIDTH))
@@ -94,7 +97,8 @@ def spool(mode: str, named: dict[str, float]) -> str:
 
 def preset(values: list[float]) -> str:
     named = {name: round(float(value), 2) for name, value in zip(RANGES, values, strict=True)}
-    return PRESET.format(**named, **{mode: spool(mode, named) for mode in SPOOLS})
+    flows = {"c_po": 2.64e-10 * named["flow_scale"], "c_on": 3.44e-10 * named["vacuum_flow_scale"]}
+    return PRESET.format(**named, **flows, **{mode: spool(mode, named) for mode in SPOOLS})
 
 
 def published() -> dict[tuple[str, str], float]:
@@ -115,7 +119,10 @@ def simulate(hil: str, values: list[float]) -> tuple[dict[tuple[str, str], float
         print(preset(values), file=rig, flush=True)
         for reference in REFERENCES:
             command = [hil, "run", "--json", "--rig", rig.name, "--reference", reference, "--seed"]
-            runs = [json.loads(subprocess.run([*command, str(seed)], capture_output=True).stdout) for seed in SEEDS]
+            runs = [
+                json.loads(subprocess.run([*command, str(seed)], capture_output=True, check=False).stdout)
+                for seed in SEEDS
+            ]
             alarms += sum(bool(run["fault"] or run["events"]) for run in runs)
             for metric in WEIGHTS:
                 each = [(run["channels"][0]["measured"] or {}).get(metric) or 1e3 for run in runs]
@@ -128,12 +135,19 @@ def main(hil: str) -> None:
 
     def misfit(values: list[float]) -> float:
         ours, alarms = simulate(hil, values)
-        misses = [(metric, math.log(ours[ref, metric] / figure) ** 2) for (ref, metric), figure in paper.items()]
-        worst = max(miss for metric, miss in misses if metric == "ae_kpa")
-        return sum(WEIGHTS[metric] * miss for metric, miss in misses) + WORST_AVERAGE * worst + FALSE_ALARM * alarms
+        misses = [(metric, abs(math.log(ours[ref, metric] / figure))) for (ref, metric), figure in paper.items()]
+        far = sum(max(0.0, miss - NEAR) ** 2 for metric, miss in misses if metric == "ae_kpa")
+        return sum(WEIGHTS[metric] * miss**2 for metric, miss in misses) + FAR * far + FALSE_ALARM * alarms
 
     with ThreadPoolExecutor() as pool:
-        options = {"popsize": 5, "maxiter": 120, "polish": False, "updating": "deferred", "rng": 1}
+        options = {
+            "popsize": 8,
+            "maxiter": 120,
+            "recombination": 0.9,
+            "polish": False,
+            "updating": "deferred",
+            "rng": 1,
+        }
         best = differential_evolution(misfit, list(RANGES.values()), workers=pool.map, **options).x
     (ROOT / "hil/presets/lab.toml").write_text(preset(best))
     ours, alarms = simulate(hil, best)

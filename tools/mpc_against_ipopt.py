@@ -15,7 +15,21 @@ from typing import Any
 import casadi
 
 HORIZON = 10
-NAMES = "pressure reference rate drift step effort c_inflate c_deflate c_out c_in compressor vacuum room".split()
+NAMES = [
+    "pressure",
+    "reference",
+    "rate",
+    "drift",
+    "step",
+    "effort",
+    "c_inflate",
+    "c_deflate",
+    "c_out",
+    "c_in",
+    "compressor",
+    "vacuum",
+    "room",
+]
 ALLOWED_GAP = 0.01
 Json = dict[str, Any]
 
@@ -47,8 +61,8 @@ class Reference:
         parameters = casadi.vertcat(modes, *given.values())
         self.tracking = casadi.Function("cost", [openings, parameters], [cost])
         warm = {f"warm_start_{what}_push": 1e-6 for what in ["bound", "mult_bound"]}
-        ipopt = {"print_level": 0, "sb": "yes", "warm_start_init_point": "yes", "mu_init": 1e-4, **warm}
-        problem = {"x": openings, "p": parameters, "f": cost}
+        ipopt: Json = {"print_level": 0, "sb": "yes", "warm_start_init_point": "yes", "mu_init": 1e-4, **warm}
+        problem: Json = {"x": openings, "p": parameters, "f": cost}
         self.solver = casadi.nlpsol("ipopt", "ipopt", problem, {"print_time": False, "ipopt": ipopt})
 
     def cost(self, problem: Json, plan: Json) -> float:

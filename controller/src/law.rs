@@ -45,6 +45,8 @@ pub struct Estimates {
     pub leak_scale: f64,
     /// From a command to the sample that shows it.
     pub lag: Duration,
+    /// What moves the pressure besides all that, such as a fresh puncture.
+    pub unexplained: KpaPerSecond,
 }
 
 impl Default for Estimates {
@@ -54,6 +56,7 @@ impl Default for Estimates {
             flow_scale: 1.0,
             leak_scale: 1.0,
             lag: Duration::ZERO,
+            unexplained: KpaPerSecond(0.0),
         }
     }
 }

@@ -18,6 +18,7 @@ struct Load {
     pressure: f64,
     seen: Observation,
     noise: Xoshiro256PlusPlus,
+    noise_kpa: f64,
 }
 
 impl Load {
@@ -28,7 +29,14 @@ impl Load {
         let mut seen = Observation::default();
         (seen.period, seen.fresh) = (Duration::from_millis(10), true);
         let noise = Xoshiro256PlusPlus::seed_from_u64(1);
-        Self { truth: FlowModel::new(&truth), dead_zone_shift, pressure: 0.0, seen, noise }
+        Self {
+            truth: FlowModel::new(&truth),
+            dead_zone_shift,
+            pressure: 0.0,
+            seen,
+            noise,
+            noise_kpa: 0.5,
+        }
     }
 
     /// Returns the error at the end.
@@ -37,7 +45,8 @@ impl Load {
             let seen = &mut self.seen;
             seen.time += seen.period;
             seen.reference = Kpa(reference);
-            seen.pressure = Kpa(self.pressure + self.noise.random_range(-0.87..0.87));
+            seen.pressure =
+                Kpa(self.pressure + self.noise_kpa * self.noise.random_range(-1.73..1.73));
             seen.applied = law.update(seen);
             let (mode, at) = (seen.applied.mode, Kpa(self.pressure));
             let duty = Duty::from_percent(seen.applied.duty.percent() - self.dead_zone_shift);
@@ -102,6 +111,16 @@ fn a_day_at_rest_leaves_the_estimates_near_the_truth_and_the_law_ready() {
             scope.spawn(move || day_at(reference));
         }
     });
+}
+
+#[test]
+fn a_sensor_that_is_noisier_than_the_law_was_told_moves_no_dead_zone() {
+    let (mut load, mut law) =
+        (Load::new(0.0, 1.0, 1.0), Adaptive::new(&Gains::default(), believed()));
+    load.noise_kpa = 1.5;
+    load.hold(&mut law, 0.0, 3600);
+    let shift = law.estimates().unwrap().dead_zone_shift;
+    assert!(shift.inflate.0.abs().max(shift.deflate.0.abs()) < 1.5, "{shift:?}");
 }
 
 #[test]

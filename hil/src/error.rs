@@ -82,7 +82,11 @@ pub(crate) fn nearest<'a>(name: &str, known: impl IntoIterator<Item = &'a str>) 
     let name: String = name.to_lowercase().chars().take(200).collect();
     let likeness = |other: &str| {
         let is_a_word_of_it = other.split(['-', '_']).any(|word| word == name);
-        strsim::normalized_damerau_levenshtein(&name, other).max(if is_a_word_of_it { 0.7 } else { 0.0 })
+        strsim::normalized_damerau_levenshtein(&name, other).max(if is_a_word_of_it {
+            0.7
+        } else {
+            0.0
+        })
     };
     let scored = known.into_iter().map(|other| (likeness(&other.to_lowercase()), other));
     scored

@@ -19,6 +19,7 @@ mod compare;
 mod doctor;
 mod error;
 mod files;
+mod identify;
 mod laws;
 mod metrics;
 mod page;

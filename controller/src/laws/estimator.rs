@@ -4,10 +4,13 @@ use core::time::Duration;
 
 use super::dynamics::Dynamics;
 use super::kalman::Kalman;
-use super::states::{BEND, DEAD_ZONE, GAIN, LAG, LEAK, LINE, NEED_MOVEMENT, PRESSURE, PRIORS, PUSH, Prior, REBOUND, STATES};
+use super::states::{
+    BEND, DEAD_ZONE, GAIN, LAG, LEAK, LINE, NEED_MOVEMENT, PRESSURE, PRIORS, PUSH, Prior, REBOUND,
+    STATES,
+};
 use crate::law::{Command, Estimates, Mode, Observation, PerMode};
 use crate::model::FlowModel;
-use crate::units::{Duty, Kpa, Percent};
+use crate::units::{Duty, Kpa, KpaPerSecond, Percent};
 
 /// In kPa, within about `REBOUND_S`: how far both the reference and the pressure must have moved.
 const LEAST_MOVEMENT: f64 = 4.0;
@@ -31,13 +34,15 @@ const PRESSURE_HASTE: f64 = 9.0;
 const PUSH_HASTE: f64 = 2000.0;
 /// The push fades with this time constant, so that the other states take over what lasts.
 const PUSH_S: f64 = 2.0;
+/// Of each sample in the running means.
 const SURPRISE_WEIGHT: f64 = 0.15;
+const SCATTER_WEIGHT: f64 = 0.02;
 
 /// How the estimator behind the adaptive law and both MPCs weighs its samples.
 #[derive(Debug, Clone, Copy, PartialEq)]
 #[non_exhaustive]
 pub struct EstimatorGains {
-    /// The standard deviation of a sample.
+    /// The standard deviation of a sample. If the samples scatter more, their scatter counts.
     pub noise: Kpa,
     /// Scales how far and how fast the estimates may leave the model. 0 keeps the model as it is.
     pub learning: f64,
@@ -70,6 +75,9 @@ pub(super) struct Estimator {
     steepness: PerMode<f64>,
     /// The recent mean of the samples' misses, in standard deviations.
     surprise: f64,
+    last_miss: f64,
+    /// In kPa²: the samples' variance, from the differences of their misses.
+    scatter: f64,
 }
 
 impl Estimator {
@@ -88,6 +96,8 @@ impl Estimator {
             is_at_rest: true,
             steepness: PerMode { inflate: 1.0, deflate: 1.0 },
             surprise: 0.0,
+            last_miss: 0.0,
+            scatter: 0.0,
         };
         estimator.doubt(|state| if state == PUSH { 0.0 } else { f64::MAX });
         estimator
@@ -104,7 +114,7 @@ impl Estimator {
                     self.correct(seen.pressure);
                 }
                 self.unsettled += self.pressure() - before - self.unsettled * seconds / REBOUND_S;
-self.watch_for_rest(seen.reference, seconds);
+                self.watch_for_rest(seen.reference, seconds);
             }
             // The supervisor has had the valves, and what it did with them is not known.
             None => {
@@ -143,7 +153,10 @@ self.watch_for_rest(seen.reference, seconds);
 
     /// With no opening the coil rests, as the dead zone's edge is only estimated.
     pub fn command(&self, seen: &Observation, mode: Mode, opening: f64) -> Command {
-        let duty = match self.model.duty_for(mode, bent(opening.clamp(0.0, 1.0), 1.0 / self.steepness[mode])) {
+        let duty = match self
+            .model
+            .duty_for(mode, bent(opening.clamp(0.0, 1.0), 1.0 / self.steepness[mode]))
+        {
             _ if opening <= 0.0 || mode.sign() * seen.error().0 > VETO.0 => Duty::OFF,
             Duty::FULL => Duty::FULL,
             duty => Duty::from_percent(duty.percent() + self.filter.mean[DEAD_ZONE[mode]]),
@@ -171,10 +184,12 @@ self.watch_for_rest(seen.reference, seconds);
 
         let mut slopes = [0.0; STATES];
         slopes[PRESSURE] = blend(open.by_load, leak.by_load).min(0.0);
-        slopes[DEAD_ZONE[mode]] = -by_duty * steepness / (stretch * stretch) * (open.value - leak.value);
-slopes[BEND[mode]] = opening * (1.0 - opening) * (open.value - leak.value);
+        slopes[DEAD_ZONE[mode]] =
+            -by_duty * steepness / (stretch * stretch) * (open.value - leak.value);
+        slopes[BEND[mode]] = opening * (1.0 - opening) * (open.value - leak.value);
         slopes[GAIN] = flow;
-        slopes[LEAK] = if state[PRESSURE].abs() < LEAST_LEAKING { 0.0 } else { blend(0.0, leak.value) };
+        slopes[LEAK] =
+            if state[PRESSURE].abs() < LEAST_LEAKING { 0.0 } else { blend(0.0, leak.value) };
         slopes[LINE[mode]] = blend(open.by_line, 0.0);
         slopes[REBOUND] = -self.unsettled / REBOUND_S;
         slopes[PUSH] = 1.0;
@@ -187,13 +202,14 @@ slopes[BEND[mode]] = opening * (1.0 - opening) * (open.value - leak.value);
         self.recent_rate +=
             (change - self.recent_rate * seconds) / (state[LAG] + seconds).max(1e-6);
         self.filter.fade(PUSH, 1.0 - seconds / PUSH_S);
-self.filter.fade(LEAK, 1.0 - seconds / LEAK_MEMORY_S);
+        self.filter.fade(LEAK, 1.0 - seconds / LEAK_MEMORY_S);
 
         let (alarm, travel) = ((self.surprise.abs() - 1.0).max(0.0), change.abs());
         let mut variances = PRIORS.map(|prior| prior.walk * prior.walk * seconds);
         variances[PRESSURE] += PRESSURE_HASTE * alarm * seconds + PRESSURE_DOUBT_PER_KPA * travel;
         variances[GAIN] += GAIN_DOUBT_PER_KPA * travel;
-        variances[PUSH] += (PUSH_HASTE * alarm + state[PUSH] * state[PUSH] / (PUSH_S * PUSH_S)) * seconds;
+        variances[PUSH] +=
+            (PUSH_HASTE * alarm + state[PUSH] * state[PUSH] / (PUSH_S * PUSH_S)) * seconds;
         self.ignore_at_rest(&mut variances);
         self.doubt(|state| variances[state]);
     }
@@ -219,8 +235,12 @@ self.filter.fade(LEAK, 1.0 - seconds / LEAK_MEMORY_S);
         self.ignore_at_rest(&mut slopes);
         let miss = sample - (self.pressure() - self.filter.mean[LAG] * self.recent_rate);
         let ripple = RIPPLE_S * self.recent_rate;
-        let noise = self.gains.noise.0 * self.gains.noise.0 + ripple * ripple;
-        let deviations = self.filter.correct(&slopes, miss, noise);
+        let noise = self.scatter.max(self.gains.noise.0 * self.gains.noise.0);
+        let deviations = self.filter.correct(&slopes, miss, noise + ripple * ripple);
+        let jump = miss - core::mem::replace(&mut self.last_miss, miss);
+        if self.is_at_rest {
+            self.scatter += SCATTER_WEIGHT * ((0.5 * jump * jump).min(9.0 * noise) - self.scatter);
+        }
         self.surprise += SURPRISE_WEIGHT * (deviations.clamp(-5.0, 5.0) - self.surprise);
         for (state, Prior { range: (least, most), .. }) in self.filter.mean.iter_mut().zip(PRIORS) {
             *state = state.clamp(least, most);
@@ -246,7 +266,8 @@ self.filter.fade(LEAK, 1.0 - seconds / LEAK_MEMORY_S);
         self.dynamics.leak_out = leak_scale * model.leak_out;
         self.dynamics.leak_in = leak_scale * model.leak_in;
         let lag = Duration::try_from_secs_f64(state[LAG]).unwrap_or_default();
-        self.estimates = Estimates { flow_scale, leak_scale, lag, ..self.estimates };
+        let unexplained = KpaPerSecond(state[PUSH]);
+        self.estimates = Estimates { flow_scale, leak_scale, lag, unexplained, ..self.estimates };
     }
 }
 

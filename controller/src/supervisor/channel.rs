@@ -6,6 +6,7 @@ use core::time::Duration;
 use super::conduct::{Conduct, Misconduct};
 use super::envelope::{Anomaly, Envelope};
 use super::examination::{Examination, Patient, Suspicion, Verdict};
+use super::hearsay::Hearsay;
 use super::rebound::Rebound;
 use super::sensor_watch::SensorWatch;
 use super::vent::{VENTED, Vent, fight_stuck_valve};
@@ -43,6 +44,7 @@ pub(crate) struct Channel {
     envelope: Envelope,
     rebound: Rebound,
     conduct: Conduct,
+    hearsay: Hearsay,
     phase: Phase,
     stopping: bool,
     valves_unknown: bool,
@@ -67,6 +69,7 @@ impl Channel {
             envelope: Envelope::new(rates),
             rebound: Rebound::default(),
             conduct: Conduct::default(),
+            hearsay: Hearsay::default(),
             phase: Phase::Following,
             stopping: false,
             valves_unknown: false,
@@ -180,11 +183,10 @@ impl Channel {
                 };
                 let verdict = examination.observe(reading, &patient);
                 if let Some(times) = examination.leak() {
-                    if self.envelope.leak == 1.0 {
+                    if !self.envelope.knows_of_a_leak() {
                         journal.note(EventKind::Leak(times), Some(self.number));
                     }
-                    // The drift also reflects the load's volume, which is not known.
-                    self.envelope.leak = self.envelope.leak.max(3.0 * times);
+                    self.envelope.allow_leak(times);
                 }
                 if let Some(verdict) = verdict {
                     self.accept(verdict, reading.time, journal);
@@ -226,6 +228,10 @@ impl Channel {
         }
         // The last command answered the last reference.
         demand?;
+        if !self.envelope.knows_of_a_leak() && self.hearsay.tells_of_a_leak(reading, self.estimates)
+        {
+            return Some(Suspicion::Leaking);
+        }
         let opening = self.model.opening(self.applied.mode, self.applied.duty);
         match self.conduct.check(
             reading,

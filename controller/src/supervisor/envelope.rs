@@ -52,7 +52,7 @@ pub(super) struct Envelope {
     /// Cleared for an open-loop run: only the direction of a change is then checked.
     pub trusts_model: bool,
     /// How many times the model's leak the load is known to have.
-    pub leak: f64,
+    leak: f64,
     widening: f64,
     latency: Duration,
     commands: VecDeque<(Duration, Command)>,
@@ -100,6 +100,16 @@ impl Envelope {
         (self.above, self.below, self.balance) = (0.0, 0.0, Balance::default());
     }
 
+    pub fn knows_of_a_leak(&self) -> bool {
+        self.leak > 1.0
+    }
+
+    /// For a load that drifted this many times as fast as its model.
+    pub fn allow_leak(&mut self, times: f64) {
+        // The drift also reflects the load's volume, which is not known.
+        self.leak = self.leak.max(3.0 * times);
+    }
+
     /// For a load that proved healthy outside the envelope. Returns whether this is the first time.
     pub fn widen(&mut self) -> bool {
         self.widening = (2.0 * self.widening).min(MOST_WIDENING);
@@ -142,11 +152,8 @@ impl Envelope {
         let unbidden = rise <= 0.0 && change > 0.4 * tolerance;
         let push = self.least_push(reading.pressure, low, high, model, rebound) * seconds;
         let loses_air = self.balance.loses_air(reading.pressure, push) && self.trusts_model;
-        let anomaly = (loses_air || self.above.max(self.below) > tolerance).then_some(if unbidden {
-            Anomaly::RoseUnbidden
-        } else {
-            Anomaly::Other
-        });
+        let anomaly = (loses_air || self.above.max(self.below) > tolerance)
+            .then_some(if unbidden { Anomaly::RoseUnbidden } else { Anomaly::Other });
         (anomaly, expected)
     }
 
@@ -166,7 +173,14 @@ impl Envelope {
 
     /// In kPa/s: the least that the last command moves the slowest load away from 0 kPa. Unlike
     /// [`Self::most_rate`] it is linear in the flow, so that a duty that jitters averages out.
-    fn least_push(&self, pressure: Kpa, low: Kpa, high: Kpa, model: &FlowModel, rebound: &Rebound) -> f64 {
+    fn least_push(
+        &self,
+        pressure: Kpa,
+        low: Kpa,
+        high: Kpa,
+        model: &FlowModel,
+        rebound: &Rebound,
+    ) -> f64 {
         let inwards = Mode::relieving(pressure);
         let pushing = self.commands.back().filter(|(_, command)| command.mode != inwards);
         let flow = pushing.map_or(0.0, |(_, command)| self.least_flow(*command, low, high, model));
@@ -175,8 +189,15 @@ impl Envelope {
     }
 
     /// In kPa/s, for the model's volume.
-    fn least_flow(&self, Command { mode, duty }: Command, low: Kpa, high: Kpa, model: &FlowModel) -> f64 {
-        let opposed_at = if mode == Mode::Inflate { high + COMPRESSOR_SAG } else { low - VACUUM_SAG };
+    fn least_flow(
+        &self,
+        Command { mode, duty }: Command,
+        low: Kpa,
+        high: Kpa,
+        model: &FlowModel,
+    ) -> f64 {
+        let opposed_at =
+            if mode == Mode::Inflate { high + COMPRESSOR_SAG } else { low - VACUUM_SAG };
         let duty = Duty::from_percent(duty.percent() - DEAD_ZONE_PERCENT * self.widening);
         LEAST_FLOW * model.opening(mode, duty) * model.open_rate(mode, opposed_at).0.abs()
     }

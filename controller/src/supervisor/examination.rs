@@ -34,6 +34,8 @@ const SLIGHT_VACUUM: Kpa = Kpa(-15.0);
 pub(super) enum Suspicion {
     /// Only a valve that is stuck open is looked for.
     Swinging,
+    /// A leak as well, and no air is moved.
+    Leaking,
     /// The run stops with this fault, unless a stuck valve is behind it.
     PastLimit(FaultKind),
     RoseUnbidden,
@@ -89,6 +91,7 @@ pub(super) struct Examination {
     /// In kPa/s.
     drift: f64,
     leak: Option<f64>,
+    drifts_judged: bool,
     flowed: PerMode<bool>,
     vacuum_failed: bool,
 }
@@ -104,6 +107,7 @@ impl Examination {
             frozen: true,
             drift: 0.0,
             leak: None,
+            drifts_judged: false,
             flowed: PerMode::default(),
             vacuum_failed: false,
         }
@@ -116,7 +120,7 @@ impl Examination {
 
     /// How many times the model's leak it has found, once a stuck valve is ruled out.
     pub fn leak(&self) -> Option<f64> {
-        self.leak.filter(|_| self.step == Step::Flow)
+        self.leak.filter(|_| self.drifts_judged)
     }
 
     /// For when the valves may not have obeyed.
@@ -165,7 +169,8 @@ impl Examination {
         }
         self.drift = motion.change() / motion.seconds;
         let modelled = patient.model.leak_rate(motion.from).0.abs();
-        let healthy = (1.6 * fastest(motion.from) * modelled).max(1.6 * modelled + patient.rebound.most_rate(mode));
+        let healthy = (1.6 * fastest(motion.from) * modelled)
+            .max(1.6 * modelled + patient.rebound.most_rate(mode));
         let leaks = motion.travel(mode) > clear && mode.sign() * self.drift > healthy + DRIFT_NOISE;
         self.leak = leaks.then(|| self.drift.abs() / modelled.max(1.0));
         if motion.travel(mode) < 0.75 * clear {
@@ -192,8 +197,9 @@ impl Examination {
 
     fn after_drifts(&mut self, reading: Reading, patient: &Patient) -> Option<Verdict> {
         let pressure = reading.pressure;
+        self.drifts_judged = self.suspicion == Suspicion::Leaking;
         match self.suspicion {
-            Suspicion::Swinging => return Some(Verdict::Sound),
+            Suspicion::Swinging | Suspicion::Leaking => return Some(Verdict::Sound),
             Suspicion::PastLimit(FaultKind::UnderPressure(_)) => {
                 return self.begin(Step::Flow, Mode::Inflate, reading.time);
             }
@@ -285,6 +291,7 @@ impl Examination {
     }
 
     fn begin(&mut self, step: Step, mode: Mode, takes_effect: Duration) -> Option<Verdict> {
+        self.drifts_judged = step == Step::Flow;
         (self.step, self.trial) = (step, Trial::new(mode, takes_effect));
         None
     }

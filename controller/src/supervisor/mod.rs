@@ -8,6 +8,7 @@ mod channel;
 mod conduct;
 mod envelope;
 mod examination;
+mod hearsay;
 mod outage;
 mod rebound;
 mod sensor_watch;

@@ -6,9 +6,10 @@ use clap::Args;
 
 use super::options::{BatchOptions, JsonOption};
 use crate::compare::{self, Cell, Comparison, FITTED_NOTE, Layout, ResultTable};
-use crate::error::{Result, Status};
+use crate::error::{Problem, Result, Status};
 use crate::files::write_whole;
 use crate::laws::Laws;
+use crate::program::Playback;
 use crate::rig::Rig;
 use crate::run::catch_signals;
 use crate::{console, page};
@@ -34,6 +35,8 @@ pub(super) struct Arguments {
     #[arg(long, value_name = "DIR", default_value = "hil-compare")]
     report: PathBuf,
     #[command(flatten)]
+    playback: Playback,
+    #[command(flatten)]
     batch: BatchOptions,
     #[command(flatten)]
     output: JsonOption,
@@ -43,9 +46,9 @@ pub(super) fn run(arguments: &Arguments, laws: &Laws) -> Result<Status> {
     let rig = Rig::load(&arguments.rig, &arguments.settings)?;
     let comparison = Comparison {
         layouts: if arguments.references.is_empty() {
-            Layout::published(&Rig::load("paper", &arguments.settings)?, &rig)?
+            Layout::published(&simulated(&arguments.settings)?, &rig, arguments.playback)?
         } else {
-            vec![Layout::own(&rig, &arguments.references)?]
+            vec![Layout::own(&rig, &arguments.references, arguments.playback)?]
         },
         laws: laws.select(&arguments.controllers)?,
         seeds: arguments.batch.seeds(arguments.seed),
@@ -73,6 +76,19 @@ pub(super) fn run(arguments: &Arguments, laws: &Laws) -> Result<Status> {
         Status::RigFault
     } else {
         Status::Passed
+    })
+}
+
+fn simulated(settings: &[String]) -> Result<Rig> {
+    let remedy = "with --reference, the laws run on --rig alone, as it is set";
+    if settings.iter().any(|setting| setting.contains("plant.load.kind")) {
+        return Err(Problem::new("the paper's tables choose their own loads", remedy));
+    }
+    Rig::load("paper", settings).map_err(|problem| {
+        Problem::new(
+            format!("on `paper`, which the simulation tables use, {}", problem.message),
+            remedy,
+        )
     })
 }
 

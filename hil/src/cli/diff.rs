@@ -8,6 +8,7 @@ use clap::Args;
 use super::options::JsonOption;
 use crate::console;
 use crate::error::{Problem, Result, Status};
+use crate::files::Hints;
 use crate::telemetry::{Telemetry, compare};
 
 #[derive(Debug, Args)]
@@ -20,6 +21,8 @@ pub(super) struct Arguments {
     #[arg(long, value_name = "KPA", allow_negative_numbers = true)]
     tolerance: Option<f64>,
     #[command(flatten)]
+    hints: Hints,
+    #[command(flatten)]
     output: JsonOption,
 }
 
@@ -30,7 +33,10 @@ pub(super) fn run(arguments: &Arguments) -> Result<Status> {
             "give a finite one of 0 or more",
         ));
     }
-    let (a, b) = (Telemetry::read(&arguments.a)?, Telemetry::read(&arguments.b)?);
+    let (a, b) = (
+        Telemetry::read(&arguments.a, arguments.hints)?,
+        Telemetry::read(&arguments.b, arguments.hints)?,
+    );
     let differences = compare(&a, &b, arguments.tolerance.map(Kpa));
     if arguments.output.json {
         say!(

@@ -4,6 +4,7 @@ mod campaign;
 mod compare;
 mod diff;
 mod doctor;
+mod identify;
 mod metrics;
 mod options;
 mod plant;
@@ -49,6 +50,8 @@ enum Command {
     Compare(compare::Arguments),
     /// Run laws over ranges of rig keys and over seeds, to tune them or to find their worst case
     Sweep(sweep::Arguments),
+    /// Measure channels, and write a rig file with their models
+    Identify(identify::Arguments),
     /// Check a rig's wiring and health
     Doctor(doctor::Arguments),
     /// Run any program with a virtual rig, in real time, at /dev/i2c-200
@@ -70,6 +73,7 @@ pub(crate) fn main(laws: &Laws) -> ExitCode {
         Command::Rig(arguments) => rig::run(&arguments),
         Command::Compare(arguments) => compare::run(&arguments, laws),
         Command::Sweep(arguments) => sweep::run(&arguments, laws),
+        Command::Identify(arguments) => identify::run(&arguments, laws),
         Command::Doctor(arguments) => doctor::run(&arguments, laws),
         Command::Campaign(arguments) => campaign::run(&arguments, laws),
         Command::Guard { chips } => Ok(crate::binding::keep_watch(&chips)),

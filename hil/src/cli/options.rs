@@ -85,12 +85,12 @@ pub(super) fn keep_inputs<'a>(
     out: &Path,
     inputs: impl IntoIterator<Item = &'a Path>,
 ) -> Result<()> {
-    let Ok(target) = out.canonicalize() else { return Ok(()) };
-    if target.is_file()
-        && inputs.into_iter().any(|input| input.canonicalize().is_ok_and(|input| input == target))
-    {
+    // One that does not exist yet may be another output.
+    let resolved = |path: &Path| path.canonicalize().or_else(|_| std::path::absolute(path)).ok();
+    let is_device = out.exists() && !out.is_file();
+    if !is_device && inputs.into_iter().any(|input| resolved(input) == resolved(out)) {
         return Err(Problem::new(
-            format!("--out would replace {}, which is an input", out.display()),
+            format!("an output would replace {}, which is an input", out.display()),
             "name another file",
         ));
     }

@@ -6,7 +6,7 @@ use clap::Args;
 
 use super::options::keep_inputs;
 use crate::error::{Problem, Result, Status};
-use crate::files::write_whole;
+use crate::files::{Hints, write_whole};
 use crate::plot::{self, Trace};
 use crate::telemetry::Telemetry;
 
@@ -18,6 +18,8 @@ pub(super) struct Arguments {
     /// The picture to write: .svg or .png
     #[arg(long, value_name = "FILE")]
     out: PathBuf,
+    #[command(flatten)]
+    hints: Hints,
 }
 
 pub(super) fn run(arguments: &Arguments) -> Result<Status> {
@@ -35,7 +37,7 @@ pub(super) fn run(arguments: &Arguments) -> Result<Status> {
     keep_inputs(&arguments.out, arguments.files.iter().map(PathBuf::as_path))?;
     let mut traces = Vec::new();
     for path in &arguments.files {
-        let file = Telemetry::read(path)?;
+        let file = Telemetry::read(path, arguments.hints)?;
         for (number, rows) in &file.channels {
             let mut trace = Trace::new(match (arguments.files.len(), file.channels.len()) {
                 (1, _) => format!("channel {number}"),

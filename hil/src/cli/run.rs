@@ -10,21 +10,23 @@ use crate::error::{Result, Status};
 use crate::files::Table;
 use crate::laws::Laws;
 use crate::metrics;
-use crate::program::{Drive, Program, Reference, select_channels};
+use crate::program::{Drive, Playback, Program, Reference, select_channels};
 use crate::run::{Outcome, Recorder, Run, catch_signals};
 use crate::telemetry::TelemetryWriter;
 
 #[derive(Debug, Args)]
 pub(super) struct Arguments {
-    /// `multi-step`, `sine:HZ[:KPA]`, `steps:KPA,KPA…[:SECONDS]`, or a table of time_s and pressures
+    /// `multi-step`, `sine:HZ[:KPA]`, `steps:KPA,KPA…[:SECONDS]`, a table of times and pressures, or a Ctrl-P trajectory
     #[arg(long, value_name = "REF", required_unless_present = "drive")]
     reference: Option<String>,
     /// Open loop from a table of time_s, mode and duty_pct
-    #[arg(long, value_name = "FILE", conflicts_with = "reference")]
+    #[arg(long, value_name = "FILE", conflicts_with_all = ["reference", "repeat", "speed"])]
     drive: Option<PathBuf>,
     /// Such as 1,5-8 or all [default: 1, or one for each column of the table]
     #[arg(long, value_name = "LIST")]
     channels: Option<String>,
+    #[command(flatten)]
+    playback: Playback,
     #[command(flatten)]
     faults: FaultOption,
     /// Write the telemetry to this CSV file
@@ -41,11 +43,11 @@ pub(super) struct Arguments {
 pub(super) fn run(arguments: &Arguments, laws: &Laws) -> Result<Status> {
     let run = plan(arguments, laws)?;
     if let Some(out) = &arguments.out {
-        let named = [arguments.reference.as_ref(), Some(&run.rig.name)]
-            .into_iter()
-            .flatten()
-            .map(Path::new);
-        keep_inputs(out, named.chain(arguments.drive.as_deref()))?;
+        let reference = arguments.reference.iter().map(Path::new).filter(|path| path.exists());
+        keep_inputs(
+            out,
+            run.rig.files.iter().chain(&arguments.drive).map(PathBuf::as_path).chain(reference),
+        )?;
     }
     catch_signals()?;
     let file = arguments.out.as_deref().map(TelemetryWriter::create).transpose()?;
@@ -69,10 +71,13 @@ fn plan(arguments: &Arguments, laws: &Laws) -> Result<Run> {
     let (channels, program) = match &arguments.drive {
         Some(drive) => (
             select_channels(list.unwrap_or("1"), rig.channels.len())?,
-            Program::Drive(Drive::from_table(&Table::read(drive)?)?),
+            Program::Drive(Drive::from_table(&Table::read(drive, arguments.playback.hints)?)?),
         ),
-        None => Reference::parse(arguments.reference.as_deref().unwrap_or_default())?
-            .assign(&rig, list)?,
+        None => Reference::played(
+            arguments.reference.as_deref().unwrap_or_default(),
+            arguments.playback,
+        )?
+        .assign(&rig, list)?,
     };
     let faults = arguments.faults.parse(&rig)?;
     let run = Run {

@@ -10,7 +10,7 @@ use crate::error::{Problem, Result, Status};
 use crate::files::{Output, write_whole};
 use crate::laws::{DEFAULT_LAW, Laws};
 use crate::metrics::{Metric, Pressure};
-use crate::program::Reference;
+use crate::program::{Playback, Reference};
 use crate::run::{catch_signals, quoted};
 use crate::sweep::{Axis, Summary, Sweep, Tally};
 
@@ -47,6 +47,8 @@ pub(super) struct Arguments {
     #[arg(long, value_name = "FILE")]
     out: Option<PathBuf>,
     #[command(flatten)]
+    playback: Playback,
+    #[command(flatten)]
     rig: RigOptions,
     #[command(flatten)]
     batch: BatchOptions,
@@ -66,7 +68,7 @@ pub(super) fn run(arguments: &Arguments, laws: &Laws) -> Result<Status> {
         references: arguments
             .references
             .iter()
-            .map(|name| Reference::parse(name))
+            .map(|name| Reference::played(name, arguments.playback))
             .collect::<Result<_>>()?,
         channels: arguments.channels.clone(),
         seeds: arguments.batch.seeds(arguments.rig.seed),
@@ -74,7 +76,14 @@ pub(super) fn run(arguments: &Arguments, laws: &Laws) -> Result<Status> {
     };
     let runs = sweep.check()?;
     if let Some(out) = &arguments.out {
-        keep_inputs(out, arguments.references.iter().chain([&sweep.rig.name]).map(Path::new))?;
+        keep_inputs(
+            out,
+            arguments
+                .references
+                .iter()
+                .map(Path::new)
+                .chain(sweep.rig.files.iter().map(PathBuf::as_path)),
+        )?;
         Output::create(out)?;
     }
     catch_signals()?;
@@ -86,6 +95,9 @@ pub(super) fn run(arguments: &Arguments, laws: &Laws) -> Result<Status> {
         say!("{:#}", serde_json::json!(summary));
     } else {
         print(&sweep, &summary);
+    }
+    for axis in sweep.idle_axes(&scores) {
+        warn!("warning: `{}` changed no result. Check --controller and --channels", axis.key);
     }
     if let Some(out) = &arguments.out {
         write_whole(out, sweep.to_csv(&scores).as_bytes())?;

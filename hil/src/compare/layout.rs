@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use crate::error::Result;
 use crate::metrics::{Metric, Pressure};
-use crate::program::{Program, Reference};
+use crate::program::{Playback, Program, Reference};
 use crate::rig::Rig;
 
 const STEPS: (&[&str], &[Metric]) = (
@@ -44,9 +44,9 @@ pub(crate) struct Layout {
 }
 
 impl Experiment {
-    fn new(rig: Rig, load: &'static str, reference: &str) -> Result<Self> {
+    fn new(rig: Rig, load: &'static str, reference: &str, playback: Playback) -> Result<Self> {
         rig.require_virtual("a comparison")?;
-        let (channels, program) = Reference::parse(reference)?.assign(&rig, None)?;
+        let (channels, program) = Reference::played(reference, playback)?.assign(&rig, None)?;
         Ok(Self { rig: Arc::new(rig), load, reference: reference.to_owned(), channels, program })
     }
 
@@ -61,7 +61,7 @@ impl Experiment {
 
 impl Layout {
     /// The paper's four. `twin` stands in for its hardware.
-    pub fn published(simulated: &Rig, twin: &Rig) -> Result<Vec<Self>> {
+    pub fn published(simulated: &Rig, twin: &Rig, playback: Playback) -> Result<Vec<Self>> {
         let mut layouts = Vec::new();
         for (setting, rig, pressure, loads) in [
             ("simulation", simulated, Pressure::True, &["fixed"][..]),
@@ -75,6 +75,7 @@ impl Layout {
                             rig.with_everywhere("plant.load.kind", load)?,
                             load,
                             reference,
+                            playback,
                         )?);
                     }
                 }
@@ -92,9 +93,10 @@ impl Layout {
         Ok(layouts)
     }
 
-    pub fn own(rig: &Rig, references: &[String]) -> Result<Self> {
-        let experiments =
-            references.iter().map(|reference| Experiment::new(rig.clone(), "", reference));
+    pub fn own(rig: &Rig, references: &[String], playback: Playback) -> Result<Self> {
+        let experiments = references
+            .iter()
+            .map(|reference| Experiment::new(rig.clone(), "", reference, playback));
         Ok(Self {
             title: "The laws side by side".to_owned(),
             setting: "",

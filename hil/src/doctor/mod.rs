@@ -158,7 +158,7 @@ impl Checkup {
             rig: Arc::clone(&self.rig),
             law: self.law.clone(),
             channels: watched,
-            program: Program::Track { name: "doctor".to_owned(), signals: Vec::new() },
+            program: Program::Drive(Default::default()),
             seed: self.seed,
             faults: self.faults.clone(),
         };

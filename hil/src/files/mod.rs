@@ -1,9 +1,17 @@
 //! Reading users' files, and writing ours.
 
+mod column;
+mod header;
+mod numbers;
 mod output;
+mod records;
 mod table;
 mod text;
+mod units;
+pub(crate) mod yaml;
 
+pub(crate) use numbers::Decimal;
 pub(crate) use output::{Output, csv_row, write_whole};
-pub(crate) use table::{Cells, Table};
+pub(crate) use table::{Cells, Hints, MOST_TABLE_BYTES, Measured, Table};
 pub(crate) use text::{MEBIBYTE, Text};
+pub(crate) use units::{PressureUnit, TimeUnit};

@@ -14,13 +14,28 @@ use crate::error::{Problem, Result};
 pub(crate) struct Output {
     file: File,
     target: PathBuf,
-    /// `None` for a device or a pipe, which must not be replaced.
+    /// `None` if it is written in place, as a device or a pipe must be.
     draft: Option<TempPath>,
 }
 
 impl Output {
     pub fn create(path: &Path) -> Result<Self> {
         Self::open(path).map_err(|error| cannot_write(path, &error))
+    }
+
+    /// With no draft, so that what has been written outlives a crash.
+    pub fn in_place(path: &Path, appends: bool) -> Result<Self> {
+        let file = OpenOptions::new()
+            .create(true)
+            .write(true)
+            .append(appends)
+            .truncate(!appends)
+            .open(path);
+        Ok(Self {
+            file: file.map_err(|error| cannot_write(path, &error))?,
+            target: path.into(),
+            draft: None,
+        })
     }
 
     fn open(path: &Path) -> io::Result<Self> {

@@ -1,170 +1,293 @@
-//! Tables of comma-separated values under a header.
+//! Tables as people save them. References, drives, logs and telemetry all come through here.
 
+use std::cell::OnceCell;
 use std::path::Path;
 
-use csv::{Reader, ReaderBuilder, StringRecord};
+use clap::Args;
 
+use super::column::{Column, Unit};
+use super::header::Header;
+use super::numbers::{Decimal, Written};
+use super::records::{Delimiter, starts_with_spreadsheet_error};
+use super::units::{PressureUnit, TimeUnit};
 use super::{MEBIBYTE, Text};
-use crate::error::{Place, Problem, Result};
+use crate::error::{Problem, Result};
 
-const MOST_BYTES: u64 = 2048 * MEBIBYTE;
+pub(crate) const MOST_TABLE_BYTES: u64 = 2048 * MEBIBYTE;
+const MOST_LINES: usize = 100_000_000;
+
+/// What a file may leave open.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Args)]
+pub(crate) struct Hints {
+    /// The unit of a file's pressures, where its header names none [default for a trajectory: psi]
+    #[arg(long, value_name = "UNIT", ignore_case = true)]
+    pub unit: Option<PressureUnit>,
+    /// The unit of a table's times, where its header names none [default: s]
+    #[arg(long, value_name = "UNIT", ignore_case = true)]
+    pub time_unit: Option<TimeUnit>,
+    /// A table's decimal mark, where only numbers like 1,250 would show it
+    #[arg(long, value_name = "MARK", ignore_case = true)]
+    pub decimal: Option<Decimal>,
+}
 
 #[derive(Debug)]
 pub(crate) struct Table {
     text: Text,
-    /// In lower case.
-    pub columns: Vec<String>,
-    header_offset: usize,
+    header: Header,
+    pub hints: Hints,
+    /// Found by reading every row, if some number needs it.
+    decimal: OnceCell<Option<Decimal>>,
+}
+
+/// A column with its unit.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Measured<U> {
+    pub index: usize,
+    pub unit: U,
 }
 
 /// One row.
 pub(crate) struct Cells<'a> {
     table: &'a Table,
-    record: &'a StringRecord,
-    offset: usize,
+    cells: &'a [&'a str],
+    pub line: usize,
 }
 
 impl Table {
-    pub fn read(path: &Path) -> Result<Self> {
-        Self::new(Text::read(path, MOST_BYTES)?)
+    pub fn read(path: &Path, hints: Hints) -> Result<Self> {
+        Self::new(Text::read(path, MOST_TABLE_BYTES)?, hints)
     }
 
-    pub fn new(text: Text) -> Result<Self> {
-        if let Some(line) = text.content.lines().position(starts_with_spreadsheet_error) {
-            let problem = Problem::new(
-                "this row starts with a spreadsheet's error",
-                "mend the formula, and export the table again",
-            );
-            return Err(problem.at(text.line(line + 1)));
-        }
-        let mut header = StringRecord::new();
-        let Some(header_offset) = next_record(&mut reader(&text), &mut header) else {
+    pub fn new(text: Text, hints: Hints) -> Result<Self> {
+        if text.content.len() > MOST_LINES
+            && text.content.bytes().filter(|byte| *byte == b'\n').count() > MOST_LINES
+        {
             return Err(Problem::new(
-                format!("{} is empty", text.name),
-                "start it with a header that has a `time_s` column",
+                format!("{} has over {MOST_LINES} lines", text.name),
+                "thin it out, or split it",
             ));
-        };
-        let columns = header.iter().map(|name| bare(name).to_lowercase()).collect();
-        Ok(Self { text, columns, header_offset })
+        }
+        Ok(Self { header: Header::find(&text)?, text, hints, decimal: OnceCell::new() })
     }
 
     pub fn name(&self) -> &str {
         &self.text.name
     }
 
-    pub fn header_problem(&self, message: impl Into<String>, remedy: impl Into<String>) -> Problem {
-        Problem::new(message, remedy).at(self.text.line_around(self.header_offset))
+    pub fn into_text(self) -> Text {
+        self.text
     }
 
-    pub fn optional_column(&self, name: &str) -> Option<usize> {
-        self.columns.iter().position(|column| column == name)
+    pub fn columns(&self) -> &[Column] {
+        &self.header.columns
+    }
+
+    pub fn has_header(&self) -> bool {
+        !self.header.is_missing
+    }
+
+    pub fn header_problem(&self, message: impl Into<String>, remedy: impl Into<String>) -> Problem {
+        Problem::new(message, remedy).at(self.text.line(self.header.line))
+    }
+
+    /// The column with our own `heading`, or else the only one that goes by any of `names`.
+    pub fn optional_column(&self, heading: &str, names: &[&str]) -> Result<Option<usize>> {
+        self.only(heading, |column| names.contains(&column.name.as_str()))
     }
 
     /// `example` is a header that would do.
-    pub fn column(&self, name: &str, example: &str) -> Result<usize> {
-        let message = match self.columns.iter().filter(|column| *column == name).count() {
-            0 => format!("the header has no `{name}` column"),
-            1 => return Ok(self.optional_column(name).unwrap_or_default()),
-            _ => format!("the header has more than one `{name}` column"),
+    pub fn column(&self, heading: &str, names: &[&str], example: &str) -> Result<usize> {
+        self.optional_column(heading, names)?.ok_or_else(|| self.lacks(heading, example))
+    }
+
+    fn only(&self, heading: &str, will_do: impl Fn(&Column) -> bool) -> Result<Option<usize>> {
+        let those = |holds: &dyn Fn(&Column) -> bool| -> Vec<_> {
+            (0..self.columns().len()).filter(|index| holds(&self.columns()[*index])).collect()
         };
-        Err(self.header_problem(
-            message,
-            format!(
-                "start the file with a header like `{example}`, with commas between the columns"
+        let exact = those(&|column| column.heading.eq_ignore_ascii_case(heading));
+        match (if exact.is_empty() { those(&will_do) } else { exact })[..] {
+            [] => Ok(None),
+            [index] => Ok(Some(index)),
+            _ => Err(self.header_problem(
+                format!("the header has more than one `{heading}` column"),
+                format!("name the one that counts `{heading}`, and no other"),
+            )),
+        }
+    }
+
+    fn lacks(&self, heading: &str, example: &str) -> Problem {
+        self.header_problem(
+            format!("the header has no `{heading}` column"),
+            format!("start the file with a header like `{example}`"),
+        )
+    }
+
+    /// With no header, it is the first column.
+    pub fn time(&self, example: &str) -> Result<Measured<TimeUnit>> {
+        let index = if self.has_header() { self.only("time_s", Column::is_time)? } else { Some(0) };
+        let index = index.ok_or_else(|| self.lacks("time_s", example))?;
+        let unit = match (self.columns()[index].unit, self.hints.time_unit) {
+            (Unit::Time(stated), Some(given)) if stated != given => {
+                return Err(self.contradiction(index, "--time-unit"));
+            }
+            (Unit::Time(unit), _) | (_, Some(unit)) => unit,
+            _ => TimeUnit::S,
+        };
+        Ok(Measured { index, unit })
+    }
+
+    /// A pressure's unit is never guessed.
+    pub fn pressure(&self, index: usize) -> Result<Measured<PressureUnit>> {
+        let what = self.describe(index);
+        let (message, remedy) = match (self.columns()[index].unit, self.hints.unit) {
+            (Unit::Gauge(stated), Some(given)) if stated != given => {
+                return Err(self.contradiction(index, "--unit"));
+            }
+            (Unit::Gauge(unit), _) | (Unit::Unstated, Some(unit)) => {
+                return Ok(Measured { index, unit });
+            }
+            (Unit::Unstated, None) => (
+                format!("{what} does not say which unit its pressures are in"),
+                "name the unit in a header like `time_s,pressure_kpa`, or give it with --unit, as in --unit psi",
             ),
-        ))
+            (Unit::Absolute, _) => (
+                format!("{what} is an absolute pressure"),
+                "subtract the room's pressure, and name the column as a gauge pressure",
+            ),
+            (Unit::Time(_) | Unit::Other, _) => (
+                format!("{what} is not named as a pressure"),
+                "remove the column, or end its name in a unit of pressure, as in `thumb_kpa`",
+            ),
+        };
+        Err(self.header_problem(message, remedy))
+    }
+
+    fn contradiction(&self, index: usize, option: &str) -> Problem {
+        self.header_problem(
+            format!("{} names another unit than {option} does", self.describe(index)),
+            format!("leave {option} out, or correct the header"),
+        )
+    }
+
+    fn describe(&self, index: usize) -> String {
+        match self.columns()[index].heading.as_str() {
+            "" => format!("column {}", index + 1),
+            heading => format!("column `{heading:.60}`"),
+        }
     }
 
     /// Visits each row under the header. There must be one.
     pub fn for_each_row(&self, mut visit: impl FnMut(&Cells) -> Result<()>) -> Result<()> {
-        let (mut reader, mut record) = (reader(&self.text), StringRecord::new());
-        next_record(&mut reader, &mut record);
-        let mut any = false;
-        while let Some(offset) = next_record(&mut reader, &mut record) {
-            let cells = Cells { table: self, record: &record, offset };
-            if record.len() != self.columns.len() {
+        let (mut records, mut cells, mut any) =
+            (self.header.records(&self.text), Vec::new(), false);
+        while let Some((line, text)) = records.next(&mut cells) {
+            let row = Cells { table: self, cells: &cells, line };
+            if starts_with_spreadsheet_error(text) {
+                return Err(row.problem(
+                    "this row starts with a spreadsheet's error",
+                    "mend the formula, and export the table again",
+                ));
+            } else if !self.header.fits(&cells) {
                 let message = format!(
                     "this row has {} values, and the header {}",
-                    record.len(),
-                    self.columns.len()
+                    cells.len(),
+                    self.columns().len()
                 );
-                return Err(cells.problem(message, "give one value for each column, with commas between them and `.` as the decimal mark"));
+                return Err(row.problem(message, "give one value for each column. With decimal commas, part the columns by semicolons or tabs"));
             }
-            visit(&cells)?;
+            visit(&row)?;
             any = true;
         }
-        if any {
-            Ok(())
-        } else {
-            Err(self.header_problem("there are no rows under the header", "add the rows"))
-        }
+        any.then_some(()).ok_or_else(|| {
+            self.header_problem("there are no rows under the header", "add the rows")
+        })
     }
 
-    /// The place of a row that [`Cells::offset`] named.
-    pub fn place(&self, offset: usize) -> Place {
-        self.text.line_around(offset)
+    /// The one decimal mark that the file's clear numbers have. With none, it is a point unless
+    /// semicolons part the columns, as they do where the mark is a comma.
+    fn decimal(&self) -> Option<Decimal> {
+        let scan = || {
+            let (mut records, mut cells) = (self.header.records(&self.text), Vec::new());
+            let (mut point, mut comma) = (false, false);
+            while records.next(&mut cells).is_some() {
+                for cell in &cells {
+                    if !(cell.contains(',') && !comma || cell.contains('.') && !point) {
+                        continue;
+                    }
+                    let Written::Plain(_, Some(mark)) = Written::read(cell) else { continue };
+                    *(if mark == Decimal::Point { &mut point } else { &mut comma }) = true;
+                }
+            }
+            let may_group = self.header.delimiter == Delimiter::Mark(b';');
+            match (point, comma) {
+                (false, true) => Some(Decimal::Comma),
+                (_, false) if point || !may_group => Some(Decimal::Point),
+                _ => None,
+            }
+        };
+        *self.decimal.get_or_init(|| self.hints.decimal.or_else(scan))
     }
 }
 
 impl Cells<'_> {
-    pub fn offset(&self) -> usize {
-        self.offset
-    }
-
     pub fn problem(&self, message: impl Into<String>, remedy: impl Into<String>) -> Problem {
-        Problem::new(message, remedy).at(self.table.place(self.offset))
+        Problem::new(message, remedy).at(self.table.text.line(self.line))
     }
 
     pub fn text(&self, column: usize) -> &str {
-        bare(self.record.get(column).unwrap_or_default())
+        self.cells.get(column).copied().unwrap_or_default()
     }
 
     pub fn number(&self, column: usize) -> Result<f64> {
-        let (text, name) = (self.text(column), &self.table.columns[column]);
-        text.parse().ok().filter(|number: &f64| number.is_finite()).ok_or_else(|| {
-            let shown: String = text.chars().take(40).collect();
-            let message = if text.is_empty() {
-                format!("`{name}` is empty")
-            } else {
-                format!("`{name}` is `{shown}`, which is not a finite number")
-            };
-            self.problem(message, "write a plain number such as -12.5, or remove the row")
-        })
+        self.parse(self.text(column), column)
     }
 
-    pub fn optional_number(&self, column: usize) -> Result<Option<f64>> {
-        if self.text(column).is_empty() { Ok(None) } else { self.number(column).map(Some) }
+    /// It may end in its sign.
+    pub fn percent(&self, column: usize) -> Result<f64> {
+        let text = self.text(column);
+        self.parse(text.strip_suffix('%').map_or(text, str::trim_end), column)
     }
-}
 
-/// Such as `#DIV/0!` or `#N/A`, in any language. Taken for a comment, its row would silently vanish.
-fn starts_with_spreadsheet_error(line: &str) -> bool {
-    line.strip_prefix('#').and_then(|rest| rest.split_once(',')).is_some_and(|(word, _)| {
-        !word.contains(|c: char| c.is_lowercase() || c.is_whitespace())
-            && (word.ends_with(['!', '?', '#']) || word.starts_with('N') && word.len() <= 4)
-    })
-}
+    pub fn seconds(&self, column: Measured<TimeUnit>) -> Result<f64> {
+        self.number(column.index).map(|value| column.unit.to_seconds(value))
+    }
 
-/// After a space, quotes are left in a cell.
-fn bare(cell: &str) -> &str {
-    cell.trim().trim_matches('"').trim()
-}
+    pub fn kpa(&self, column: Measured<PressureUnit>) -> Result<f64> {
+        self.number(column.index).map(|value| column.unit.to_kpa(value))
+    }
 
-fn reader(text: &Text) -> Reader<&[u8]> {
-    ReaderBuilder::new()
-        .has_headers(false)
-        .flexible(true)
-        .comment(Some(b'#'))
-        .from_reader(text.content.as_bytes())
-}
+    pub fn is_empty(&self, column: usize) -> bool {
+        self.text(column).is_empty()
+    }
 
-/// Passes over rows of empty cells, and returns an offset on the record's last line.
-fn next_record(reader: &mut Reader<&[u8]>, record: &mut StringRecord) -> Option<usize> {
-    // A flexible reader of valid UTF-8 in memory has no way to fail.
-    while reader.read_record(record).ok()? {
-        if !record.as_slice().trim().is_empty() {
-            return Some((reader.position().byte() as usize).saturating_sub(1));
+    fn parse(&self, text: &str, column: usize) -> Result<f64> {
+        let plain = text.parse().ok().filter(|number: &f64| number.is_finite());
+        let may_group = matches!(text.as_bytes(), [.., b'.', _, _, _]);
+        if let Some(number) =
+            plain.filter(|_| !may_group || self.table.decimal() == Some(Decimal::Point))
+        {
+            return Ok(number);
+        }
+        let what = || self.table.describe(column);
+        match Written::read(text) {
+            Written::Plain(value, _) => Ok(value),
+            Written::Either { mark, fraction, .. } if self.table.decimal() == Some(mark) => {
+                Ok(fraction)
+            }
+            Written::Either { thousands, .. } if self.table.hints.decimal.is_some() => {
+                Ok(thousands)
+            }
+            Written::Either { fraction, thousands, .. } => Err(self.problem(
+                format!("`{text}` in {} is ambiguous: it may be {fraction} or {thousands}", what()),
+                "say which mark is the decimal one, with --decimal point or --decimal comma",
+            )),
+            Written::NoNumber => Err(self.problem(
+                match text {
+                    "" => format!("{} is empty", what()),
+                    _ => format!("`{text:.40}` in {} is not a finite number", what()),
+                },
+                "write a plain number such as -12.5, or remove the row",
+            )),
         }
     }
-    None
 }

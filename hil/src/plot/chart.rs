@@ -8,8 +8,8 @@ use plotters::prelude::*;
 use super::trace::{Curve, Trace};
 
 pub(super) const FONT: &str = "sans-serif";
-const INK: RGBColor = RGBColor(40, 44, 52);
-const GRID: RGBColor = RGBColor(228, 231, 236);
+pub(super) const INK: RGBColor = RGBColor(40, 44, 52);
+pub(super) const GRID: RGBColor = RGBColor(228, 231, 236);
 const PALE: RGBColor = RGBColor(240, 178, 110);
 /// Okabe and Ito's, which colour-blind readers can tell apart.
 const COLOURS: [RGBColor; 6] = [
@@ -29,7 +29,11 @@ const MOST_LEGEND_ENTRIES: usize = 5 * LEGEND_COLUMNS;
 type Drawn<B> = Result<(), DrawingAreaErrorKind<<B as DrawingBackend>::ErrorType>>;
 type Line = (Vec<(f64, f64)>, RGBColor);
 
-fn colour(index: usize) -> RGBColor {
+pub(super) fn tick_label(value: &f64) -> String {
+    format!("{}", (value * 1e6).round() / 1e6 + 0.0)
+}
+
+pub(super) fn colour(index: usize) -> RGBColor {
     let (red, green, blue) = Palette99::pick(index).rgb();
     COLOURS.get(index).copied().unwrap_or(RGBColor(red, green, blue))
 }
@@ -120,7 +124,7 @@ fn draw_panel<B: DrawingBackend>(
         .y_label_area_size((LEFT - MARGIN) * scale)
         .x_label_area_size(if is_mode { 42 * scale } else { 0 })
         .build_cartesian_2d(time, values)?;
-    let number = |value: &f64| format!("{}", (value * 1e6).round() / 1e6 + 0.0);
+
     let mode = |value: &f64| if *value > 0.5 { "inflate" } else { "deflate" }.to_owned();
     chart
         .configure_mesh()
@@ -131,8 +135,8 @@ fn draw_panel<B: DrawingBackend>(
         .label_style((FONT, 15 * scale, &INK))
         .x_labels(15)
         .y_labels(if is_mode { 2 } else { (area.dim_in_pixel().1 / (20 * scale)) as usize })
-        .x_label_formatter(&number)
-        .y_label_formatter(if is_mode { &mode } else { &number })
+        .x_label_formatter(&tick_label)
+        .y_label_formatter(if is_mode { &mode } else { &tick_label })
         .x_desc("time, s")
         .y_desc(title)
         .draw()?;
@@ -173,7 +177,7 @@ fn draw_legend<B: DrawingBackend>(
 }
 
 /// Never empty, which an axis cannot be.
-fn extent(values: impl Iterator<Item = f64>, padding: f64) -> Range<f64> {
+pub(super) fn extent(values: impl Iterator<Item = f64>, padding: f64) -> Range<f64> {
     let (low, high) =
         values.fold((f64::MAX, f64::MIN), |(low, high), value| (low.min(value), high.max(value)));
     match high - low {

@@ -1,8 +1,10 @@
 //! Pressure, error, duty and mode over time, as SVG or PNG.
 
 mod chart;
+mod figure;
 mod trace;
 
+pub(crate) use figure::{Figure, Series};
 pub(crate) use trace::Trace;
 
 use std::sync::Once;

@@ -62,6 +62,12 @@ impl Curve {
     }
 }
 
+pub(super) fn thinned(points: Vec<Point>) -> Vec<Point> {
+    let mut curve = Curve::default();
+    points.into_iter().for_each(|(x, y)| curve.add(x, Some(y).filter(|y| y.is_finite())));
+    curve.points()
+}
+
 #[derive(Debug, Clone, Default)]
 pub(crate) struct Trace {
     pub label: String,

@@ -4,29 +4,31 @@ use bipneu_controller::Command;
 
 use super::{next_time, require_duration};
 use crate::error::Result;
-use crate::files::Table;
-use crate::telemetry::read_command;
+use crate::files::{Hints, Table};
+use crate::telemetry::CommandColumns;
+
+const HEADER: &str = "time_s,mode,duty_pct";
 
 /// Each command holds until the next row.
-#[derive(Debug, Clone)]
+#[derive(Debug, Clone, Default)]
 pub(crate) struct Drive {
     pub name: String,
+    pub hints: Hints,
     times: Vec<f64>,
     commands: Vec<Command>,
 }
 
 impl Drive {
     pub fn from_table(table: &Table) -> Result<Self> {
-        let column = |name| table.column(name, "time_s,mode,duty_pct");
-        let (time, mode, duty) = (column("time_s")?, column("mode")?, column("duty_pct")?);
+        let (time, command) = (table.time(HEADER)?, CommandColumns::find(table, HEADER)?);
         let (mut times, mut commands) = (Vec::new(), Vec::new());
         table.for_each_row(|cells| {
             times.push(next_time(cells, time, &times)?);
-            commands.push(read_command(cells, mode, duty)?);
+            commands.push(command.read(cells)?);
             Ok(())
         })?;
         require_duration(table, &times)?;
-        Ok(Self { name: table.name().to_owned(), times, commands })
+        Ok(Self { name: table.name().to_owned(), hints: table.hints, times, commands })
     }
 
     pub fn duration_s(&self) -> f64 {

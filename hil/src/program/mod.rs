@@ -2,18 +2,22 @@
 
 mod channels;
 mod drive;
+pub(crate) mod playback;
 mod reference;
+mod rows;
 mod signal;
+mod trajectory;
 
 pub(crate) use channels::select_channels;
 pub(crate) use drive::Drive;
+pub(crate) use playback::Playback;
 pub(crate) use reference::Reference;
 pub(crate) use signal::{Signal, Window, stages};
 
 use bipneu_controller::Demand;
 
 use crate::error::Result;
-use crate::files::Cells;
+use crate::files::{Cells, Measured, TimeUnit};
 use crate::run::{Finish, Session};
 
 /// Thirty days.
@@ -22,7 +26,7 @@ const LONGEST_RUN_S: f64 = 30.0 * 86_400.0;
 #[derive(Debug, Clone)]
 pub(crate) enum Program {
     /// One signal for each channel of the run.
-    Track { name: String, signals: Vec<Signal> },
+    Track { name: String, playback: Playback, signals: Vec<Signal> },
     /// The same commands for every channel.
     Drive(Drive),
 }
@@ -62,8 +66,8 @@ impl Program {
 }
 
 /// A row's time, which may not come before that of the row above.
-fn next_time(cells: &Cells, column: usize, earlier: &[f64]) -> Result<f64> {
-    let time = cells.number(column)?;
+fn next_time(cells: &Cells, column: Measured<TimeUnit>, earlier: &[f64]) -> Result<f64> {
+    let time = cells.seconds(column)?;
     match earlier.last() {
         Some(last) if time < *last => Err(cells.problem(
             format!("time goes back, from {last} s to {time} s"),
@@ -71,7 +75,7 @@ fn next_time(cells: &Cells, column: usize, earlier: &[f64]) -> Result<f64> {
         )),
         _ if !(0.0..=LONGEST_RUN_S).contains(&time) => Err(cells.problem(
             format!("a time of {time} s is outside a run"),
-            "count seconds from the start of the run, up to 30 days",
+            "count seconds from the start of the run, up to 30 days; if they are not seconds, give --time-unit",
         )),
         _ => Ok(time),
     }

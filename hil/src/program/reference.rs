@@ -1,32 +1,47 @@
-//! References by name or from a table, and their check against a rig's limits.
+//! References by name or from a file, and their check against a rig's limits.
 
 use std::path::Path;
 use std::sync::Arc;
 
 use bipneu_controller::{Hertz, Kpa};
 
-use super::{LONGEST_RUN_S, Program, Signal, next_time, require_duration, select_channels};
+use super::rows::{Parts, Rows};
+use super::{LONGEST_RUN_S, Playback, Program, Signal, select_channels, trajectory};
 use crate::error::{Problem, Result};
-use crate::files::Table;
+use crate::files::{MOST_TABLE_BYTES, PressureUnit, Table, Text, TimeUnit};
 use crate::rig::Rig;
 
 const MULTI_STEP_KPA: [f64; 13] =
     [0.0, 50.0, 100.0, 150.0, 200.0, 150.0, 100.0, 50.0, 0.0, -40.0, -80.0, -40.0, 0.0];
 const STAGE_S: f64 = 5.0;
 const SINE_AMPLITUDE_KPA: f64 = 50.0;
-const FORMS: &str = "a reference is `multi-step`, `sine:HZ[:KPA]`, `steps:KPA,KPA…[:SECONDS]` or the path of a table";
+const FORMS: &str = "a reference is `multi-step`, `sine:HZ[:KPA]`, `steps:KPA,KPA…[:SECONDS]` or the path of a table or a trajectory";
 
 #[derive(Debug)]
 pub(crate) struct Reference {
     name: String,
     /// One for each pressure column.
     signals: Vec<Signal>,
-    /// The table that it came from, with the offset of each row.
-    source: Option<(Table, Vec<usize>)>,
+    playback: Playback,
+    source: Option<Source>,
+}
+
+/// The file that a reference came from.
+#[derive(Debug)]
+struct Source {
+    text: Text,
+    /// One for each row.
+    lines: Vec<usize>,
+    /// One for each column.
+    units: Vec<PressureUnit>,
 }
 
 impl Reference {
     pub fn parse(name: &str) -> Result<Self> {
+        Self::played(name, Playback::default())
+    }
+
+    pub fn played(name: &str, playback: Playback) -> Result<Self> {
         let bad = |what: &str| Problem::new(format!("`{name}` needs {what}"), FORMS);
         let number =
             |text: &str| text.trim().parse::<f64>().ok().filter(|number| number.is_finite());
@@ -69,70 +84,79 @@ impl Reference {
                     FORMS,
                 ));
             }
-            _ => return Self::from_table(Table::read(Path::new(name))?),
+            _ => return Self::from_text(Text::read(Path::new(name), MOST_TABLE_BYTES)?, playback),
         };
-        Ok(Self { name: name.to_owned(), signals: vec![signal], source: None })
+        if let Some((flag, _)) =
+            playback.flags().find(|(flag, value)| (*flag, value.as_str()) != ("unit", "kpa"))
+        {
+            let message =
+                format!("--{flag} is for a reference from a file, and `{name}` is built in");
+            return Err(Problem::new(
+                message,
+                "leave it out; the built-in references are in kPa and seconds",
+            ));
+        }
+        Ok(Self { name: name.to_owned(), signals: vec![signal], playback, source: None })
     }
 
-    pub fn from_table(table: Table) -> Result<Self> {
-        let time = table.column("time_s", "time_s,pressure_kpa")?;
-        let pressures: Vec<_> = (0..table.columns.len()).filter(|column| *column != time).collect();
-        let remedy = "give `time_s` and one column for each channel, each named for its unit, as in `time_s,ch1_kpa,ch2_kpa`";
-        if let Some(name) = pressures
-            .iter()
-            .map(|column| &table.columns[*column])
-            .find(|name| !name.ends_with("kpa"))
-        {
-            return Err(table.header_problem(
-                format!("column `{name}` is not named as a pressure in kPa"),
-                remedy,
-            ));
-        } else if pressures.is_empty() {
-            return Err(table.header_problem("the table has no pressure column", remedy));
-        }
-        let (mut times, mut offsets, mut columns) =
-            (Vec::new(), Vec::new(), vec![Vec::new(); pressures.len()]);
-        table.for_each_row(|cells| {
-            times.push(next_time(cells, time, &times)?);
-            offsets.push(cells.offset());
-            pressures
-                .iter()
-                .zip(&mut columns)
-                .try_for_each(|(column, values)| cells.number(*column).map(|kpa| values.push(kpa)))
-        })?;
-        require_duration(&table, &times)?;
+    pub fn from_text(text: Text, playback: Playback) -> Result<Self> {
+        let (parts, mut units, text) = if trajectory::is_trajectory(&text) {
+            if playback.hints.time_unit.is_some_and(|unit| unit != TimeUnit::S) {
+                return Err(Problem::new(
+                    "a trajectory's times are seconds",
+                    "leave --time-unit out; --speed scales them",
+                ));
+            }
+            let unit = playback.hints.unit.unwrap_or(PressureUnit::Psi);
+            (trajectory::read(&text, unit)?, vec![unit], text)
+        } else {
+            let table = Table::new(text, playback.hints)?;
+            let (main, units) = Rows::from_table(&table)?;
+            (Parts { main, ..Parts::default() }, units, table.into_text())
+        };
+        let Rows { times, columns, lines } =
+            parts.join(&text.name, playback.repeat.unwrap_or(1), playback.speed.unwrap_or(1.0))?;
+        units.resize(columns.len(), units[0]);
         let times: Arc<[f64]> = times.into();
         let signals =
             columns.into_iter().map(|kpa| Signal::rows(Arc::clone(&times), kpa)).collect();
-        Ok(Self { name: table.name().to_owned(), signals, source: Some((table, offsets)) })
+        Ok(Self {
+            name: text.name.clone(),
+            signals,
+            playback,
+            source: Some(Source { text, lines, units }),
+        })
     }
 
     pub fn name(&self) -> &str {
         &self.name
     }
 
+    pub fn signals_for(&self, channels: &[usize]) -> Result<Vec<Signal>> {
+        Ok(self
+            .columns_for(channels)?
+            .into_iter()
+            .map(|column| self.signals[column].clone())
+            .collect())
+    }
+
     /// One column serves every channel, and as many as there are channels go to them in order.
     /// Otherwise column *n* is channel *n*'s.
-    pub fn signals_for(&self, channels: &[usize]) -> Result<Vec<Signal>> {
-        let columns = self.signals.len();
-        match columns {
-            1 => Ok(vec![self.signals[0].clone(); channels.len()]),
-            _ if columns == channels.len() => Ok(self.signals.clone()),
-            _ => channels
-                .iter()
-                .map(|number| self.signals.get(number - 1).cloned())
-                .collect::<Option<_>>()
-                .ok_or_else(|| {
-                    let message = format!(
-                        "{} has {columns} pressure columns, for {} channel(s)",
-                        self.name,
-                        channels.len()
-                    );
-                    Problem::new(
-                        message,
-                        "give one column for each channel, or a single column for all",
-                    )
-                }),
+    fn columns_for(&self, channels: &[usize]) -> Result<Vec<usize>> {
+        match self.signals.len() {
+            1 => Ok(vec![0; channels.len()]),
+            columns if columns == channels.len() => Ok((0..columns).collect()),
+            columns if channels.iter().all(|number| *number <= columns) => {
+                Ok(channels.iter().map(|number| number - 1).collect())
+            }
+            columns => Err(Problem::new(
+                format!(
+                    "{} has {columns} pressure columns, for {} channel(s)",
+                    self.name,
+                    channels.len()
+                ),
+                "give one column for each channel, or a single column for all",
+            )),
         }
     }
 
@@ -150,21 +174,20 @@ impl Reference {
                 );
                 return Err(Problem::new(
                     message,
-                    "use a larger rig, or pick columns with --channels",
+                    "use a larger rig, such as --rig full, or pick columns with --channels",
                 ));
             }
         };
+        for (number, column) in channels.iter().zip(self.columns_for(&channels)?) {
+            self.check_limits(column, *number, rig)?;
+        }
         let signals = self.signals_for(&channels)?;
-        channels
-            .iter()
-            .zip(&signals)
-            .try_for_each(|(number, signal)| self.check_limits(signal, *number, rig))?;
-        Ok((channels, Program::Track { name: self.name.clone(), signals }))
+        Ok((channels, Program::Track { name: self.name.clone(), playback: self.playback, signals }))
     }
 
-    fn check_limits(&self, signal: &Signal, number: usize, rig: &Rig) -> Result<()> {
-        let limits = rig.channel(number).control.limits;
-        let corners = signal.corners();
+    fn check_limits(&self, column: usize, number: usize, rig: &Rig) -> Result<()> {
+        let control = &rig.channel(number).control;
+        let (limits, corners) = (control.limits, self.signals[column].corners());
         let Some(row) = corners.iter().position(|kpa| !limits.allow(Kpa(*kpa))) else {
             return Ok(());
         };
@@ -174,15 +197,32 @@ impl Reference {
         } else {
             ("limits.min_kpa", limits.min)
         };
+        // Short, but never so short that it looks like the limit.
+        let shown = |value: f64| match (value * 100.0).round() / 100.0 {
+            rounded if (kpa - limit.0).abs() > 0.1 && value.abs() > 0.1 => rounded,
+            _ => value,
+        };
+        let asked = match self.source.as_ref().map(|source| source.units[column]) {
+            None | Some(PressureUnit::Kpa) => format!("{} kPa", shown(kpa)),
+            Some(unit) => {
+                format!("{} {} ({} kPa)", shown(unit.of_kpa(kpa)), unit.symbol(), shown(kpa))
+            }
+        };
         let problem = Problem::new(
             format!(
-                "{} asks channel {number} for {kpa} kPa, past its limit of {} kPa",
+                "{} asks channel {number} for {asked}, past its limit of {} kPa",
                 self.name, limit.0
             ),
-            format!("stay within the limit, or move `{key}` if the load can bear it"),
+            if kpa < -control.model.atmosphere_absolute.0 {
+                format!(
+                    "that is below a perfect vacuum, so no rig can reach it. Check its unit, which --unit gives, and stay within `{key}`"
+                )
+            } else {
+                format!("stay within the limit, or move `{key}` if the load can bear it")
+            },
         );
         Err(match &self.source {
-            Some((table, offsets)) => problem.at(table.place(offsets[row])),
+            Some(source) => problem.at(source.text.line(source.lines[row])),
             None => problem,
         })
     }

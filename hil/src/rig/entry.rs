@@ -68,10 +68,14 @@ impl Entry {
         Self::new(path.trim(), value, Origin::Flag(setting.to_owned()))
     }
 
+    /// In TOML.
+    pub fn shown_value(&self) -> String {
+        self.value.clone().decorated("", "").to_string()
+    }
+
     pub fn apply(&self, settings: &mut Settings) -> Result<()> {
         (self.key.set)(settings, &self.value).map_err(|expected| {
-            let given: String =
-                self.value.clone().decorated("", "").to_string().chars().take(60).collect();
+            let given: String = self.shown_value().chars().take(60).collect();
             self.origin.blame(Problem::new(
                 format!("`{}` cannot be {given}", self.key.name),
                 format!("it must be {expected}"),

@@ -12,6 +12,10 @@ mod spool;
 pub(crate) use settings::{BusSettings, Settings};
 pub(crate) use source::{PRESETS, Preset};
 
+pub(crate) use spool::{Curve, HasCurves};
+
+use std::path::{Path, PathBuf};
+
 use bipneu_controller::{Setup, Wiring};
 use bipneu_virtual_plant::{Hertz, PlantConfig};
 
@@ -30,6 +34,14 @@ pub(crate) fn is_plant(key: &str) -> bool {
     key.split('.').any(|table| table == "plant")
 }
 
+/// A `*` in a key, or in the key of a `KEY=VALUE`, stands for both modes.
+pub(crate) fn for_both_modes(setting: &str) -> Vec<String> {
+    let (key, rest) = setting.split_at(setting.find('=').unwrap_or(setting.len()));
+    let mut settings = ["inflate", "deflate"].map(|mode| key.replace('*', mode) + rest).to_vec();
+    settings.dedup();
+    settings
+}
+
 #[derive(Debug, Clone)]
 pub(crate) struct Rig {
     /// The preset or the path, as given.
@@ -38,6 +50,8 @@ pub(crate) struct Rig {
     pub common: Settings,
     pub channels: Vec<Settings>,
     pub buses: Vec<Settings>,
+    /// Its own file, and those that it extends.
+    pub files: Vec<PathBuf>,
     /// Later ones win.
     entries: Vec<Entry>,
 }
@@ -45,11 +59,12 @@ pub(crate) struct Rig {
 impl Rig {
     /// `settings` are the `KEY=VALUE` of each `--set`.
     pub fn load(name: &str, settings: &[String]) -> Result<Self> {
-        Self::resolve(name, source::entries(name)?, settings)
+        let (entries, files) = source::entries(name)?;
+        Self::resolve(name, files, entries, settings)
     }
 
     pub fn with(&self, settings: &[String]) -> Result<Self> {
-        Self::resolve(&self.name, self.entries.clone(), settings)
+        Self::resolve(&self.name, self.files.clone(), self.entries.clone(), settings)
     }
 
     /// Like [`Self::with`] for `key=value`, but it also beats each channel's own value.
@@ -63,9 +78,14 @@ impl Rig {
         self.with(&paths.map(|path| format!("{path}={value}")).collect::<Vec<_>>())
     }
 
-    fn resolve(name: &str, mut entries: Vec<Entry>, settings: &[String]) -> Result<Self> {
-        for setting in settings {
-            entries.push(Entry::from_flag(setting)?);
+    fn resolve(
+        name: &str,
+        files: Vec<PathBuf>,
+        mut entries: Vec<Entry>,
+        settings: &[String],
+    ) -> Result<Self> {
+        for setting in settings.iter().flat_map(|setting| for_both_modes(setting)) {
+            entries.push(Entry::from_flag(&setting)?);
         }
         let applied = |mut settings: Settings, target: Target, wanted: fn(&str) -> bool| {
             let mut own =
@@ -100,7 +120,7 @@ impl Rig {
         };
         let bus_count = channels.iter().map(|channel| channel.bus_number).max().unwrap_or(1);
         let buses = (1..=bus_count).map(bus).collect::<Result<_>>()?;
-        let rig = Self { name: name.to_owned(), common, channels, buses, entries };
+        let rig = Self { name: name.to_owned(), common, channels, buses, files, entries };
         rig.check()?;
         Ok(rig)
     }
@@ -125,6 +145,22 @@ impl Rig {
             Origin::Flag(setting) => Some(setting.as_str()),
             Origin::File(..) => None,
         })
+    }
+
+    /// The same, each as its key's full path and its value in TOML.
+    pub fn flag_values(&self) -> impl Iterator<Item = (String, String)> {
+        let flags = self.entries.iter().filter(|entry| matches!(entry.origin, Origin::Flag(_)));
+        flags.map(|entry| (entry::path_of(entry.target, entry.key.name), entry.shown_value()))
+    }
+
+    /// Its name for `extends` in another file.
+    pub fn name_from(&self, file: &Path) -> String {
+        source::name_from(&self.name, file)
+    }
+
+    pub fn has_own_model_or_plant(&self, number: usize) -> bool {
+        let mut own = self.entries.iter().filter(|entry| entry.target == Target::Channel(number));
+        own.any(|entry| entry.key.name.starts_with("model.") || is_plant(entry.key.name))
     }
 
     /// `number` counts from 1, and has been checked.

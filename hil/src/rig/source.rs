@@ -1,6 +1,6 @@
 //! Finds a preset or a file, and follows its `extends`.
 
-use std::path::{Path, PathBuf};
+use std::path::{Component, Path, PathBuf};
 use std::sync::Arc;
 
 use toml_edit::{Document, Item, TableLike};
@@ -36,8 +36,8 @@ impl Preset {
     }
 }
 
-/// The entries of a rig and of those it extends, the oldest first.
-pub(super) fn entries(name: &str) -> Result<Vec<Entry>> {
+/// The entries of a rig and of those it extends, the oldest first; and the files that hold them.
+pub(super) fn entries(name: &str) -> Result<(Vec<Entry>, Vec<PathBuf>)> {
     let mut layers = Vec::new();
     let mut lineage: Vec<PathBuf> = Vec::new();
     let mut next = Some((name.to_owned(), None::<Origin>));
@@ -50,7 +50,27 @@ pub(super) fn entries(name: &str) -> Result<Vec<Entry>> {
         layers.push(entries);
         next = extends.map(|(parent, origin)| (parent, Some(origin)));
     }
-    Ok(layers.into_iter().rev().flatten().collect())
+    Ok((layers.into_iter().rev().flatten().collect(), lineage))
+}
+
+/// What a file at `child` must write after `extends` to reach a rig.
+pub(super) fn name_from(name: &str, child: &Path) -> String {
+    let folder =
+        std::path::absolute(child).ok().and_then(|child| child.parent()?.canonicalize().ok());
+    let parent = std::path::absolute(name)
+        .ok()
+        .and_then(|file| Some(file.parent()?.canonicalize().ok()?.join(file.file_name()?)));
+    let (None, Some(folder), Some(parent)) = (Preset::named(name), folder, parent) else {
+        return name.to_owned();
+    };
+    let shared = folder.components().zip(parent.components()).take_while(|(a, b)| a == b).count();
+    let up = folder.components().skip(shared).map(|_| Component::ParentDir);
+    let path = up
+        .chain(parent.components().skip(shared))
+        .collect::<PathBuf>()
+        .to_string_lossy()
+        .into_owned();
+    if Preset::named(&path).is_some() { format!("./{path}") } else { path }
 }
 
 /// A path counts from the folder of the last file in `lineage`.

@@ -9,7 +9,8 @@ use super::kinds::{numbers, show_list, show_number};
 const EXPECTED: &str = "a cubic's four terms, each under 1000, as in [-1.48, 0.0896, -0.00109, 4.38e-6]; or two or more rows of \
     [duty, opening] in which the duty rises and the opening, from 0 up to 1, never falls, as in [[22, 0], [40, 0.6], [100, 1]]";
 
-#[derive(Debug, Clone, PartialEq)]
+#[derive(Debug, Clone, PartialEq, serde::Serialize)]
+#[serde(untagged)]
 pub(crate) enum Curve {
     Cubic([f64; 4]),
     /// Rows of percent duty and opening.

@@ -24,7 +24,7 @@ use std::time::Instant;
 use crate::binding;
 use crate::error::Result;
 use crate::laws::NamedLaw;
-use crate::program::Program;
+use crate::program::{Playback, Program};
 use crate::rig::Rig;
 use outcome::Ending;
 
@@ -109,13 +109,18 @@ impl Run {
             |name: &str, value: &str| words.extend([format!("--{name}"), value.to_owned()]);
         flag("rig", &self.rig.name);
         self.rig.flags().for_each(|setting| flag("set", setting));
-        match &self.program {
-            Program::Track { name, .. } => {
+        let playback = match &self.program {
+            Program::Track { name, playback, .. } => {
                 flag("controller", &self.law.name);
                 flag("reference", name);
+                *playback
             }
-            Program::Drive(drive) => flag("drive", &drive.name),
-        }
+            Program::Drive(drive) => {
+                flag("drive", &drive.name);
+                Playback { hints: drive.hints, ..Playback::default() }
+            }
+        };
+        playback.flags().for_each(|(name, value)| flag(name, &value));
         flag("channels", &self.channels.iter().map(usize::to_string).collect::<Vec<_>>().join(","));
         self.faults.iter().for_each(|fault| flag("fault", &fault.to_string()));
         flag("seed", &self.seed.to_string());

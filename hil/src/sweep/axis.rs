@@ -1,7 +1,7 @@
 //! One `--vary KEY=VALUES`.
 
 use crate::error::{Problem, Result};
-use crate::rig::{Rig, is_plant};
+use crate::rig::{Rig, for_both_modes, is_plant};
 
 const DEFAULT_POINTS: usize = 5;
 const MOST_POINTS: usize = 10_000;
@@ -57,9 +57,7 @@ impl Axis {
     }
 
     pub fn keys(&self) -> Vec<String> {
-        let mut keys = ["inflate", "deflate"].map(|mode| self.key.replace('*', mode)).to_vec();
-        keys.dedup();
-        keys
+        for_both_modes(&self.key)
     }
 
     pub fn apply(&self, rig: Rig, value: usize) -> Result<Rig> {

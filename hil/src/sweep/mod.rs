@@ -38,6 +38,7 @@ pub(crate) struct Point {
     pub seed: usize,
 }
 
+#[derive(PartialEq)]
 pub(crate) struct Scored {
     /// Each of [`Metric::ALL`], on the worst channel.
     pub metrics: [Option<f64>; Metric::ALL.len()],
@@ -107,6 +108,21 @@ impl Sweep {
                 events: outcome.events.len(),
             })
         })
+    }
+
+    /// The axes whose values all gave the same results, such as the gains of a law that did not run.
+    pub fn idle_axes(&self, scores: &[Scored]) -> Vec<&Axis> {
+        let (mut idle, mut stride) = (Vec::new(), self.seeds.len() * self.references.len());
+        for axis in self.axes.iter().rev() {
+            let span = stride * axis.values.len();
+            if span > stride
+                && scores.chunks(span).all(|runs| runs[stride..] == runs[..span - stride])
+            {
+                idle.push(axis);
+            }
+            stride = span;
+        }
+        idle
     }
 
     /// One row for each run.

@@ -90,14 +90,21 @@ impl Judge<'_> {
         }
         let group = |((law, values), runs): ((usize, Vec<usize>), Vec<usize>)| {
             let axes = || axes.iter().map(|axis| &self.sweep.axes[*axis]);
-            let values: Vec<_> =
-                axes().zip(values).map(|(axis, at)| axis.values[at].clone()).collect();
-            let settings = axes().zip(&values).flat_map(|(axis, value)| {
-                axis.keys().into_iter().map(move |key| format!("{key}={value}"))
-            });
+            let rig = &self.sweep.rig;
+            let tuned =
+                axes().zip(&values).try_fold(rig.clone(), |rig, (axis, at)| axis.apply(rig, *at));
+            // Some of a grid's keys may be sound only together with the rest.
+            let settings = match tuned {
+                Ok(tuned) => tuned.flags().skip(rig.flags().count()).map(str::to_owned).collect(),
+                Err(_) => axes()
+                    .zip(&values)
+                    .map(|(axis, at)| format!("{}={}", axis.key, axis.values[*at]))
+                    .collect(),
+            };
+            let values = axes().zip(values).map(|(axis, at)| axis.values[at].clone()).collect();
             Ok(Group {
                 controller: self.sweep.laws[law].name.clone(),
-                settings: settings.collect(),
+                settings,
                 tally: self.tally(&runs)?,
                 values,
             })

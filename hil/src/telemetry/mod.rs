@@ -1,11 +1,13 @@
 //! The record of a run: one row for each channel and control tick.
 
+mod columns;
 mod diff;
 mod read;
 mod write;
 
+pub(crate) use columns::{CommandColumns, bounded, optional_kpa, ordinal};
 pub(crate) use diff::compare;
-pub(crate) use read::{Telemetry, read_command};
+pub(crate) use read::Telemetry;
 pub(crate) use write::TelemetryWriter;
 
 use bipneu_controller::{Command, Duty, Estimates, Kpa, Millilitres, Mode};

@@ -13,12 +13,22 @@ pub(crate) struct TelemetryWriter {
     line: Vec<u8>,
     /// The first row decides.
     has_estimates: Option<bool>,
+    /// The time of the row after which it is next flushed.
+    flush_at_s: f64,
 }
 
 impl TelemetryWriter {
     pub fn create(path: &Path) -> Result<Self> {
         let file = BufWriter::with_capacity(1 << 15, Output::create(path)?);
-        Ok(Self { file, line: HEADER.into(), has_estimates: None })
+        Ok(Self { file, line: HEADER.into(), has_estimates: None, flush_at_s: f64::INFINITY })
+    }
+
+    /// Under its final name from the start, and never more than a second behind. It appends only to
+    /// a file with no estimates.
+    pub fn in_place(path: &Path, appends: bool) -> Result<Self> {
+        let file = BufWriter::with_capacity(1 << 15, Output::in_place(path, appends)?);
+        let line = if appends { Vec::new() } else { HEADER.into() };
+        Ok(Self { file, line, has_estimates: appends.then_some(false), flush_at_s: 0.0 })
     }
 
     pub fn write(&mut self, row: &Row) -> io::Result<()> {
@@ -54,6 +64,10 @@ impl TelemetryWriter {
         self.line.push(b'\n');
         let written = self.file.write_all(&self.line);
         self.line.clear();
+        if row.time_s >= self.flush_at_s {
+            self.flush_at_s = row.time_s + 1.0;
+            return written.and(self.file.flush());
+        }
         written
     }
 

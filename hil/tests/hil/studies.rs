@@ -67,6 +67,20 @@ fn the_threads_change_nothing() {
 }
 
 #[test]
+fn a_sweep_beats_a_channels_own_value_and_tells_of_a_key_with_no_effect() {
+    let lab = Lab::new();
+    lab.write("r.toml", "extends = \"paper\"\nchannel.1.gains.dm_smc.inflate.lambda = 2\n");
+    let keys = "--vary gains.dm_smc.inflate.lambda=4,16 --vary gains.adaptive.settling_ms=10,50";
+    let swept =
+        lab.hil(&format!("sweep --rig r.toml --reference sine:0.5 --seeds 1 {keys}")).exits(0);
+    let swept = swept.says(&[
+        "dm-smc --set channel.1.gains.dm_smc.inflate.lambda=16",
+        "settling_ms` changed no result",
+    ]);
+    assert!(!swept.err.contains("lambda"));
+}
+
+#[test]
 fn a_run_that_stops_is_a_sweeps_worst_case() {
     let swept =
         Lab::new().hil("sweep --reference steps:50:2 --seeds 1 --vary plant.flow_scale=0,1");

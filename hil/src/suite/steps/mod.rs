@@ -1,5 +1,6 @@
 //! The steps' wordings, and what each does.
 
+mod calibrating;
 mod checks;
 mod metrics;
 mod running;

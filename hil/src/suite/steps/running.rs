@@ -7,8 +7,10 @@ use cucumber::when;
 use rayon::prelude::*;
 
 use crate::error::Problem;
+use crate::files::{Decimal, PressureUnit, TimeUnit};
 use crate::plot::Trace;
-use crate::program::Reference;
+use crate::program::playback::{repeats, speed};
+use crate::program::{Playback, Reference};
 use crate::run::{Recorder, Run};
 use crate::suite::verdict::Played;
 use crate::suite::world::{Attempt, Halt, Load, Scene, World};
@@ -41,18 +43,60 @@ fn hold(world: &mut World, channels: String, levels: String, seconds: String) {
     });
 }
 
-#[when(regex = r#"^(all channels|channels? [\d, -]+) tracks? the reference in "(.+)"$"#)]
-fn table(world: &mut World, channels: String, file: String) {
+#[when(
+    regex = r#"^(all channels|channels? [\d, -]+) tracks? the (?:reference|trajectory) in "(.+)"(.*)$"#
+)]
+fn from_file(world: &mut World, channels: String, file: String, clauses: String) {
     world.attempt(|scene| {
         let path = std::path::Path::new(".").join(&scene.folder).join(file);
-        track(scene, &channels, &path.to_string_lossy())
+        play(scene, &channels, &Reference::played(&path.to_string_lossy(), playback(&clauses)?)?)
     });
 }
 
+/// From such words as `, in kPa, 3 times, at 2 times the speed`.
+fn playback(clauses: &str) -> Result<Playback, Problem> {
+    let (mut playback, clauses) = (Playback::default(), clauses.replace(", ", " "));
+    let words: Vec<_> = clauses.split_whitespace().collect();
+    let mut rest = &words[..];
+    while !rest.is_empty() {
+        let hints = &mut playback.hints;
+        let used = match rest {
+            ["and", ..] => Some(1),
+            ["in", unit, ..] => {
+                PressureUnit::named(unit).map(|unit| hints.unit = Some(unit)).map(|()| 2)
+            }
+            ["timed", "in", unit, ..] => {
+                TimeUnit::named(unit).map(|unit| hints.time_unit = Some(unit)).map(|()| 3)
+            }
+            ["with", "decimal", mark @ ("points" | "commas"), ..] => {
+                hints.decimal =
+                    Some(if *mark == "points" { Decimal::Point } else { Decimal::Comma });
+                Some(3)
+            }
+            ["at", factor, "times", "the", "speed", ..] => {
+                speed(factor).ok().map(|factor| playback.speed = Some(factor)).map(|()| 5)
+            }
+            [count, "time" | "times", ..] => {
+                repeats(count).ok().map(|count| playback.repeat = Some(count)).map(|()| 2)
+            }
+            _ => None,
+        };
+        let remedy = "after the file may come `in psi`, `timed in ms`, `with decimal commas`, `3 times` and `at 2 times the speed`";
+        rest = &rest[used.ok_or_else(|| {
+            Problem::new(format!("`{}` is not understood", rest.join(" ")), remedy)
+        })?..];
+    }
+    Ok(playback)
+}
+
 fn track(scene: &mut Scene, channels: &str, reference: &str) -> Attempt {
+    play(scene, channels, &Reference::parse(reference)?)
+}
+
+fn play(scene: &mut Scene, channels: &str, reference: &Reference) -> Attempt {
     let list = channels.trim_start_matches(char::is_alphabetic);
     let list = if channels.starts_with("all") { "all" } else { list };
-    let reference = Reference::parse(reference)?;
+
     check_load(scene, &crate::program::select_channels(list, scene.rig.channels.len())?)?;
     let (channels, program) = reference.assign(&scene.rig, Some(list))?;
     let faults = std::mem::take(&mut scene.faults);

@@ -1,0 +1,255 @@
+//! `hil identify`.
+
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use clap::Args;
+use indicatif::ProgressStyle;
+use rayon::prelude::*;
+
+use super::options::{FaultOption, JsonOption, RigOptions, keep_inputs};
+use crate::error::{Problem, Result, Status};
+use crate::files::{Hints, Output, Table, write_whole};
+use crate::identify::{self, Calibration, Log, MapKind, Sweep, VOLUME_NOTE, report, rig_file};
+use crate::laws::{DEFAULT_LAW, Laws};
+use crate::program::{Drive, Program, select_channels};
+use crate::rig::Rig;
+use crate::run::{Incident, Run, catch_signals, interrupted};
+use crate::telemetry::TelemetryWriter;
+use crate::{batch, console, page};
+
+#[derive(Debug, Args)]
+#[command(
+    after_help = "Fit a rigid load, and give its volume with --set model.volume_ml=ML unless the rig file does."
+)]
+pub(super) struct Arguments {
+    /// The rig file to write; it extends --rig
+    #[arg(long, value_name = "RIG.toml")]
+    out: PathBuf,
+    /// Fit this record, or a log of time, mode, duty and pressure, and move no valve
+    #[arg(long, value_name = "FILE", conflicts_with_all = ["sweep", "record", "faults"])]
+    from: Option<PathBuf>,
+    /// Such as 1,5-8 or all; they are measured in turn [default: 1, or those in --from]
+    #[arg(long, value_name = "LIST")]
+    channels: Option<String>,
+    /// Which experiment to carry out
+    #[arg(long, value_name = "KIND", default_value = "short")]
+    sweep: Sweep,
+    /// The kind of spool map [default: whichever predicts held-out segments better]
+    #[arg(long, value_name = "KIND")]
+    map: Option<MapKind>,
+    /// Where the raw record goes [default: beside --out, under a name that is not yet taken]
+    #[arg(long, value_name = "FILE")]
+    record: Option<PathBuf>,
+    /// The folder for index.html [default: beside --out]
+    #[arg(long, value_name = "DIR")]
+    report: Option<PathBuf>,
+    #[command(flatten)]
+    hints: Hints,
+    #[command(flatten)]
+    faults: FaultOption,
+    #[command(flatten)]
+    rig: RigOptions,
+    #[command(flatten)]
+    output: JsonOption,
+}
+
+/// The logs of the channels that were measured to the end.
+#[derive(Default)]
+struct Measurements {
+    logs: Vec<(usize, Log)>,
+    fault: Option<Incident>,
+}
+
+pub(super) fn run(arguments: &Arguments, laws: &Laws) -> Result<Status> {
+    let (rig, out) = (Arc::new(arguments.rig.load()?), &arguments.out);
+    let record = arguments
+        .from
+        .clone()
+        .or(arguments.record.clone())
+        .unwrap_or_else(|| unused_record_name(out));
+    let inputs = || rig.files.iter().map(PathBuf::as_path);
+    keep_inputs(out, inputs().chain([record.as_path()]))?;
+    Output::create(out)?;
+    let folder = arguments.report.clone().unwrap_or_else(|| beside(out, "-report"));
+    let Measurements { logs, fault } = if arguments.from.is_some() {
+        Measurements { logs: read_logs(arguments, &rig, &record)?, fault: None }
+    } else {
+        keep_inputs(&record, inputs().chain([out.as_path()]))?;
+        let runs = plan(arguments, &rig, laws)?;
+        page::prepare(&folder)?;
+        measure(arguments.sweep, &runs, &record)?
+    };
+
+    let fit = |(number, log)| {
+        Calibration::fit(number, log, &rig.channel(number).control.model, arguments.map)
+    };
+    let calibrations: Vec<_> = logs.into_par_iter().map(fit).collect();
+    let is_worth_writing = calibrations.iter().any(|calibration| !calibration.found.is_empty());
+    let page = match is_worth_writing
+        .then(|| write(&rig, &calibrations, out, &record, &folder))
+        .transpose()
+    {
+        Ok(page) => page,
+        Err(problem) if arguments.from.is_some() => return Err(problem),
+        Err(problem) => {
+            warn!(
+                "{}\nThe record is safe: fit it with --from {}",
+                problem.render(),
+                record.display()
+            );
+            return Ok(Status::RigFault);
+        }
+    };
+    if arguments.output.json {
+        let channels: Vec<_> = calibrations.iter().map(Calibration::to_json).collect();
+        let written = page.as_ref().map(|page| [out, page].map(|path| path.to_string_lossy()));
+        let [out, page] = [0, 1].map(|index| written.as_ref().map(|paths| &paths[index]));
+        let record = record.to_string_lossy();
+        say!(
+            "{:#}",
+            serde_json::json!({ "rig": rig.name, "out": out, "report": page, "record": record, "fault": fault, "channels": channels })
+        );
+    } else {
+        print(&calibrations, out, &record, page.as_deref());
+    }
+    Ok(conclude(&calibrations, fault.as_ref()))
+}
+
+fn conclude(calibrations: &[Calibration], fault: Option<&Incident>) -> Status {
+    let mut status = Status::Passed;
+    for calibration in calibrations {
+        for (_, message) in calibration.unidentified() {
+            warn!("channel {}: {message}", calibration.channel);
+            status = Status::Failed;
+        }
+        calibration
+            .warning()
+            .inspect(|warning| warn!("warning: channel {}: {warning}", calibration.channel));
+    }
+    fault.inspect(|fault| warn!("fault: {fault}"));
+    match (fault, interrupted()) {
+        (Some(_), _) => Status::RigFault,
+        (None, true) => Status::Interrupted,
+        (None, false) => status,
+    }
+}
+
+fn beside(out: &Path, ending: &str) -> PathBuf {
+    let mut name = out.file_stem().unwrap_or_default().to_owned();
+    name.push(ending);
+    out.with_file_name(name)
+}
+
+/// Minutes of rig time must not be lost to the next attempt.
+fn unused_record_name(out: &Path) -> PathBuf {
+    let first = beside(out, "-record.csv");
+    let later = (2..).map(|count: u32| beside(out, &format!("-record-{count}.csv")));
+    [first.clone()].into_iter().chain(later).find(|path| !path.exists()).unwrap_or(first)
+}
+
+fn read_logs(arguments: &Arguments, rig: &Rig, path: &Path) -> Result<Vec<(usize, Log)>> {
+    let mut logs = Log::from_table(&Table::read(path, arguments.hints)?)?;
+    let in_file =
+        || logs.keys().map(|number| number.unwrap_or(1).to_string()).collect::<Vec<_>>().join(",");
+    let wanted =
+        select_channels(&arguments.channels.clone().unwrap_or_else(in_file), rig.channels.len())?;
+    let take = |number: usize| {
+        let log =
+            logs.remove(&Some(number)).or_else(|| logs.remove(&None)).map(|log| (number, log));
+        let message = || format!("{} has no rows of channel {number}", path.display());
+        log.ok_or_else(|| {
+            Problem::new(
+                message(),
+                "name the channels that it has; with no `channel` column it has one",
+            )
+        })
+    };
+    wanted.into_iter().map(take).collect()
+}
+
+/// One run for each channel: together they would make the supply sag.
+fn plan(arguments: &Arguments, rig: &Arc<Rig>, laws: &Laws) -> Result<Vec<Run>> {
+    let (law, faults) = (laws.find(DEFAULT_LAW)?, arguments.faults.parse(rig)?);
+    let run = |number: usize| Run {
+        rig: Arc::clone(rig),
+        law: law.clone(),
+        channels: vec![number],
+        program: Program::Drive(Drive::default()),
+        seed: arguments.rig.seed,
+        faults: faults.clone(),
+    };
+    let channels =
+        select_channels(arguments.channels.as_deref().unwrap_or("1"), rig.channels.len())?;
+    Ok(channels.into_iter().map(run).collect())
+}
+
+fn measure(sweep: Sweep, runs: &[Run], record: &Path) -> Result<Measurements> {
+    const STEPS: f64 = 1000.0;
+    catch_signals()?;
+    let progress = batch::progress_bar(runs.len() as u64 * STEPS as u64);
+    progress.set_style(
+        ProgressStyle::with_template("{msg} {wide_bar} {percent} %, {eta} left")
+            .unwrap_or_else(|_| progress.style()),
+    );
+    let mut measurements = Measurements::default();
+    for (index, run) in runs.iter().enumerate() {
+        let number = run.channels[0];
+        progress.set_message(format!("channel {number}"));
+        if progress.is_hidden() && !run.rig.is_virtual() {
+            warn!(
+                "measuring channel {number}; about {} min are left",
+                sweep.minutes() * (runs.len() - index)
+            );
+        }
+        let show = |share: f64| progress.set_position(((index as f64 + share) * STEPS) as u64);
+        let (log, outcome) = identify::measure(
+            run,
+            sweep,
+            Some(TelemetryWriter::in_place(record, index > 0)?),
+            show,
+        )?;
+        if outcome.status() != Status::Passed {
+            measurements.fault = outcome.fault;
+            break;
+        }
+        measurements.logs.push((number, log));
+    }
+    progress.finish_and_clear();
+    Ok(measurements)
+}
+
+/// Returns the report's path.
+fn write(
+    rig: &Rig,
+    calibrations: &[Calibration],
+    out: &Path,
+    record: &Path,
+    folder: &Path,
+) -> Result<PathBuf> {
+    let (text, page) = (rig_file::compose(rig, calibrations, out), page::prepare(folder)?);
+    write_whole(out, text.as_bytes())?;
+    let source = format!("{}, on {}", record.display(), rig.name);
+    write_whole(&page, report::render(&source, calibrations, &text)?.as_bytes()).map(|()| page)
+}
+
+fn print(calibrations: &[Calibration], out: &Path, record: &Path, page: Option<&Path>) {
+    for calibration in calibrations.iter().filter(|calibration| !calibration.found.is_empty()) {
+        let rows = calibration.rows();
+        let figures = console::table(&rows.iter().map(|row| row[..3].to_vec()).collect::<Vec<_>>());
+        say!(
+            "Channel {}, from {:.0} s of rig time",
+            calibration.channel,
+            calibration.log.duration_s()
+        );
+        figures.lines().zip(&rows).for_each(|(figures, row)| say!("  {figures}  {}", row[3]));
+        say!();
+    }
+    match page {
+        Some(page) => {
+            say!("{VOLUME_NOTE}\n\nRig file: {}\nReport: {}", out.display(), page.display())
+        }
+        None => say!("Nothing was identified, so no rig file is written."),
+    }
+    say!("Record: {}", record.display());
+}

@@ -1,0 +1,127 @@
+//! Splits text into rows of cells. The csv crate cannot take runs of spaces, indented comments or
+//! a quote after a space, and gives no line for a row that follows an empty one.
+
+pub(super) const MOST_COLUMNS: usize = 4096;
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(super) enum Delimiter {
+    Mark(u8),
+    Spaces,
+}
+
+impl Delimiter {
+    /// A comma comes late, as it may be a decimal mark.
+    pub const ALL: [Self; 5] =
+        [Self::Mark(b'\t'), Self::Mark(b';'), Self::Mark(b','), Self::Mark(b'|'), Self::Spaces];
+
+    fn ends_a_cell(self, byte: u8) -> bool {
+        match self {
+            Self::Mark(mark) => byte == mark,
+            Self::Spaces => matches!(byte, b' ' | b'\t'),
+        }
+    }
+
+    /// Splits the first row off, and returns what follows it. A `#` after a space starts a comment.
+    pub fn split<'a>(self, text: &'a str, has_comments: bool, cells: &mut Vec<&'a str>) -> &'a str {
+        cells.clear();
+        let bytes = text.as_bytes();
+        let (mut start, mut at) = (0, 0);
+        let is_blank = |byte: &u8| matches!(byte, b' ' | b'\t');
+        loop {
+            let byte = bytes.get(at).copied().unwrap_or(b'\n');
+            let is_comment = byte == b'#'
+                && has_comments
+                && at > 0
+                && is_blank(&bytes[at - 1])
+                && bytes.get(at + 1).is_some_and(is_blank);
+            if byte == b'"' && bytes[start..at].iter().all(is_blank) {
+                at = closing_quote(bytes, at);
+            } else if byte == b'\n' || is_comment || self.ends_a_cell(byte) {
+                let cell = &text[start..at];
+                if (self != Self::Spaces || !cell.is_empty()) && cells.len() <= MOST_COLUMNS {
+                    cells.push(cell.trim().trim_matches('"').trim());
+                }
+                if byte == b'\n' || is_comment {
+                    return text[at..].split_once('\n').map_or("", |(_, rest)| rest);
+                }
+                start = at + 1;
+            }
+            at += 1;
+        }
+    }
+}
+
+/// The opening one itself if there is none nearby, so that a stray quote swallows no rows.
+fn closing_quote(bytes: &[u8], opening: usize) -> usize {
+    const LONGEST_CELL: usize = 1000;
+    let mut at = opening + 1;
+    while at < bytes.len().min(opening + LONGEST_CELL) {
+        match bytes[at..] {
+            [b'"', b'"', ..] => at += 1,
+            [b'"', b',' | b';' | b'\t' | b'|' | b' ' | b'\n', ..] | [b'"'] => return at,
+            [b'"', ..] => break,
+            _ => {}
+        }
+        at += 1;
+    }
+    opening
+}
+
+/// What stands behind a line's comment mark, if it has one.
+pub(super) fn comment(line: &str) -> Option<&str> {
+    let line = line.trim_start_matches([' ', '\t', '"']);
+    let is_comment = line.starts_with(['#', '%']) && !starts_with_spreadsheet_error(line)
+        || line.starts_with("//");
+    is_comment.then(|| line.trim_start_matches(['#', '%', '/']))
+}
+
+/// Such as `#DIV/0!` or `#N/A`, in any language, or the `####` of a narrow column. Taken for a
+/// comment, its row would silently vanish.
+pub(super) fn starts_with_spreadsheet_error(line: &str) -> bool {
+    let first = line.strip_prefix('#').and_then(|rest| rest.split_once([',', ';', '\t', ' ', '"']));
+    first.is_some_and(|(word, rest)| {
+        let is_row = |rest: &str| {
+            rest.trim_start_matches([',', ';', '\t', ' ', '"'])
+                .starts_with(|c: char| c.is_ascii_digit() || c == '-')
+        };
+        let by_space = line.as_bytes()[word.len() + 1] == b' ';
+        !word.contains(char::is_lowercase)
+            && (word.ends_with(['!', '?'])
+                || word.starts_with('N') && word.len() <= 4
+                || word.ends_with('#') && !by_space)
+            && (!by_space || is_row(rest))
+    })
+}
+
+/// Whether a line holds no value: a spreadsheet writes an empty row as its delimiters.
+pub(super) fn is_empty(line: &str) -> bool {
+    line.bytes().all(|byte| b" \t,;|\"\x1a".contains(&byte))
+}
+
+/// The rows of some text that are neither empty nor comments, with the numbers of their lines.
+pub(super) struct Records<'a> {
+    pub rest: &'a str,
+    pub line: usize,
+    pub delimiter: Delimiter,
+}
+
+impl<'a> Records<'a> {
+    /// Returns the row's line and that line's text.
+    pub fn next(&mut self, cells: &mut Vec<&'a str>) -> Option<(usize, &'a str)> {
+        while !self.rest.is_empty() {
+            let (line, after) = self.rest.split_once('\n').unwrap_or((self.rest, ""));
+            let number = self.line;
+            self.line += 1;
+            if is_empty(line) || comment(line).is_some() {
+                self.rest = after;
+                continue;
+            }
+            self.rest = self.delimiter.split(self.rest, true, cells);
+            // A quoted cell may hold line ends.
+            let spilt = &after[..after.len().saturating_sub(self.rest.len())];
+            self.line += spilt.matches('\n').count();
+            return Some((number, line));
+        }
+        None
+    }
+}

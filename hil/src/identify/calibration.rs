@@ -1,0 +1,217 @@
+//! One channel's model, from its log.
+
+use bipneu_controller::{Mode, ModelParameters, PerMode};
+use serde_json::{Value, json};
+
+use super::conductances::{Conductances, Estimate, Parameter};
+use super::least_squares::root_mean_square;
+use super::log::{Log, Segment};
+use super::prediction::{Air, Predictor};
+use super::spool::{MapKind, Spool};
+use super::{MODES, rounded};
+use crate::rig::HasCurves;
+use crate::telemetry::mode_name;
+
+pub(crate) struct Calibration {
+    pub channel: usize,
+    pub log: Log,
+    pub(super) segments: Vec<Segment>,
+    /// The starting model, with all that was found in its place.
+    pub(super) air: Air,
+    pub found: Vec<(Parameter, Estimate)>,
+    pub spools: PerMode<Spool>,
+    pub noise_kpa: f64,
+    /// The finished model's root mean square error over every segment; `None` if it is not whole.
+    pub residual_kpa: Option<f64>,
+}
+
+pub(super) fn spool_key(mode: Mode) -> String {
+    format!("spool_{}", mode_name(mode))
+}
+
+impl Calibration {
+    /// Of `given` it keeps the volume, the room, and each mode's opening at 100 % duty.
+    pub fn fit(channel: usize, log: Log, given: &ModelParameters, map: Option<MapKind>) -> Self {
+        let segments = log.segments();
+        let (air, noise_kpa) =
+            (Air { model: given.clone(), cooling_rate: 0.0 }, log.noise_kpa(&segments));
+        let mut conductances =
+            Conductances { log: &log, segments: &segments, noise_kpa, air, found: Vec::new() };
+        conductances.fit();
+        let Conductances { mut air, mut found, .. } = conductances;
+        found.sort_by_key(|each| each.0);
+        for (_, rate) in found.iter_mut().filter(|each| each.0 == Parameter::Cooling) {
+            *rate = Estimate {
+                value: 1.0 / rate.value,
+                uncertainty: rate.uncertainty / (rate.value * rate.value),
+            };
+        }
+
+        let (predictor, mut spools) = (Predictor::new(&air, &log), PerMode::<Spool>::default());
+        let has = |wanted: Parameter| found.iter().any(|each| each.0 == wanted);
+        for mode in MODES.into_iter().filter(|mode| {
+            has(Parameter::of_valve(*mode)) && (has(Parameter::Oa) || has(Parameter::Ao))
+        }) {
+            spools[mode] = Spool::fit(mode, &predictor, &segments, noise_kpa, map);
+            spools[mode]
+                .maps
+                .iter()
+                .take(1)
+                .for_each(|map| air.model.set_curve(mode, map.curve.clone()));
+        }
+        let predictor = Predictor::new(&air, &log);
+        let misses: Vec<_> = segments
+            .iter()
+            .flat_map(|segment| predictor.residuals(segment, predictor.opening(segment)))
+            .collect();
+        let is_whole = MODES.iter().all(|mode| !spools[*mode].maps.is_empty());
+        let residual_kpa = is_whole.then(|| root_mean_square(&misses));
+        Self { channel, log, segments, air, found, spools, noise_kpa, residual_kpa }
+    }
+
+    pub fn model(&self) -> &ModelParameters {
+        &self.air.model
+    }
+
+    pub fn get(&self, parameter: Parameter) -> Option<Estimate> {
+        self.found.iter().find(|each| each.0 == parameter).map(|each| each.1)
+    }
+
+    /// The keys under `model` that the data pin down, with their values in TOML.
+    pub fn model_settings(&self) -> Vec<(String, String)> {
+        let numbers = self.found.iter().filter(|each| each.0 != Parameter::Cooling);
+        let numbers = numbers.map(|(parameter, found)| {
+            (parameter.key().to_owned(), format!("{:?}", rounded(found.value, 4)))
+        });
+        let curves = MODES.into_iter().filter_map(|mode| {
+            Some((spool_key(mode), self.spools[mode].maps.first()?.curve.to_toml()))
+        });
+        numbers.chain(curves).collect()
+    }
+
+    /// Each key that the data cannot pin down, with a sentence on what it would take.
+    pub fn unidentified(&self) -> Vec<(String, String)> {
+        let conductances =
+            Parameter::CONDUCTANCES.into_iter().filter(|each| self.get(*each).is_none());
+        let conductances = conductances.map(|each| {
+            let has_some = !each.segments(&self.log, &self.segments).is_empty();
+            (
+                each.key().to_owned(),
+                format!(
+                    "{}{}",
+                    each.needs(),
+                    if has_some { ", longer or cleaner than these" } else { "" }
+                ),
+            )
+        });
+        let spools = MODES.into_iter().filter(|mode| self.spools[*mode].maps.is_empty()).map(|mode| {
+            let valve = Parameter::of_valve(mode).key();
+            (spool_key(mode), format!("{valve}, a leak, and six steady duties or more from just past the dead zone upwards"))
+        });
+        let sentence = |(key, needs): (String, String)| {
+            let sentence = format!("the data cannot pin down `{key}`: that takes {needs}");
+            (key, sentence)
+        };
+        conductances.chain(spools).map(sentence).collect()
+    }
+
+    pub fn warning(&self) -> Option<String> {
+        self.residual_kpa.filter(|residual| *residual > 2.0 * self.noise_kpa + 0.3).map(|residual| {
+            format!(
+                "the model misses the samples by {residual:.2} kPa, and the noise is only {:.2}. Calibrate on a rigid load and a steady supply",
+                self.noise_kpa
+            )
+        })
+    }
+
+    /// For a person: each parameter's name, value, uncertainty and remark.
+    pub fn rows(&self) -> Vec<[String; 4]> {
+        let row = |name: &str, value: String, uncertainty: String, remark: &str| {
+            [name.to_owned(), value, uncertainty, remark.to_owned()]
+        };
+        let mut rows = vec![row(
+            "volume_ml",
+            self.model().volume.0.to_string(),
+            String::new(),
+            "given, not measured",
+        )];
+        for (parameter, Estimate { value, uncertainty }) in &self.found {
+            rows.push(match parameter {
+                Parameter::Cooling => row(
+                    parameter.key(),
+                    format!("{value:.2}"),
+                    format!("± {uncertainty:.2}"),
+                    "for the twin only",
+                ),
+                Parameter::Compressor | Parameter::Vacuum => row(
+                    parameter.key(),
+                    format!("{value:.1}"),
+                    format!("± {uncertainty:.1}"),
+                    "unlike the rig file's",
+                ),
+                _ => row(
+                    parameter.key(),
+                    format!("{value:.3e}"),
+                    format!("± {uncertainty:.1e}"),
+                    "m³/(s·Pa)",
+                ),
+            });
+        }
+        for mode in MODES {
+            let maps = &self.spools[mode].maps;
+            let scores: Vec<_> = maps
+                .iter()
+                .map(|map| format!("{} {:.3} kPa", map.kind.name(), map.held_out_kpa))
+                .collect();
+            rows.extend(maps.first().map(|map| {
+                let Estimate { value, uncertainty } = map.dead_zone;
+                let remark = format!("{} map; held out: {}", map.kind.name(), scores.join(", "));
+                row(
+                    &format!("dead zone, {}", mode_name(mode)),
+                    format!("{value:.2} %"),
+                    format!("± {uncertainty:.2}"),
+                    &remark,
+                )
+            }));
+        }
+        let noise = format!("the noise is {:.2} kPa", self.noise_kpa);
+        rows.extend(
+            self.residual_kpa.map(|residual| {
+                row("residual", format!("{residual:.2} kPa"), String::new(), &noise)
+            }),
+        );
+        rows
+    }
+
+    pub fn to_json(&self) -> Value {
+        let mut parameters = json!({});
+        let optional = self.found.iter().map(|each| each.0);
+        for parameter in Parameter::CONDUCTANCES.into_iter().chain(optional) {
+            parameters[parameter.key()] = json!(self.get(parameter));
+        }
+        for mode in MODES {
+            let maps = &self.spools[mode].maps;
+            let scores: serde_json::Map<_, _> = maps
+                .iter()
+                .map(|map| (map.kind.name().to_owned(), map.held_out_kpa.into()))
+                .collect();
+            parameters[spool_key(mode)] = json!(maps.first().map(|map| {
+                json!({ "map": map.kind.name(), "curve": map.curve, "dead_zone_pct": map.dead_zone, "held_out_kpa": scores })
+            }));
+        }
+        let unidentified = self
+            .unidentified()
+            .into_iter()
+            .map(|(key, message)| json!({ "parameter": key, "message": message }));
+        json!({
+            "channel": self.channel,
+            "rig_time_s": self.log.duration_s(),
+            "volume_ml": self.model().volume.0,
+            "parameters": parameters,
+            "unidentified": unidentified.collect::<Vec<_>>(),
+            "noise_kpa": self.noise_kpa,
+            "residual_kpa": self.residual_kpa,
+            "warning": self.warning(),
+        })
+    }
+}

@@ -1,0 +1,95 @@
+//! Levenberg and Marquardt's method on a function that gives only its residuals.
+
+use levenberg_marquardt::{LeastSquaresProblem, LevenbergMarquardt};
+use nalgebra::storage::Owned;
+use nalgebra::{DMatrix, DVector, Dyn};
+
+/// Parameters are scaled to about 1.
+const NUDGE: f64 = 1e-5;
+
+pub(super) struct Solution {
+    pub values: Vec<f64>,
+    pub residuals: Vec<f64>,
+    /// Each parameter's standard deviation for residuals with one of 1; infinite if it is not determined.
+    pub sensitivities: Vec<f64>,
+}
+
+struct Fit<F> {
+    values: DVector<f64>,
+    residuals: F,
+}
+
+impl<F: Fn(&[f64]) -> Vec<f64>> Fit<F> {
+    fn at(&self, values: &DVector<f64>) -> Option<DVector<f64>> {
+        let residuals = (self.residuals)(values.as_slice());
+        residuals.iter().all(|residual| residual.abs() < 1e100).then(|| residuals.into())
+    }
+}
+
+impl<F: Fn(&[f64]) -> Vec<f64>> LeastSquaresProblem<f64, Dyn, Dyn> for Fit<F> {
+    type ResidualStorage = Owned<f64, Dyn>;
+    type JacobianStorage = Owned<f64, Dyn, Dyn>;
+    type ParameterStorage = Owned<f64, Dyn>;
+
+    fn set_params(&mut self, values: &DVector<f64>) {
+        self.values.copy_from(values);
+    }
+
+    fn params(&self) -> DVector<f64> {
+        self.values.clone()
+    }
+
+    fn residuals(&self) -> Option<DVector<f64>> {
+        self.at(&self.values)
+    }
+
+    fn jacobian(&self) -> Option<DMatrix<f64>> {
+        let here = self.residuals()?;
+        let slope = |index: usize| {
+            let mut nudged = self.values.clone();
+            nudged[index] += NUDGE;
+            Some((self.at(&nudged)? - &here) / NUDGE)
+        };
+        Some(DMatrix::from_columns(&(0..self.values.len()).map(slope).collect::<Option<Vec<_>>>()?))
+    }
+}
+
+/// `None` with fewer residuals than parameters, or with some that are not finite.
+pub(super) fn solve(start: &[f64], residuals: impl Fn(&[f64]) -> Vec<f64>) -> Option<Solution> {
+    let fit = Fit { values: DVector::from_column_slice(start), residuals };
+    (!start.is_empty() && fit.residuals()?.len() >= start.len()).then_some(())?;
+    let (fit, _) =
+        LevenbergMarquardt::new().with_ftol(1e-9).with_xtol(1e-7).with_patience(20).minimize(fit);
+    let (residuals, slopes) = (fit.residuals()?, fit.jacobian()?);
+    let covariance = slopes.tr_mul(&slopes).try_inverse();
+    let sensitivity = |index: usize| {
+        let variance = covariance.as_ref().map(|covariance| covariance[(index, index)]);
+        variance.filter(|variance| *variance > 0.0).map_or(f64::INFINITY, f64::sqrt)
+    };
+    Some(Solution {
+        values: fit.values.as_slice().to_vec(),
+        residuals: residuals.as_slice().to_vec(),
+        sensitivities: (0..start.len()).map(sensitivity).collect(),
+    })
+}
+
+pub(super) fn sum_of_squares(values: &[f64]) -> f64 {
+    values.iter().map(|value| value * value).sum()
+}
+
+/// NaN for no values.
+pub(super) fn root_mean_square(values: &[f64]) -> f64 {
+    (sum_of_squares(values) / values.len() as f64).sqrt()
+}
+
+impl Solution {
+    /// The residuals' standard deviation, with `spent` more degrees of freedom gone. It is widened
+    /// where they run in streaks, as they then hold less information than their number says.
+    pub fn scatter(&self, spent: usize, noise: f64) -> f64 {
+        let squares = sum_of_squares(&self.residuals);
+        let freedom = self.residuals.len().saturating_sub(spent + self.values.len()).max(1);
+        let neighbours: f64 = self.residuals.windows(2).map(|pair| pair[0] * pair[1]).sum();
+        let streak = (neighbours / squares.max(1e-12)).clamp(0.0, 0.99);
+        (squares / freedom as f64 * (1.0 + streak) / (1.0 - streak)).sqrt().max(noise)
+    }
+}

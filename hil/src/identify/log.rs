@@ -1,0 +1,136 @@
+//! What a calibration knows of a channel: its commands and its samples, and nothing else.
+
+use std::collections::BTreeMap;
+use std::ops::Range;
+
+use bipneu_controller::{Command, Duty, Kpa};
+
+use crate::error::Result;
+use crate::files::Table;
+use crate::telemetry::{CommandColumns, bounded, optional_kpa, ordinal};
+
+const HEADER: &str = "time_s,mode,duty_pct,pressure_kpa";
+/// A segment's first samples still show the command before, so this share of it is left out.
+const SKIPPED_SHARE: f64 = 0.15;
+const SKIPPED_S: (f64, f64) = (0.024, 0.15);
+/// In kPa. Under the ADC's own rounding.
+const LEAST_NOISE: f64 = 0.02;
+
+#[derive(Debug, Clone, Copy)]
+pub(super) struct Sample {
+    pub time_s: f64,
+    pub kpa: f64,
+}
+
+/// A stretch with one command, and two samples or more that show only it.
+#[derive(Debug, Clone)]
+pub(super) struct Segment {
+    pub command: Command,
+    pub samples: Range<usize>,
+}
+
+#[derive(Debug, Default)]
+pub(crate) struct Log {
+    pub(super) samples: Vec<Sample>,
+    /// Each new command, with its time.
+    changes: Vec<(f64, Command)>,
+    span_s: Option<(f64, f64)>,
+}
+
+impl Log {
+    /// Each channel's log; `None` names that of a table with no channel column.
+    pub fn from_table(table: &Table) -> Result<BTreeMap<Option<usize>, Self>> {
+        let (time, command) = (table.time(HEADER)?, CommandColumns::find(table, HEADER)?);
+        let (channel, pressure) = (
+            table.optional_column("channel", &["channel"])?,
+            table.pressure(pressure_column(table)?)?,
+        );
+        let mut logs = BTreeMap::<_, Self>::new();
+        table.for_each_row(|cells| {
+            let number = channel.map(|column| ordinal(cells, column)).transpose()?;
+            let log = logs.entry(number.map(|number| number as usize)).or_default();
+            let time_s = bounded(cells, cells.seconds(time)?)?;
+            if let Some((_, last_s)) = log.span_s.filter(|span| time_s < span.1) {
+                let message = format!("time goes back, from {last_s} s to {time_s} s");
+                return Err(cells.problem(
+                    message,
+                    "keep one run of a channel in a file, with its rows in order",
+                ));
+            }
+            log.add(time_s, optional_kpa(cells, pressure)?, command.read(cells)?);
+            Ok(())
+        })?;
+        Ok(logs)
+    }
+
+    /// The command holds from now on, so the sample is from before it.
+    pub fn add(&mut self, time_s: f64, measured: Option<Kpa>, command: Command) {
+        self.span_s = Some((self.span_s.map_or(time_s, |span| span.0), time_s));
+        self.samples.extend(measured.map(|Kpa(kpa)| Sample { time_s, kpa }));
+        // The mode of a shut valve makes no difference.
+        let command = if command.duty == Duty::OFF { Command::default() } else { command };
+        if self.changes.last().is_none_or(|last| last.1 != command) {
+            self.changes.push((time_s, command));
+        }
+    }
+
+    pub fn duration_s(&self) -> f64 {
+        self.span_s.map_or(0.0, |(first, last)| last - first)
+    }
+
+    pub(super) fn segments(&self) -> Vec<Segment> {
+        let ends = self
+            .changes
+            .iter()
+            .skip(1)
+            .map(|change| change.0)
+            .chain(self.span_s.map(|span| span.1));
+        let segment = |(&(start_s, command), end_s): (&(f64, Command), f64)| {
+            let from_s =
+                start_s + (SKIPPED_SHARE * (end_s - start_s)).clamp(SKIPPED_S.0, SKIPPED_S.1);
+            let [first, end] = [from_s, end_s]
+                .map(|time_s| self.samples.partition_point(|sample| sample.time_s <= time_s));
+            (end >= first + 2).then_some(Segment { command, samples: first..end })
+        };
+        self.changes.iter().zip(ends).filter_map(segment).collect()
+    }
+
+    pub(super) fn of(&self, segment: &Segment) -> &[Sample] {
+        &self.samples[segment.samples.clone()]
+    }
+
+    /// A sample's standard deviation, from second differences while the valve is shut.
+    pub(super) fn noise_kpa(&self, segments: &[Segment]) -> f64 {
+        let shut = segments.iter().filter(|segment| segment.command.duty == Duty::OFF);
+        let bends = shut
+            .flat_map(|segment| self.of(segment).windows(3))
+            .map(|three| three[0].kpa - 2.0 * three[1].kpa + three[2].kpa);
+        let (count, sum) =
+            bends.fold((0.0, 0.0), |(count, sum), bend| (count + 1.0, sum + bend * bend));
+        // With no such samples this is NaN, which `max` passes over.
+        (sum / (6.0 * count)).sqrt().max(LEAST_NOISE)
+    }
+}
+
+/// Never the true pressure of a virtual rig, nor a reference.
+fn pressure_column(table: &Table) -> Result<usize> {
+    if let Some(measured) =
+        table.optional_column("measured_kpa", &["measured", "measuredpressure"])?
+    {
+        return Ok(measured);
+    } else if let Some(pressure) = table.optional_column("pressure_kpa", &["pressure", "p"])? {
+        return Ok(pressure);
+    }
+    let not_measured = ["true", "ref", "set", "desired", "target"];
+    let is_candidate = |index: &usize| {
+        let column = &table.columns()[*index];
+        column.states_a_pressure() && !not_measured.iter().any(|word| column.name.contains(word))
+    };
+    match (0..table.columns().len()).filter(is_candidate).collect::<Vec<_>>()[..] {
+        [only] => Ok(only),
+        _ => Err(table.header_problem(
+            "the header does not show which column is the measured pressure",
+            format!("call it `pressure` or `measured`, with its unit, as in `{HEADER}`"),
+        )),
+    }
+}

@@ -1,0 +1,92 @@
+//! The two kinds of curve through measured openings. Points come by rising duty.
+
+use super::least_squares::solve;
+use super::rounded;
+use crate::rig::Curve;
+
+/// An opening under this may be an error in the leak.
+const LEAST_FLOW: f64 = 0.004;
+/// In percent duty: the least base for the slope that finds the dead zone's edge.
+const EDGE_BASE: f64 = 0.35;
+
+/// The opening that best explains one segment.
+#[derive(Debug, Clone, Copy)]
+pub(super) struct Point {
+    pub segment: usize,
+    pub duty: f64,
+    pub opening: f64,
+    pub uncertainty: f64,
+}
+
+impl Point {
+    /// No segment is trusted beyond what the conductances are known to.
+    fn weight(&self) -> f64 {
+        1.0 / self.uncertainty.hypot(0.0005 + 0.01 * self.opening.abs())
+    }
+}
+
+/// Those above the last duty that surely moves no air.
+pub(super) fn flowing(points: &[Point]) -> &[Point] {
+    let flows = |point: &Point| point.opening > LEAST_FLOW.max(3.0 * point.uncertainty);
+    let clear = points
+        .iter()
+        .position(|point| flows(point) && point.opening > 0.08)
+        .unwrap_or(points.len());
+    let dead = points[..clear].iter().rposition(|point| !flows(point) && point.opening < 0.01);
+    let first = dead.map_or(0, |dead| dead + 1);
+    &points
+        [points[first..].iter().position(flows).map_or(points.len(), |skipped| first + skipped)..]
+}
+
+pub(super) fn cubic(points: &[Point]) -> Option<Curve> {
+    let miss = |terms: &[f64], point: &Point| {
+        let opening = terms.iter().rev().fold(0.0, |sum, term| sum * point.duty / 100.0 + term);
+        (opening - point.opening) * point.weight()
+    };
+    let solution =
+        solve(&[0.0; 4], |terms| flowing(points).iter().map(|point| miss(terms, point)).collect())?;
+    let terms: [f64; 4] = std::array::from_fn(|power| {
+        rounded(solution.values[power] / 100_f64.powi(power as i32), 6)
+    });
+    terms.iter().all(|term| term.abs() < 1e3).then_some(Curve::Cubic(terms))
+}
+
+/// Isotonic regression: neighbours that would fall, or that share a duty, are pooled.
+pub(super) fn monotone(points: &[Point]) -> Option<Curve> {
+    let flowing = flowing(points);
+    // Each has a duty, an opening and a weight.
+    let mut pools = Vec::<[f64; 3]>::new();
+    for point in flowing {
+        let mut pool = [point.duty, point.opening, point.weight().powi(2)];
+        while let Some(last) = pools.pop_if(|last| last[1] >= pool[1] || pool[0] - last[0] < 0.05) {
+            let mean =
+                |part: usize| (last[part] * last[2] + pool[part] * pool[2]) / (last[2] + pool[2]);
+            pool = [mean(0), mean(1), last[2] + pool[2]];
+        }
+        pools.push(pool);
+    }
+    let first = pools.first()?;
+    let next = pools.iter().find(|pool| pool[0] >= first[0] + EDGE_BASE)?;
+    let dead =
+        points[..points.len() - flowing.len()].last().map_or(0.0, |point| point.duty - EDGE_BASE);
+    let edge = (first[0] - first[1] * (next[0] - first[0]) / (next[1] - first[1]))
+        .max(dead)
+        .min(first[0] - 0.02);
+    let rows = pools.iter().map(|pool| [rounded(pool[0], 5), rounded(pool[1].clamp(0.0, 1.0), 4)]);
+    (edge >= 0.0).then(|| Curve::Table([[rounded(edge, 5), 0.0]].into_iter().chain(rows).collect()))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_monotone_map_finds_the_edge_and_pools_what_falls() {
+        let measured =
+            [(19.0, 0.001), (21.0, 0.05), (22.0, 0.1), (60.0, 0.8), (70.0, 0.8), (100.0, 0.9)];
+        let points =
+            measured.map(|(duty, opening)| Point { segment: 0, duty, opening, uncertainty: 0.001 });
+        let expected = [[20.0, 0.0], [21.0, 0.05], [22.0, 0.1], [65.0, 0.8], [100.0, 0.9]];
+        assert_eq!(monotone(&points), Some(Curve::Table(expected.to_vec())));
+    }
+}

@@ -1,0 +1,97 @@
+//! What a model says of a log's segments.
+
+use bipneu_controller::{FlowModel, Kpa, Mode, ModelParameters};
+
+use super::log::{Log, Sample, Segment};
+
+/// Adiabatic air's temperature goes with this power of its pressure.
+const HEATING: f64 = 0.4 / 1.4;
+const STEP_S: f64 = 0.005;
+/// Bounds the work on a log with long gaps.
+const MOST_STEPS: f64 = 100.0;
+const NUDGE_KPA: f64 = 0.05;
+
+/// The controller's model, and the cooling that it lacks. Left out, that would pass for a leak.
+#[derive(Debug, Clone)]
+pub(super) struct Air {
+    pub model: ModelParameters,
+    /// In 1/s; 0 for the paper's adiabatic air.
+    pub cooling_rate: f64,
+}
+
+pub(super) struct Predictor<'a> {
+    log: &'a Log,
+    flows: FlowModel,
+    room: f64,
+    cooling_rate: f64,
+    /// The air's temperature over the wall's, at each sample.
+    warmth: Vec<f64>,
+}
+
+impl<'a> Predictor<'a> {
+    pub fn new(air: &Air, log: &'a Log) -> Self {
+        let (room, cooling_rate) = (air.model.atmosphere_absolute.0, air.cooling_rate);
+        let mut warmth = vec![1.0];
+        for pair in log.samples.windows(2).filter(|_| cooling_rate != 0.0) {
+            let before: f64 = warmth[warmth.len() - 1];
+            let cooled = (1.0
+                + (before - 1.0) * libm::exp(-cooling_rate * (pair[1].time_s - pair[0].time_s)))
+                / before;
+            let compressed = (room + pair[1].kpa).max(1.0) / (room + pair[0].kpa).max(1.0) / cooled;
+            warmth.push(before * cooled * libm::pow(compressed, HEATING));
+        }
+        Self { log, flows: FlowModel::new(&air.model), room, cooling_rate, warmth }
+    }
+
+    pub fn opening(&self, segment: &Segment) -> f64 {
+        self.flows.opening(segment.command.mode, segment.command.duty)
+    }
+
+    /// Prediction minus sample. The pressure that the segment starts at is fitted, not taken from
+    /// one noisy sample, so the valves' delay does not matter either.
+    pub fn residuals(&self, segment: &Segment, opening: f64) -> Vec<f64> {
+        let samples = self.log.of(segment);
+        let warmth = self.warmth.get(segment.samples.start).copied().unwrap_or(1.0);
+        let [plain, nudged] = [0.0, NUDGE_KPA].map(|nudge| {
+            self.course(samples, [samples[0].kpa + nudge, warmth], segment.command.mode, opening)
+        });
+        let slopes =
+            || nudged.iter().zip(&plain).map(|(nudged, plain)| (nudged - plain) / NUDGE_KPA);
+        let misses = || plain.iter().zip(samples).map(|(predicted, sample)| predicted - sample.kpa);
+        let along: f64 = slopes().zip(misses()).map(|(slope, miss)| slope * miss).sum();
+        let shift = along / slopes().map(|slope| slope * slope).sum::<f64>();
+        misses().zip(slopes()).map(|(miss, slope)| miss - shift * slope).collect()
+    }
+
+    /// By the midpoint rule, from a pressure and a warmth.
+    fn course(
+        &self,
+        samples: &[Sample],
+        mut state: [f64; 2],
+        mode: Mode,
+        opening: f64,
+    ) -> Vec<f64> {
+        let moved = |[kpa, warmth]: [f64; 2], from: [f64; 2], seconds: f64| {
+            let valve =
+                if opening == 0.0 { 0.0 } else { opening * self.flows.open_rate(mode, Kpa(kpa)).0 };
+            let flow = valve + (1.0 - opening) * self.flows.leak_rate(Kpa(kpa)).0;
+            let (absolute, cooling) =
+                ((self.room + kpa).max(1.0), self.cooling_rate * (1.0 - warmth));
+            [
+                from[0] + seconds * (flow + absolute * cooling / warmth),
+                (from[1] + seconds * (HEATING * warmth * flow / absolute + cooling))
+                    .clamp(0.1, 10.0),
+            ]
+        };
+        let mut course = vec![state[0]];
+        for pair in samples.windows(2) {
+            let seconds = pair[1].time_s - pair[0].time_s;
+            let steps = (seconds / STEP_S).round().clamp(1.0, MOST_STEPS);
+            for _ in 0..steps as usize {
+                state = moved(moved(state, state, 0.5 * seconds / steps), state, seconds / steps);
+            }
+            course.push(state[0]);
+        }
+        course
+    }
+}

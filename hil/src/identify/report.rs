@@ -1,0 +1,159 @@
+//! A calibration's page: the paper's six plots and the residuals, for each channel.
+
+use bipneu_controller::{Duty, Mode};
+use maud::{Markup, PreEscaped, html};
+
+use super::calibration::Calibration;
+use super::conductances::Parameter;
+use super::log::Segment;
+use super::prediction::Predictor;
+use super::spool::model_with;
+use super::{MODES, VOLUME_NOTE};
+use crate::error::Result;
+use crate::page;
+use crate::plot::{Figure, Series};
+use crate::telemetry::mode_name;
+
+const MOST_SEGMENTS: usize = 4;
+/// In percent duty.
+const CLOSE_UP: f64 = 4.0;
+
+pub(crate) fn render(source: &str, calibrations: &[Calibration], rig_file: &str) -> Result<String> {
+    let body = html! {
+        header {
+            h1 { "BiPneu calibration" }
+            p.facts { "From " b { (source) } " · uncertainties are one standard deviation · hil " b { (page::VERSION) } }
+            p.prose { (VOLUME_NOTE) }
+        }
+        @for (index, calibration) in calibrations.iter().enumerate() {
+            section {
+                h2 { "Channel " (calibration.channel) }
+                @for (_, message) in calibration.unidentified() { p.incident { (message) } }
+                @if let Some(warning) = calibration.warning() { p.incident { (warning) } }
+                div.sheet {
+                    table {
+                        tr { th { "Parameter" } th.number { "Value" } th { "Uncertainty" } th {} }
+                        @for [name, value, uncertainty, remark] in calibration.rows() {
+                            tr { td { (name) } td.number { b { (value) } } td { (uncertainty) } td.note { (remark) } }
+                        }
+                    }
+                }
+                details open[index == 0] { summary { "Plots" } div.body.grid { (plots(calibration)?) } }
+            }
+        }
+        section { h2 { "The rig file" } details { summary { "As it was written" } pre { (rig_file) } } }
+    };
+    Ok(page::document("calibration", body))
+}
+
+fn plots(calibration: &Calibration) -> Result<Markup> {
+    let predictor = Predictor::new(&calibration.air, &calibration.log);
+    let fits = [
+        (Parameter::Oa, "(a) Decay through the leak: c_oa"),
+        (Parameter::Po, "(b) Rise at 100 % duty: c_po"),
+        (Parameter::Ao, "(c) Decay under vacuum: c_ao"),
+        (Parameter::On, "(d) Fall at 100 % duty: c_on"),
+    ];
+    let pinned = fits.into_iter().filter(|fit| calibration.get(fit.0).is_some());
+    let mut figures: Vec<_> = pinned
+        .map(|(parameter, title)| fit_figure(calibration, &predictor, parameter, title))
+        .collect();
+    for is_close_up in [false, true] {
+        figures.extend(
+            MODES.into_iter().filter_map(|mode| spool_figure(calibration, mode, is_close_up)),
+        );
+    }
+    figures.extend(residual_figures(calibration, &predictor));
+    Ok(html! { @for each in &figures { figure { (PreEscaped(each.svg()?)) } } })
+}
+
+fn fit_figure(
+    calibration: &Calibration,
+    predictor: &Predictor,
+    parameter: Parameter,
+    title: &str,
+) -> Figure {
+    let mut segments = parameter.segments(&calibration.log, &calibration.segments);
+    segments.sort_by_key(|segment| std::cmp::Reverse(segment.samples.len()));
+    let (mut measured, mut lines) = (Vec::new(), Vec::new());
+    for segment in segments.into_iter().take(MOST_SEGMENTS) {
+        let samples = calibration.log.of(segment);
+        let points = samples.iter().map(|sample| (sample.time_s - samples[0].time_s, sample.kpa));
+        let misses = predictor.residuals(segment, predictor.opening(segment));
+        lines.push(
+            points.clone().zip(misses).map(|((time_s, kpa), miss)| (time_s, kpa + miss)).collect(),
+        );
+        measured.extend(points);
+    }
+    Figure::new(
+        title,
+        "time, s",
+        "pressure, kPa",
+        [Series::dots("measured", measured), Series::lines("model", lines)],
+    )
+}
+
+fn spool_figure(calibration: &Calibration, mode: Mode, is_close_up: bool) -> Option<Figure> {
+    let spool = &calibration.spools[mode];
+    let edge = spool.maps.first()?.dead_zone.value;
+    let (from, to) =
+        if is_close_up { (edge - 0.5 * CLOSE_UP, edge + CLOSE_UP) } else { (0.0, 100.0) };
+    let points = spool
+        .points
+        .iter()
+        .map(|point| (point.duty, point.opening))
+        .filter(|point| (from..=to).contains(&point.0));
+    let curves = spool.maps.iter().enumerate().map(|(rank, map)| {
+        let model = model_with(mode, &map.curve);
+        let duties = (0..=200).map(|step| from + (to - from) * f64::from(step) / 200.0);
+        let line =
+            duties.map(|duty| (duty, model.opening(mode, Duty::from_percent(duty)))).collect();
+        Series::lines(
+            &format!("{}{}", map.kind.name(), if rank == 0 { ", chosen" } else { "" }),
+            vec![line],
+        )
+    });
+    let title = match (is_close_up, mode) {
+        (true, _) => format!("The dead zone's edge, {}", mode_name(mode)),
+        (false, Mode::Inflate) => "(e) Spool map, inflate".to_owned(),
+        (false, Mode::Deflate) => "(f) Spool map, deflate".to_owned(),
+    };
+    Some(Figure::new(
+        &title,
+        "duty, %",
+        "opening",
+        [Series::dots("segments", points.collect())].into_iter().chain(curves),
+    ))
+}
+
+fn residual_figures(calibration: &Calibration, predictor: &Predictor) -> [Figure; 2] {
+    let log = &calibration.log;
+    let start_s = log.samples.first().map_or(0.0, |sample| sample.time_s);
+    let residuals = |is_shut: bool| {
+        let of = |segment: &Segment| {
+            let misses = predictor.residuals(segment, predictor.opening(segment));
+            log.of(segment)
+                .iter()
+                .zip(misses)
+                .map(|(sample, miss)| (sample.time_s - start_s, -miss))
+        };
+        calibration
+            .segments
+            .iter()
+            .filter(|segment| (segment.command.duty == Duty::OFF) == is_shut)
+            .flat_map(of)
+            .collect()
+    };
+    let record = log.samples.iter().map(|sample| (sample.time_s - start_s, sample.kpa)).collect();
+    let misses =
+        [Series::dots("valve shut", residuals(true)), Series::dots("valve open", residuals(false))];
+    [
+        Figure::new(
+            "The whole record",
+            "time, s",
+            "pressure, kPa",
+            [Series::lines("measured", vec![record])],
+        ),
+        Figure::new("Residuals: sample minus model", "time, s", "kPa", misses),
+    ]
+}

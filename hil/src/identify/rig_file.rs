@@ -1,0 +1,119 @@
+//! The rig file that a calibration writes: the model, and the twin of what was measured.
+
+use std::collections::BTreeMap;
+use std::fmt::Write;
+use std::path::Path;
+
+use super::calibration::{Calibration, spool_key};
+use super::conductances::Parameter;
+use super::{MODES, rounded};
+use crate::rig::{HasCurves, Rig, is_plant};
+
+/// In kPa²: what the ADC's rounding adds to the sensor's own noise.
+const ROUNDING_VARIANCE: f64 = 0.005;
+
+/// Values in TOML, by table and then by key.
+#[derive(Default)]
+struct Tables(BTreeMap<String, BTreeMap<String, String>>);
+
+impl Tables {
+    fn set(&mut self, path: &str, value: impl ToString) {
+        let (table, key) = path.rsplit_once('.').unwrap_or(("", path));
+        self.0.entry(table.to_owned()).or_default().insert(key.to_owned(), value.to_string());
+    }
+}
+
+pub(crate) fn compose(rig: &Rig, calibrations: &[Calibration], out: &Path) -> String {
+    let mut tables = Tables::default();
+    // Limits that were given on the command line must not be lost.
+    rig.flag_values()
+        .filter(|(path, _)| !is_plant(path))
+        .for_each(|(path, value)| tables.set(&path, value));
+    let mut text = String::from(
+        "# Written by `hil identify`. [model] is what the controller believes. [plant] is a twin of what was\n\
+         # measured, which a physical rig runs with --set bus.device=virtual.\n\
+         # The volume was given, not measured: every conductance is in proportion to it.\n",
+    );
+    for calibration in calibrations {
+        // A channel's own table would beat the rig's.
+        let is_shared = rig.channels.len() == 1 && !rig.has_own_model_or_plant(calibration.channel);
+        let prefix =
+            if is_shared { String::new() } else { format!("channel.{}.", calibration.channel) };
+        let mut set = |key: &str, value: String| tables.set(&format!("{prefix}{key}"), value);
+        set("model.volume_ml", format!("{:?}", calibration.model().volume.0));
+        calibration
+            .model_settings()
+            .into_iter()
+            .for_each(|(key, value)| set(&format!("model.{key}"), value));
+        twin(calibration).into_iter().for_each(|(key, value)| set(&format!("plant.{key}"), value));
+        for (_, message) in calibration.unidentified() {
+            let _ = writeln!(
+                text,
+                "# On channel {}, {message}. It stays as it was.",
+                calibration.channel
+            );
+        }
+    }
+    shared_twin(rig, calibrations, &mut tables);
+    let _ = writeln!(text, "extends = {}", toml_edit::Value::from(rig.name_from(out)));
+    for (table, keys) in &tables.0 {
+        if !table.is_empty() {
+            let _ = writeln!(text, "\n[{table}]");
+        }
+        keys.iter().for_each(|(key, value)| _ = writeln!(text, "{key} = {value}"));
+    }
+    text
+}
+
+/// It owes nothing to the plant that it extends, so that a virtual rig's wear is not counted twice.
+fn twin(calibration: &Calibration) -> Vec<(String, String)> {
+    let model = calibration.model();
+    let noise = (calibration.noise_kpa.powi(2) - ROUNDING_VARIANCE).clamp(0.0, 100.0).sqrt();
+    let numbers = [
+        ("c_po", model.c_po.0),
+        ("c_on", model.c_on.0),
+        ("c_oa", model.c_oa.0),
+        ("c_ao", model.c_ao.0),
+        ("flow_scale", 1.0),
+        ("leak_scale", 1.0),
+        ("valve.dead_zone_shift_pct", 0.0),
+        ("valve.dead_zone_drift_pct", 0.0),
+        (
+            "load.cooling_time_s",
+            calibration.get(Parameter::Cooling).map_or(0.0, |found| found.value),
+        ),
+        ("sensor.gain_error_pct", 0.0),
+        ("sensor.noise_kpa", rounded(noise, 2)),
+    ];
+    let numbers = numbers.map(|(key, value)| (key.to_owned(), format!("{:?}", rounded(value, 4))));
+    let curves =
+        MODES.map(|mode| (format!("valve.{}", spool_key(mode)), model.curve(mode).to_toml()));
+    let load = [
+        ("load.kind", "\"fixed\"".to_owned()),
+        ("load.volume_ml", format!("{:?}", model.volume.0)),
+    ];
+    numbers
+        .into_iter()
+        .chain(curves)
+        .chain(load.map(|(key, value)| (key.to_owned(), value)))
+        .collect()
+}
+
+/// What all channels share. The measured curves and supplies already hold any droop and clock error.
+fn shared_twin(rig: &Rig, calibrations: &[Calibration], tables: &mut Tables) {
+    let mean = |of: fn(&Calibration) -> f64| {
+        format!(
+            "{:?}",
+            rounded(calibrations.iter().map(of).sum::<f64>() / calibrations.len() as f64, 4)
+        )
+    };
+    tables.set("plant.compressor_kpa", mean(|each| each.model().compressor.0));
+    tables.set("plant.vacuum_kpa", mean(|each| each.model().vacuum.0));
+    tables.set("plant.atmosphere_kpa", mean(|each| each.model().atmosphere_absolute.0));
+    tables.set("plant.pwm_oscillator_hz", "25e6");
+    tables.set("plant.droop.compressor_kpa_per_lpm", 0);
+    tables.set("plant.droop.vacuum_kpa_per_lpm", 0);
+    if !rig.is_virtual() {
+        tables.set("plant.valve.model", "\"pulsed\"");
+    }
+}

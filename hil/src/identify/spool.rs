@@ -1,0 +1,142 @@
+//! The paper's third step: an opening for each segment, and a map through them.
+
+use bipneu_controller::{Duty, FlowModel, Mode, ModelParameters};
+use clap::ValueEnum;
+
+use super::conductances::Estimate;
+use super::least_squares::{root_mean_square, solve};
+use super::log::Segment;
+use super::maps::{self, Point};
+use super::prediction::Predictor;
+use crate::rig::{Curve, HasCurves};
+
+const FOLDS: usize = 5;
+const LEAST_DUTIES: usize = 6;
+/// Some duty must open the valve less than this, or the dead zone's edge would be a guess.
+const NEAR_THE_EDGE: f64 = 0.2;
+/// An opening that is less certain says nothing.
+const MOST_UNCERTAINTY: f64 = 0.15;
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, ValueEnum)]
+pub(crate) enum MapKind {
+    /// The paper's; it may fall in places
+    Cubic,
+    /// A table that never falls
+    Monotone,
+}
+
+impl MapKind {
+    pub fn name(self) -> &'static str {
+        if self == Self::Cubic { "cubic" } else { "monotone" }
+    }
+}
+
+#[derive(Debug, Clone)]
+pub(crate) struct Map {
+    pub kind: MapKind,
+    pub curve: Curve,
+    /// In kPa: its root mean square error on segments that it was not fitted to.
+    pub held_out_kpa: f64,
+    /// In percent duty.
+    pub dead_zone: Estimate,
+}
+
+#[derive(Debug, Default)]
+pub(crate) struct Spool {
+    pub(super) points: Vec<Point>,
+    /// The chosen one first; none if the points cannot pin one down.
+    pub maps: Vec<Map>,
+}
+
+impl Spool {
+    pub(super) fn fit(
+        mode: Mode,
+        predictor: &Predictor,
+        segments: &[Segment],
+        noise_kpa: f64,
+        wanted: Option<MapKind>,
+    ) -> Self {
+        let point =
+            |(index, segment): (usize, &Segment)| {
+                let solution = solve(&[predictor.opening(segment)], |opening| {
+                    predictor.residuals(segment, opening[0])
+                })?;
+                let uncertainty = solution.sensitivities[0] * solution.scatter(1, noise_kpa);
+                let (duty, opening) = (segment.command.duty.percent(), solution.values[0]);
+                (uncertainty < MOST_UNCERTAINTY && (-0.5..2.0).contains(&opening))
+                    .then_some(Point { segment: index, duty, opening, uncertainty })
+            };
+        let own = segments.iter().enumerate().filter(|(_, segment)| {
+            segment.command.mode == mode && segment.command.duty != Duty::OFF
+        });
+        let mut points: Vec<_> = own.filter_map(point).collect();
+        points.sort_by(|a, b| a.duty.total_cmp(&b.duty));
+
+        let flowing = maps::flowing(&points);
+        let duties: Vec<_> =
+            flowing.chunk_by(|a, b| a.duty == b.duty).map(|same| same[0].duty).collect();
+        let mut maps = Vec::new();
+        if duties.len() >= LEAST_DUTIES && flowing[0].opening < NEAR_THE_EDGE {
+            let trial = Trial { mode, predictor, segments, points: &points, duties };
+            maps.extend(
+                [MapKind::Cubic, MapKind::Monotone].into_iter().filter_map(|kind| trial.map(kind)),
+            );
+            maps.sort_by(|a, b| a.held_out_kpa.total_cmp(&b.held_out_kpa));
+            maps.sort_by_key(|map| wanted.is_some_and(|wanted| wanted != map.kind));
+        }
+        Self { points, maps }
+    }
+}
+
+struct Trial<'a> {
+    mode: Mode,
+    predictor: &'a Predictor<'a>,
+    segments: &'a [Segment],
+    points: &'a [Point],
+    /// Those at which air flows.
+    duties: Vec<f64>,
+}
+
+impl Trial<'_> {
+    /// Each duty but the highest is held out once, with every fifth other.
+    fn map(&self, kind: MapKind) -> Option<Map> {
+        let fitted = |points: &[Point]| {
+            let curve =
+                if kind == MapKind::Cubic { maps::cubic(points) } else { maps::monotone(points) }?;
+            let model = model_with(self.mode, &curve);
+            model.has_dead_zone(self.mode).then_some((curve, model))
+        };
+        let edge = |model: &FlowModel| model.duty_for(self.mode, 0.0).percent();
+        let (curve, whole) = fitted(self.points)?;
+        let (mut misses, mut edges) = (Vec::new(), Vec::new());
+        for fold in 0..FOLDS {
+            let is_held = |point: &Point| {
+                let rank = self.duties.binary_search_by(|duty| duty.total_cmp(&point.duty));
+                rank.is_ok_and(|rank| rank % FOLDS == fold && rank + 1 < self.duties.len())
+            };
+            let (held, kept): (Vec<_>, Vec<_>) = self.points.iter().copied().partition(is_held);
+            let (_, model) = fitted(&kept)?;
+            for segment in held.iter().map(|point| &self.segments[point.segment]) {
+                misses.extend(
+                    self.predictor
+                        .residuals(segment, model.opening(self.mode, segment.command.duty)),
+                );
+            }
+            edges.push(edge(&model) - edge(&whole));
+        }
+        // The jackknife's standard error.
+        let uncertainty = root_mean_square(&edges) * ((FOLDS - 1) as f64).sqrt();
+        Some(Map {
+            kind,
+            curve,
+            held_out_kpa: root_mean_square(&misses),
+            dead_zone: Estimate { value: edge(&whole), uncertainty },
+        })
+    }
+}
+
+pub(super) fn model_with(mode: Mode, curve: &Curve) -> FlowModel {
+    let mut parameters = ModelParameters::default();
+    parameters.set_curve(mode, curve.clone());
+    FlowModel::new(&parameters)
+}

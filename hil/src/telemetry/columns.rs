@@ -1,0 +1,77 @@
+//! The cells that telemetry shares with drives and with other people's logs.
+
+use bipneu_controller::{Command, Duty, Kpa, Mode};
+
+use super::mode_name;
+use crate::error::Result;
+use crate::files::{Cells, Measured, PressureUnit, Table};
+
+/// Far past any rig, and small enough that sums and plots of such numbers stay finite.
+const LARGEST_NUMBER: f64 = 1e12;
+
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct CommandColumns {
+    mode: usize,
+    duty: usize,
+}
+
+impl CommandColumns {
+    /// `example` is a header that would do.
+    pub fn find(table: &Table, example: &str) -> Result<Self> {
+        Ok(Self {
+            mode: table.column("mode", &["mode"], example)?,
+            duty: table.column(
+                "duty_pct",
+                &["duty", "dutypct", "dutycycle", "pwm", "pwmduty"],
+                example,
+            )?,
+        })
+    }
+
+    pub fn read(self, cells: &Cells) -> Result<Command> {
+        let (name, percent) = (cells.text(self.mode), cells.percent(self.duty)?);
+        let modes = [(Mode::Inflate, 1.0), (Mode::Deflate, 0.0)];
+        let named = modes.iter().find(|(mode, _)| mode_name(*mode).eq_ignore_ascii_case(name));
+        let numbered =
+            || modes.iter().find(|(_, number)| name.replace(',', ".").parse() == Ok(*number));
+        let Some(&(mode, _)) = named.or_else(numbered) else {
+            return Err(cells.problem(
+                format!("`{name:.40}` is not a mode"),
+                "write `inflate` or `deflate`, or 1 or 0",
+            ));
+        };
+        if !(0.0..=100.0).contains(&percent) {
+            return Err(cells.problem(
+                format!("a duty of {percent} % is not possible"),
+                "keep it from 0 to 100",
+            ));
+        }
+        Ok(Command::new(mode, Duty::from_percent(percent)))
+    }
+}
+
+pub(crate) fn bounded(cells: &Cells, number: f64) -> Result<f64> {
+    if number.abs() <= LARGEST_NUMBER {
+        return Ok(number);
+    }
+    Err(cells.problem(format!("{number:e} is too large for telemetry"), "check the row"))
+}
+
+pub(crate) fn optional_kpa(cells: &Cells, column: Measured<PressureUnit>) -> Result<Option<Kpa>> {
+    if cells.is_empty(column.index) {
+        return Ok(None);
+    }
+    bounded(cells, cells.kpa(column)?).map(|kpa| Some(Kpa(kpa)))
+}
+
+/// The number of a channel or a window.
+pub(crate) fn ordinal(cells: &Cells, column: usize) -> Result<u32> {
+    let number = cells.number(column)?;
+    if number >= 1.0 && number.fract() == 0.0 && number <= u32::MAX.into() {
+        return Ok(number as u32);
+    }
+    Err(cells.problem(
+        format!("{number} is not the number of a channel or a window"),
+        "count them from 1",
+    ))
+}
