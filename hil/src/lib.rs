@@ -32,6 +32,9 @@ mod suite;
 mod sweep;
 mod telemetry;
 
+#[cfg(test)]
+mod arbitrary_input;
+
 use std::process::ExitCode;
 
 pub use bipneu_controller as controller;

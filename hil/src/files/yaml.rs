@@ -167,6 +167,11 @@ impl Node {
         value(key).or_else(merged).filter(|value| !matches!(value.content, Content::Null))
     }
 
+    pub fn keys(&self) -> impl Iterator<Item = &Self> {
+        let items = if let Content::Map(items) = &self.content { &items[..] } else { &[] };
+        items.iter().step_by(2)
+    }
+
     pub fn word(&self) -> Option<&str> {
         if let Content::Word(word) = &self.content { Some(word) } else { None }
     }

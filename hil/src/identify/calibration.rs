@@ -1,6 +1,6 @@
 //! One channel's model, from its log.
 
-use bipneu_controller::{Mode, ModelParameters, PerMode};
+use bipneu_controller::{Duty, Mode, ModelParameters, PerMode};
 use serde_json::{Value, json};
 
 use super::conductances::{Conductances, Estimate, Parameter};
@@ -21,7 +21,7 @@ pub(crate) struct Calibration {
     pub found: Vec<(Parameter, Estimate)>,
     pub spools: PerMode<Spool>,
     pub noise_kpa: f64,
-    /// The finished model's root mean square error over every segment; `None` if it is not whole.
+    /// The model's root mean square error over the segments that it covers; `None` if it covers none.
     pub residual_kpa: Option<f64>,
 }
 
@@ -32,12 +32,28 @@ pub(super) fn spool_key(mode: Mode) -> String {
 impl Calibration {
     /// Of `given` it keeps the volume, the room, and each mode's opening at 100 % duty.
     pub fn fit(channel: usize, log: Log, given: &ModelParameters, map: Option<MapKind>) -> Self {
+        let found = Self::attempt(channel, log, given, map, true);
+        // A soft load can pass for a weak supply, which a law would then never try to exceed.
+        if found.warning().is_some() {
+            Self::attempt(channel, found.log, given, map, false)
+        } else {
+            found
+        }
+    }
+
+    fn attempt(
+        channel: usize,
+        log: Log,
+        given: &ModelParameters,
+        map: Option<MapKind>,
+        frees_supplies: bool,
+    ) -> Self {
         let segments = log.segments();
         let (air, noise_kpa) =
             (Air { model: given.clone(), cooling_rate: 0.0 }, log.noise_kpa(&segments));
         let mut conductances =
             Conductances { log: &log, segments: &segments, noise_kpa, air, found: Vec::new() };
-        conductances.fit();
+        conductances.fit(frees_supplies);
         let Conductances { mut air, mut found, .. } = conductances;
         found.sort_by_key(|each| each.0);
         for (_, rate) in found.iter_mut().filter(|each| each.0 == Parameter::Cooling) {
@@ -60,12 +76,18 @@ impl Calibration {
                 .for_each(|map| air.model.set_curve(mode, map.curve.clone()));
         }
         let predictor = Predictor::new(&air, &log);
-        let misses: Vec<_> = segments
-            .iter()
+        let is_covered = |segment: &&Segment| match segment.command.duty {
+            Duty::OFF => {
+                has(if log.of(segment)[0].kpa > 0.0 { Parameter::Oa } else { Parameter::Ao })
+            }
+            Duty::FULL => has(Parameter::of_valve(segment.command.mode)),
+            _ => !spools[segment.command.mode].maps.is_empty(),
+        };
+        let covered = segments.iter().filter(is_covered);
+        let misses: Vec<_> = covered
             .flat_map(|segment| predictor.residuals(segment, predictor.opening(segment)))
             .collect();
-        let is_whole = MODES.iter().all(|mode| !spools[*mode].maps.is_empty());
-        let residual_kpa = is_whole.then(|| root_mean_square(&misses));
+        let residual_kpa = Some(root_mean_square(&misses)).filter(|residual| residual.is_finite());
         Self { channel, log, segments, air, found, spools, noise_kpa, residual_kpa }
     }
 
@@ -94,14 +116,9 @@ impl Calibration {
         let conductances =
             Parameter::CONDUCTANCES.into_iter().filter(|each| self.get(*each).is_none());
         let conductances = conductances.map(|each| {
-            let has_some = !each.segments(&self.log, &self.segments).is_empty();
             (
                 each.key().to_owned(),
-                format!(
-                    "{}{}",
-                    each.needs(),
-                    if has_some { ", longer or cleaner than these" } else { "" }
-                ),
+                format!("{}; on a rig, wider limits or another volume may allow one", each.needs()),
             )
         });
         let spools = MODES.into_iter().filter(|mode| self.spools[*mode].maps.is_empty()).map(|mode| {
@@ -116,7 +133,7 @@ impl Calibration {
     }
 
     pub fn warning(&self) -> Option<String> {
-        self.residual_kpa.filter(|residual| *residual > 2.0 * self.noise_kpa + 0.3).map(|residual| {
+        self.residual_kpa.filter(|residual| *residual > 1.3 * self.noise_kpa + 0.1).map(|residual| {
             format!(
                 "the model misses the samples by {residual:.2} kPa, and the noise is only {:.2}. Calibrate on a rigid load and a steady supply",
                 self.noise_kpa

@@ -55,8 +55,8 @@ impl Parameter {
     /// The segments that show it.
     pub fn needs(self) -> &'static str {
         match self {
-            Self::Po | Self::Compressor => "a rise at 100 % duty",
-            Self::On | Self::Vacuum => "a fall at 100 % duty",
+            Self::Po | Self::Compressor => "a rise of several samples at 100 % duty",
+            Self::On | Self::Vacuum => "a fall of several samples at 100 % duty",
             Self::Oa | Self::Cooling => "a decay from well above 0 kPa with the valve shut",
             Self::Ao => "a decay from well below 0 kPa with the valve shut",
         }
@@ -131,15 +131,15 @@ struct Attempt {
 }
 
 impl Conductances<'_> {
-    pub fn fit(&mut self) {
-        self.stage(&[Parameter::Oa, Parameter::Ao], Parameter::Cooling);
+    pub fn fit(&mut self, frees_supplies: bool) {
+        self.stage(&[Parameter::Oa, Parameter::Ao], Parameter::Cooling, true);
         for (mode, line) in MODES.into_iter().zip([Parameter::Compressor, Parameter::Vacuum]) {
-            self.stage(&[Parameter::of_valve(mode)], line);
+            self.stage(&[Parameter::of_valve(mode)], line, frees_supplies);
         }
     }
 
     /// The paper has no `optional`, so it is taken only where the data clearly call for it.
-    fn stage(&mut self, wanted: &[Parameter], optional: Parameter) {
+    fn stage(&mut self, wanted: &[Parameter], optional: Parameter, tries_it: bool) {
         let mut free: Vec<_> = wanted
             .iter()
             .copied()
@@ -151,7 +151,7 @@ impl Conductances<'_> {
         let is_pinned = |(parameter, estimate): &(Parameter, Estimate)| {
             parameter.is_pinned(*estimate, &self.air.model)
         };
-        let richer = self.attempt(&free, &segments).filter(|richer| {
+        let richer = tries_it.then(|| self.attempt(&free, &segments)).flatten().filter(|richer| {
             let saved = plain.squares - richer.squares;
             saved > (WORTH.0 * plain.squares).max(WORTH.1 * richer.variance)
                 && richer.estimates.last().is_some_and(is_pinned)
@@ -167,11 +167,30 @@ impl Conductances<'_> {
         }
     }
 
+    /// The rig file's value may be a hundred times off, and from there the fit would not arrive.
+    fn start_near(&self, parameter: Parameter, air: &mut Air) {
+        if matches!(parameter, Parameter::Compressor | Parameter::Vacuum) {
+            return;
+        }
+        let (value, size) = parameter.slot(air);
+        *value = size;
+        if parameter != Parameter::Cooling {
+            let predictor = Predictor::new(air, self.log);
+            let column = if matches!(parameter, Parameter::Oa | Parameter::Ao) { 1 } else { 2 };
+            let changes = parameter
+                .segments(self.log, self.segments)
+                .into_iter()
+                .map(|segment| predictor.changes(segment));
+            let (seen, modelled) = changes
+                .fold((0.0, 0.0), |sums, change| (sums.0 + change[0], sums.1 + change[column]));
+            *parameter.slot(air).0 *=
+                if modelled == 0.0 { 1.0 } else { (seen / modelled).clamp(1e-3, 1e3) };
+        }
+    }
+
     fn attempt(&self, free: &[Parameter], segments: &[&Segment]) -> Option<Attempt> {
         let mut air = self.air.clone();
-        if free.contains(&Parameter::Cooling) {
-            air.cooling_rate = 1.0;
-        }
+        free.iter().for_each(|parameter| self.start_near(*parameter, &mut air));
         let scaled = |parameter: &Parameter| {
             let (value, size) = parameter.slot(&mut air);
             (*value / size, size)

@@ -9,28 +9,28 @@ use crate::rig::Settings;
 
 /// With zeroing before and the safe stop after, two minutes.
 const SHORT_S: f64 = 105.0;
-const CLIMB_S: f64 = 42.0;
+const CLIMB_S: f64 = 55.0;
 /// What the short sweep takes on the paper's rig.
-const USUAL_S: f64 = 85.0;
+const USUAL_S: f64 = 100.0;
 const REST_S: f64 = 0.25;
 const DECAY_S: f64 = 7.0;
 /// In percent duty, from the first that moved air.
 const RUNGS: [f64; 13] = [1.5, 3.0, 5.0, 7.5, 10.5, 14.0, 18.0, 23.0, 29.0, 36.0, 44.0, 53.0, 63.0];
-const NEAR_THE_EDGE: [f64; 8] = [0.8, 0.3, -0.2, -0.6, -1.0, -1.4, -1.9, -2.5];
+const NEAR_THE_EDGE: [f64; 8] = [-0.5, -1.6, -3.1, 0.7, -1.0, -2.3, -4.0, 0.0];
 const LONGEST_WAIT_S: f64 = 20.0;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, ValueEnum)]
 pub(crate) enum Sweep {
     /// At most two minutes for a channel
     Short,
-    /// The paper's 65 duties in each mode, each to a steady state and back: about half an hour
+    /// The paper's 65 duties in each mode, each to a steady state and back: about 40 minutes
     Paper,
 }
 
 impl Sweep {
     /// Roughly, for one channel.
     pub fn minutes(self) -> usize {
-        if self == Self::Short { 2 } else { 30 }
+        if self == Self::Short { 2 } else { 40 }
     }
 }
 
@@ -68,10 +68,7 @@ impl<'a, 'b> Experiment<'a, 'b> {
         {
             MODES.into_iter().try_for_each(|mode| self.climb(mode))?;
         }
-        let until_s = self.air.now_s + 5.0;
-        while self.air.now_s < until_s {
-            MODES.into_iter().try_for_each(|mode| self.full_flow(mode))?;
-        }
+        self.full_cycles()?;
         for mode in MODES.repeat(2) {
             self.full_flow(mode)?;
             // Limits may keep the load from one side of the room's pressure.
@@ -106,6 +103,15 @@ impl<'a, 'b> Experiment<'a, 'b> {
             ),
         };
         if self.air.has_room(mode) { self.hold(mode, duty, seconds) } else { self.air.rest(0.05) }
+    }
+
+    /// Narrow limits make each one short, and so there are more of them.
+    fn full_cycles(&mut self) -> Option<()> {
+        let until_s = self.air.now_s + 5.0;
+        while self.air.now_s < until_s {
+            MODES.into_iter().try_for_each(|mode| self.full_flow(mode))?;
+        }
+        Some(())
     }
 
     fn full_flow(&mut self, mode: Mode) -> Option<()> {
@@ -150,7 +156,7 @@ impl<'a, 'b> Experiment<'a, 'b> {
             }
             report(done as f64 / duties.len() as f64);
         }
-        Some(())
+        self.full_cycles()
     }
 
     fn to_steady_state(&mut self, mode: Mode, duty: f64) -> Option<bool> {

@@ -4,8 +4,8 @@ use levenberg_marquardt::{LeastSquaresProblem, LevenbergMarquardt};
 use nalgebra::storage::Owned;
 use nalgebra::{DMatrix, DVector, Dyn};
 
-/// Parameters are scaled to about 1.
-const NUDGE: f64 = 1e-5;
+/// Parameters are scaled to about 1. A smaller step would see the kink in the leak at 0 kPa.
+const NUDGE: f64 = 1e-3;
 
 pub(super) struct Solution {
     pub values: Vec<f64>,

@@ -9,7 +9,7 @@ const HEATING: f64 = 0.4 / 1.4;
 const STEP_S: f64 = 0.005;
 /// Bounds the work on a log with long gaps.
 const MOST_STEPS: f64 = 100.0;
-const NUDGE_KPA: f64 = 0.05;
+const NUDGE_KPA: f64 = 0.5;
 
 /// The controller's model, and the cooling that it lacks. Left out, that would pass for a leak.
 #[derive(Debug, Clone)]
@@ -45,6 +45,20 @@ impl<'a> Predictor<'a> {
 
     pub fn opening(&self, segment: &Segment) -> f64 {
         self.flows.opening(segment.command.mode, segment.command.duty)
+    }
+
+    /// The segment's whole change in kPa; and what the model's leak alone, and its open valve
+    /// alone, would have made of the same pressures. They give a fit a start that is near.
+    pub fn changes(&self, segment: &Segment) -> [f64; 3] {
+        self.log.of(segment).windows(2).fold([0.0; 3], |[seen, leaked, open], pair| {
+            let (at, seconds) =
+                (Kpa(0.5 * (pair[0].kpa + pair[1].kpa)), pair[1].time_s - pair[0].time_s);
+            [
+                seen + pair[1].kpa - pair[0].kpa,
+                leaked + self.flows.leak_rate(at).0 * seconds,
+                open + self.flows.open_rate(segment.command.mode, at).0 * seconds,
+            ]
+        })
     }
 
     /// Prediction minus sample. The pressure that the segment starts at is fitted, not taken from

@@ -58,9 +58,13 @@ impl Spool {
     ) -> Self {
         let point =
             |(index, segment): (usize, &Segment)| {
-                let solution = solve(&[predictor.opening(segment)], |opening| {
-                    predictor.residuals(segment, opening[0])
-                })?;
+                let [seen, leaked, open] = predictor.changes(segment);
+                let rough = if open == leaked {
+                    0.0
+                } else {
+                    ((seen - leaked) / (open - leaked)).clamp(0.0, 1.0)
+                };
+                let solution = solve(&[rough], |opening| predictor.residuals(segment, opening[0]))?;
                 let uncertainty = solution.sensitivities[0] * solution.scatter(1, noise_kpa);
                 let (duty, opening) = (segment.command.duty.percent(), solution.values[0]);
                 (uncertainty < MOST_UNCERTAINTY && (-0.5..2.0).contains(&opening))

@@ -14,6 +14,7 @@ fn a_bad_rig_file_is_named_by_its_line_with_a_remedy() {
         ("[rates]\nsample_hz = 300", "r.toml:3", "raise rates.control_hz"),
         ("[model]\nspool_inflate = [1, 0, 0, 0]", "r.toml:3", "at 0 % duty"),
         ("channels = 2\n[channel.1.wiring]\nadc_input = 1", "r.toml:4", "remap both"),
+        ("[model]\nspool_inflate = [[20, 0], [30, 0.5], [40, 0.4]]", "r.toml:3", "never falls"),
         ("[[channel]]\n", "r.toml:2", "single brackets"),
     ];
     for (text, place, remedy) in cases {
@@ -34,7 +35,7 @@ fn a_bad_table_is_named_by_its_line_with_a_remedy() {
         ("reference", "time_s,pressure_kpa\r\n0,0\r\n1,NaN", "t.csv:3", "plain number"),
         ("reference", "time_s,pressure_kpa\n0,0\n1,2,5\n", "t.csv:3", "one value for each column"),
         ("reference", "time_s,pressure_kpa\n0,0\n1,200.5\n2,0\n", "t.csv:3", "limits.max_kpa"),
-        ("reference", "time_s,pressure_psi\n0,0\n1,5\n", "t.csv:1", "named for its unit"),
+        ("reference", "time_s,pressure\n0,0\n1,5\n", "t.csv:1", "--unit"),
         ("reference", "0,0\n1,5\n", "t.csv:1", "time_s,pressure_kpa"),
         ("reference", "time_s,pressure_kpa\n0,0\n1e300,0\n", "t.csv:3", "30 days"),
         ("reference", "time_s,pressure_kpa\n0,10\n", "t.csv:1", "add a row"),

@@ -6,6 +6,7 @@ mod channels;
 mod controller_on_plant;
 mod doctor;
 mod files;
+mod identify;
 mod linux;
 mod rigs;
 mod running;
@@ -13,6 +14,8 @@ mod safety;
 mod scenarios;
 mod snapshots;
 mod studies;
+mod tables;
+mod trajectories;
 
 use std::path::PathBuf;
 use std::process::{Command, Stdio};

@@ -123,7 +123,7 @@ fn adaptive_holds_at_every_corner_of_its_range() {
 #[test]
 fn a_law_that_learns_adds_its_estimates_to_the_telemetry() {
     let lab = Lab::new();
-    lab.hil("run --controller adaptive --reference sine:0.25 --set plant.valve.dead_zone_shift_pct=2 --out a.csv").exits(0);
+    lab.hil("run --controller adaptive --reference multi-step --set plant.valve.dead_zone_shift_pct=2 --out a.csv").exits(0);
     assert!(lab.read("a.csv").contains(",volume_ml,est_dead_zone_inflate_pct,"));
     let last = lab.rows("a.csv").pop().unwrap();
     assert!(

@@ -62,6 +62,7 @@ impl Reader<'_> {
         let kind = self.required(self.required(root, "settings")?, "traj_type")?;
         match self.choice(kind, "traj_type", &["direct", "interp", "waveform"])? {
             "waveform" => {
+                config.get("setpoints").map(|parts| self.check_names(parts)).transpose()?;
                 let around =
                     |key| self.rows(config.get("setpoints").and_then(|parts| parts.get(key)));
                 Ok(Parts {
@@ -92,9 +93,29 @@ impl Reader<'_> {
             Some(parts @ Node { content: Content::Map(_), .. }) => (parts, "main"),
             _ => (holder, "setpoints"),
         };
+        self.check_names(parts)?;
         let [prefix, main, suffix] =
             ["prefix", main, "suffix"].map(|key| self.rows(parts.get(key)));
         Ok(Parts { prefix: prefix?, main: main?, suffix: suffix? })
+    }
+
+    /// Files are full of keys that nothing reads, but a misspelt part must not vanish silently.
+    fn check_names(&self, parts: &Node) -> Result<()> {
+        const PARTS: [&str; 3] = ["prefix", "main", "suffix"];
+        let is_slip = |word: &str| {
+            !PARTS.contains(&word)
+                && PARTS.iter().any(|part| {
+                    word.len() < 9 && strsim::damerau_levenshtein(&word.to_lowercase(), part) <= 1
+                })
+        };
+        match parts.keys().find(|key| key.word().is_some_and(is_slip)) {
+            Some(key) => self.choice(key, "part", &PARTS).and(Err(self.problem(
+                key,
+                "this part is misspelt",
+                "write it in lower case",
+            ))),
+            None => Ok(()),
+        }
     }
 
     fn rows(&self, part: Option<&Node>) -> Result<Rows> {

@@ -1,0 +1,150 @@
+//! Tables as people save them.
+
+use super::*;
+
+/// The reference at 0, 0.5, 1 and 1.5 s.
+fn played(bytes: &[u8], flags: &str) -> Vec<f64> {
+    let lab = Lab::new();
+    lab.write("t.txt", bytes)
+        .hil(&format!("run --rig paper --reference t.txt --out a.csv {flags}"))
+        .exits(0);
+    lab.rows("a.csv").iter().step_by(100).take(4).map(|row| number(&row[2])).collect()
+}
+
+#[test]
+fn each_form_of_a_reference_gives_the_same_values() {
+    for (text, flags) in [
+        ("time_s,pressure_kpa\n0,0\n0.5,-12.5\n1.5,25\n", ""),
+        ("time_s;pressure_kpa\r\n0;0\r\n0,5;-12,5\r\n1,5;25", ""),
+        ("time_s\tpressure_kpa\r0\t0\r0,5\t-12,500\r1,5\t25\r", ""),
+        ("Time (s)   Left finger (kPa)\n  0   0\n  0.5  -12.5\n  1.5   25\n", ""),
+        ("Time [s] Pressure [kPa]\n0 0\n0,5 -12,5\n1,5 25\n", ""),
+        ("time_s,pressure_kpa\n0,0\n\"0,5\",\"-12,5\"\n\"1,5\",25\n", ""),
+        (
+            "sep=;\nRun 3, 2026-05-01: time course;\n;\n TIME_S ; Pressure_KPA ;\n0;0;\n;;\n# up\n0.5; -12.5 ;\n\n1.5;25;\n",
+            "",
+        ),
+        (
+            "# made by numpy\n# time_s, pressure_kpa\n0.0e+00 0.0e+00\n5.0e-01 -1.25e+01\n1.5e+00 2.5E1\n",
+            "",
+        ),
+        ("% t p_kpa\n0 0 # start\n  % down\n.5 \u{2212}12.5\n1.5 +25\n", ""),
+        (
+            "# time_ms,pressure_psi\ntime_s,pressure_kpa\n# time_ms,p_bar\n0,0\n0.5,-12.5\n1.5,25\n",
+            "",
+        ),
+        (",time,p_kpa,note\n0,0,0,\"a, b\"\n1,0.5,-12.5,\"two\nlines\"\n2,1.5,25,\n", ""),
+        ("p_bar,time [ms]\n0,0\n-0.125,500\n0.25,1500\n", ""),
+        ("time_s,Pressure (psi)\n0,0\n0.5,-1.8129717\n1.5,3.6259434\n", ""),
+        ("Time,Pressure\nms,mbar\n0,0\n500,-125\n1500,250\n", ""),
+        ("time,pressure\n0,0\n500,-12500\n1500,25000\n", "--unit Pa --time-unit ms"),
+        ("0,0\n0.5,-0.0125\n1.5,0.025\n", "--unit mpa"),
+        ("time_ms;p_pa\n0;0\n500;-12.500\n1.500;25.000\n", "--decimal comma"),
+        ("time_ms\tp_pa\n0\t0\n500\t-12,500.0\n1500\t25,000.0\n", ""),
+        ("time_s,pressure_kpa\n0,0\n1,-12.5\n3,25\n", "--speed 2"),
+    ] {
+        assert_eq!(played(text.as_bytes(), flags), [0.0, -12.5, 6.25, 25.0], "{text}");
+    }
+}
+
+#[test]
+fn a_unit_survives_its_encoding() {
+    let text = "Größe\r\nt [µs];p [kPa]\r\n0;0\r\n1500000;30\r\n";
+    let utf16 = text.encode_utf16().flat_map(u16::to_le_bytes).collect();
+    for bytes in
+        [format!("\u{feff}{text}").into(), utf16, text.chars().map(|c| c as u8).collect::<Vec<_>>()]
+    {
+        assert_eq!(played(&bytes, ""), [0.0, 10.0, 20.0, 30.0]);
+    }
+}
+
+#[test]
+fn what_is_ambiguous_or_wrong_is_named_with_the_option_that_settles_it() {
+    for (text, flags, phrases) in [
+        ("time,pressure\n0,0\n1,5\n", "", ["t.csv:1", "--unit"]),
+        ("A title\n0 0\n1 5\n", "", ["t.csv:1", "no `time_s`"]),
+        ("0 0\n1 5\n", "", ["column 2", "--unit"]),
+        ("time,p_bar\n0,0\n1,1\n", "--unit psi", ["another unit", "leave --unit out"]),
+        ("time_ms,p_bar\n0,0\n1,1\n", "--time-unit s", ["another unit", "--time-unit"]),
+        ("time,p (psia)\n0,15\n1,20\n", "", ["t.csv:1", "absolute"]),
+        (
+            "time,p,force (N)\n0,0,0\n1,5,5\n",
+            "--unit kpa",
+            ["`force (N)`", "not named as a pressure"],
+        ),
+        ("time;p_kpa\n0;0\n1;1,250\n", "", ["t.csv:3", "--decimal"]),
+        ("time;p_kpa\n0;0\n1;1.250\n", "", ["1.25 or 1250", "--decimal"]),
+        ("time\tp_kpa\n0,5\t0\n1\t1.250\n", "", ["t.csv:3", "--decimal"]),
+        ("time;p_kpa\n0;0\n\n1;5;5\n", "", ["t.csv:4", "3 values"]),
+        ("time p_kpa\n0\n1 5\n", "", ["t.csv:2", "1 values"]),
+        ("time,p_kpa,\n0,0,\n1,2,5\n", "", ["t.csv:3", "3 values"]),
+        ("title\ntime;p_kpa\nNaN;0\n1;5\n", "", ["t.csv:3", "finite"]),
+        ("time;p_kpa\n0;0\n#WERT!;5\n2;0\n", "", ["t.csv:3", "formula"]),
+        ("time,p_kpa,note\n0,0,\"a\nb\"\n2,5,\n1,5,\n", "", ["t.csv:5", "goes back"]),
+        ("time,p_bar\n0,0\n1,2.5\n", "", ["2.5 bar (250 kPa)", "limit of 200 kPa"]),
+        ("time,p_kpa\n0,0\n1,5\n", "--repeat 4000000", ["30 days", "--repeat"]),
+    ] {
+        let lab = Lab::new();
+        lab.write("t.csv", text)
+            .hil(&format!("run --reference t.csv {flags}"))
+            .exits(2)
+            .says(&phrases);
+    }
+    Lab::new().hil("run --reference steps:20 --unit psi").exits(2).says(&["built in"]);
+}
+
+#[test]
+fn a_reference_at_a_limit_in_another_unit_is_allowed() {
+    let lab = Lab::new();
+    lab.write("t.csv", "time,p_bar\n0,0\n1,1.1\n")
+        .hil("run --reference t.csv --set limits.max_kpa=110")
+        .exits(0);
+}
+
+#[test]
+fn drives_and_telemetry_are_read_the_same_way() {
+    let lab = Lab::new();
+    lab.write("clean.csv", "time_s,mode,duty_pct\n0,inflate,30.5\n0.5,deflate,40\n1,deflate,0\n");
+    lab.write(
+        "saved.csv",
+        "Valve test\nTime (ms);MODE;Duty (%)\n0;1;30,5 %\n500; Deflate;4e1\n1000;0;0\n",
+    );
+    ["clean", "saved"]
+        .iter()
+        .for_each(|name| _ = lab.hil(&format!("run --drive {name}.csv --out {name}.out")).exits(0));
+    assert_eq!(lab.read("clean.out"), lab.read("saved.out"));
+
+    lab.hil("run --reference sine:1 --out a.csv").exits(0);
+    lab.write("b.csv", lab.read("a.csv").replace(',', ";").replace('.', ",").to_uppercase());
+    assert_eq!(lab.hil("metrics a.csv").exits(0).out, lab.hil("metrics b.csv").exits(0).out);
+}
+
+#[test]
+fn a_file_past_a_limit_is_refused() {
+    let lab = Lab::new();
+    std::fs::File::create(lab.path("huge.csv")).unwrap().set_len(3 << 30).unwrap();
+    lab.hil("run --reference huge.csv").exits(2).says(&["2048 MiB"]);
+    lab.write("wide.csv", format!("time{}\n0\n", ",p_kpa".repeat(5000)))
+        .hil("run --reference wide.csv")
+        .exits(2)
+        .says(&["4096"]);
+    lab.write("prose.csv", "word\n".repeat(2000))
+        .hil("run --reference prose.csv")
+        .exits(2)
+        .says(&["like a table"]);
+    (0..40).for_each(|level| {
+        _ = lab.write(&format!("{level}.toml"), format!("extends = \"{}.toml\"", level + 1))
+    });
+    lab.hil("rig 0.toml").exits(2).says(&["over 32 files"]);
+}
+
+#[test]
+fn a_name_stays_text_in_csv_and_html() {
+    let lab = Lab::new();
+    lab.write("=<b>,x.csv", "time_s,p_kpa\n0,0\n1,5\n");
+    lab.hil("sweep --reference '=<b>,x.csv' --seeds 1 --out runs.csv").exits(0);
+    assert!(lab.read("runs.csv").contains("dm-smc,\"'=<b>,x.csv\",1,"));
+    lab.hil("compare --reference '=<b>,x.csv' --seeds 1 --controller pid").exits(0);
+    let page = lab.read("hil-compare/index.html");
+    assert!(page.contains("=&lt;b&gt;,x.csv") && !page.contains("=<b>,"));
+}
