@@ -67,7 +67,15 @@ impl Header {
         }
         let (comments, plain): (Vec<_>, Vec<_>) =
             above.iter().rev().partition(|line| comment(line.text).is_some());
-        let fitting = plain.iter().chain(&comments).find_map(|line| Self::named(text, *line, true));
+        let fitting =
+            plain.iter().chain(&comments).filter_map(|line| Self::named(text, *line, true));
+        // A row of units could pass for a header, but the names above it take it in.
+        let is_units = |header: &Self| {
+            header.columns.iter().any(|column| column.is_time() && column.is_only_a_unit())
+        };
+        let fitting = fitting.take(2).reduce(|last, before| {
+            if is_units(&last) && before.rows == last.rows { before } else { last }
+        });
         let header =
             fitting.or_else(|| plain.iter().find_map(|line| Self::named(text, *line, false)));
         let header = header.or_else(|| Self::unnamed(first_row?, plain.first().copied()));

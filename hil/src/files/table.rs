@@ -211,7 +211,8 @@ impl Table {
             let (mut point, mut comma) = (false, false);
             while records.next(&mut cells).is_some() {
                 for cell in &cells {
-                    if !(cell.contains(',') && !comma || cell.contains('.') && !point) {
+                    let may_tell = cell.contains(',') && !comma || cell.contains('.') && !point;
+                    if !may_tell {
                         continue;
                     }
                     let Written::Plain(_, Some(mark)) = Written::read(cell) else { continue };

@@ -148,7 +148,7 @@ impl<'a, 'b> Experiment<'a, 'b> {
         for (done, duty) in duties.iter().enumerate() {
             for mode in MODES {
                 self.make_room(mode)?;
-                self.to_steady_state(mode, *duty)?;
+                self.hold_until_steady(mode, *duty)?;
                 let until_s = self.air.now_s + LONGEST_WAIT_S;
                 while self.air.smoothed_kpa.abs() > 3.0 && self.air.now_s < until_s {
                     self.air.rest(0.5)?;
@@ -159,7 +159,7 @@ impl<'a, 'b> Experiment<'a, 'b> {
         self.full_cycles()
     }
 
-    fn to_steady_state(&mut self, mode: Mode, duty: f64) -> Option<bool> {
+    fn hold_until_steady(&mut self, mode: Mode, duty: f64) -> Option<bool> {
         let mut mark = (0.0, self.air.smoothed_kpa);
         self.air.push(mode, duty, |elapsed_s, air| {
             let is_due = elapsed_s >= mark.0 + 1.0;

@@ -112,7 +112,7 @@ impl Log {
     }
 }
 
-/// Never the true pressure of a virtual rig, nor a reference.
+/// Never a reference, nor a virtual rig's true pressure if there is a measured one.
 fn pressure_column(table: &Table) -> Result<usize> {
     if let Some(measured) =
         table.optional_column("measured_kpa", &["measured", "measuredpressure"])?
@@ -121,7 +121,7 @@ fn pressure_column(table: &Table) -> Result<usize> {
     } else if let Some(pressure) = table.optional_column("pressure_kpa", &["pressure", "p"])? {
         return Ok(pressure);
     }
-    let not_measured = ["true", "ref", "set", "desired", "target"];
+    let not_measured = ["ref", "set", "desired", "target"];
     let is_candidate = |index: &usize| {
         let column = &table.columns()[*index];
         column.states_a_pressure() && !not_measured.iter().any(|word| column.name.contains(word))

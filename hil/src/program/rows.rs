@@ -7,7 +7,18 @@ use crate::files::{PressureUnit, Table};
 /// Of times and pressures that are built or repeated, not read.
 pub(super) const MOST_BUILT_VALUES: usize = 50_000_000;
 /// A reference passes over columns with these names.
-const NOTES: [&str; 7] = ["comment", "comments", "note", "notes", "label", "index", "row"];
+const NOTES: [&str; 10] = [
+    "remark",
+    "remarks",
+    "description",
+    "comment",
+    "comments",
+    "note",
+    "notes",
+    "label",
+    "index",
+    "row",
+];
 
 #[derive(Debug, Clone, Default)]
 pub(super) struct Rows {

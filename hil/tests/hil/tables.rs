@@ -109,10 +109,14 @@ fn drives_and_telemetry_are_read_the_same_way() {
         "saved.csv",
         "Valve test\nTime (ms);MODE;Duty (%)\n0;1;30,5 %\n500; Deflate;4e1\n1000;0;0\n",
     );
-    ["clean", "saved"]
+    lab.write("units.csv", "Time,Mode,Duty\nms,-,%\n0,1,30.5\n500,0,40\n1000,0,0\n");
+    ["clean", "saved", "units"]
         .iter()
         .for_each(|name| _ = lab.hil(&format!("run --drive {name}.csv --out {name}.out")).exits(0));
-    assert_eq!(lab.read("clean.out"), lab.read("saved.out"));
+    assert!(
+        lab.read("clean.out") == lab.read("saved.out")
+            && lab.read("clean.out") == lab.read("units.out")
+    );
 
     lab.hil("run --reference sine:1 --out a.csv").exits(0);
     lab.write("b.csv", lab.read("a.csv").replace(',', ";").replace('.', ",").to_uppercase());
