@@ -3,6 +3,7 @@
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
+use bipneu_virtual_plant::LoadKind;
 use clap::Args;
 use indicatif::ProgressStyle;
 use rayon::prelude::*;
@@ -67,7 +68,7 @@ pub(super) fn run(arguments: &Arguments, laws: &Laws) -> Result<Status> {
         .from
         .clone()
         .or(arguments.record.clone())
-        .unwrap_or_else(|| unused_record_name(out));
+        .unwrap_or_else(|| unused_name(out, "-record", "csv"));
     let inputs = || rig.files.iter().map(PathBuf::as_path);
     keep_inputs(out, inputs().chain([record.as_path()]))?;
     Output::create(out)?;
@@ -78,6 +79,7 @@ pub(super) fn run(arguments: &Arguments, laws: &Laws) -> Result<Status> {
         keep_inputs(&record, inputs().chain([out.as_path()]))?;
         let runs = plan(arguments, &rig, laws)?;
         page::prepare(&folder)?;
+        runs.iter().for_each(|run| doubt_the_load(&rig, run.channels[0]));
         measure(arguments.sweep, &runs, &record)?
     };
 
@@ -135,6 +137,21 @@ fn conclude(calibrations: &[Calibration], fault: Option<&Incident>) -> Status {
     }
 }
 
+fn doubt_the_load(rig: &Rig, number: usize) {
+    let channel = rig.channel(number);
+    let (fitted, believed) = (channel.fitted_volume.0, channel.control.model.volume.0);
+    match channel.fitted_load {
+        Some(LoadKind::Fixed) if fitted != believed => warn!(
+            "warning: channel {number} has {fitted} mL by `fitted.volume_ml`, but is fitted for the {believed} mL of `model.volume_ml`. \
+             If that is wrong, fit the record again with --from and --set model.volume_ml={fitted}"
+        ),
+        Some(LoadKind::Bellows) => warn!(
+            "warning: channel {number} has a bellows by `fitted.load`, and a calibration needs a rigid load"
+        ),
+        _ => {}
+    }
+}
+
 fn beside(out: &Path, ending: &str) -> PathBuf {
     let mut name = out.file_stem().unwrap_or_default().to_owned();
     name.push(ending);
@@ -142,9 +159,9 @@ fn beside(out: &Path, ending: &str) -> PathBuf {
 }
 
 /// Minutes of rig time must not be lost to the next attempt.
-fn unused_record_name(out: &Path) -> PathBuf {
-    let first = beside(out, "-record.csv");
-    let later = (2..).map(|count: u32| beside(out, &format!("-record-{count}.csv")));
+fn unused_name(out: &Path, ending: &str, extension: &str) -> PathBuf {
+    let first = beside(out, &format!("{ending}.{extension}"));
+    let later = (2..).map(|count: u32| beside(out, &format!("{ending}-{count}.{extension}")));
     [first.clone()].into_iter().chain(later).find(|path| !path.exists()).unwrap_or(first)
 }
 
@@ -228,6 +245,13 @@ fn write(
     folder: &Path,
 ) -> Result<PathBuf> {
     let (text, page) = (rig_file::compose(rig, calibrations, out), page::prepare(folder)?);
+    // It may hold other channels, or a person's edits.
+    let earlier = out.is_file().then(|| std::fs::read(out).ok()).flatten();
+    if let Some(earlier) = earlier.filter(|earlier| earlier != text.as_bytes()) {
+        let backup = unused_name(out, "-earlier", "toml");
+        write_whole(&backup, &earlier)?;
+        warn!("The earlier {} is kept as {}.", out.display(), backup.display());
+    }
     write_whole(out, text.as_bytes())?;
     let source = format!("{}, on {}", record.display(), rig.name);
     write_whole(&page, report::render(&source, calibrations, &text)?.as_bytes()).map(|()| page)

@@ -18,11 +18,11 @@ const TIME_NAMES: [&str; 11] = [
 /// Words that may follow a unit.
 const QUALIFIERS: [&str; 9] =
     ["g", "gauge", "gage", "rel", "a", "abs", "absolute", "ch", "channel"];
+/// After one of these, `atm` is what the pressure is measured from.
+const FROM: [&str; 6] = ["rel", "relative", "to", "above", "over", "vs"];
 /// Units that show a column not to be a pressure, whatever `--unit` says.
-const OTHER_UNITS: [&str; 18] = [
-    "%", "pct", "percent", "mm", "cm", "m", "ml", "l", "n", "v", "mv", "ma", "°c", "k", "°", "deg",
-    "hz", "counts",
-];
+const OTHER_UNITS: [&str; 15] =
+    ["mm", "cm", "m", "ml", "l", "n", "v", "mv", "ma", "°c", "k", "°", "deg", "hz", "counts"];
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(super) enum Unit {
@@ -30,6 +30,9 @@ pub(super) enum Unit {
     Time(TimeUnit),
     Gauge(PressureUnit),
     Absolute,
+    Percent,
+    /// Two units, a scaled one, or one that is not known.
+    Unclear,
     Other,
 }
 
@@ -37,36 +40,56 @@ pub(super) enum Unit {
 pub(crate) struct Column {
     /// As it is written.
     pub heading: String,
-    /// Its letters and digits in lower case, without the unit.
+    /// Its letters and digits in lower case, without the unit and what is in brackets.
     pub name: String,
     pub(super) unit: Unit,
 }
 
 impl Column {
     pub fn new(heading: &str) -> Self {
-        let lower = heading.to_lowercase();
-        let mut words = words(&lower);
-        // A unit in brackets may stand anywhere. Any other ends the heading, but for a qualifier or a number.
-        let bracketed = lower
-            .split(['(', '['])
-            .skip(1)
-            .map(|rest| self::words(rest.split([')', ']']).next().unwrap_or_default()));
-        let named =
-            bracketed.filter_map(|inside| last_unit(&inside)).last().or_else(|| last_unit(&words));
-        let (mut unit, mut name) = (Unit::Unstated, words.concat());
-        if let Some((word, found)) = named {
-            let at = words.iter().rposition(|other| *other == word).unwrap_or_default();
-            let says_absolute = words.iter().any(|word| matches!(*word, "abs" | "absolute"))
-                || words.get(at + 1) == Some(&"a") && lower.contains(['(', '[']);
-            unit = if says_absolute && matches!(found, Unit::Gauge(_)) {
-                Unit::Absolute
-            } else {
-                found
-            };
-            words.remove(at);
-            name = words.into_iter().filter(|word| !matches!(*word, "in" | "gauge")).collect();
-        } else if let Some((stem, found)) = glued_unit(&name) {
-            (name, unit) = (stem.to_owned(), found);
+        // `pA` is chamber A's pressure, not pascals.
+        let lower = if heading == "pA" { "p_a".to_owned() } else { heading.to_lowercase() };
+        let (outside, inside) = part_at_brackets(&lower);
+        let (mut outside, inside) = (words(&outside), words(&inside));
+        let says_absolute =
+            outside.iter().chain(&inside).any(|word| word.starts_with("abs") || *word == "pabs");
+        let ending = final_unit(&outside).filter(|_| !matches!(heading, "PA" | "pa"));
+        let bracketed = units_among(&inside);
+        let mut unit = match (ending.map(|ending| ending.1), &bracketed[..]) {
+            // Our own way of naming a column beats whatever else it says.
+            (Some(kpa @ Unit::Gauge(PressureUnit::Kpa)), _) if lower.ends_with("kpa") => kpa,
+            (Some(unit @ (Unit::Gauge(_) | Unit::Time(_))), [other, ..]) if unit != *other => {
+                Unit::Unclear
+            }
+            (_, [Unit::Percent]) => Unit::Percent,
+            (_, [unit])
+                if !inside.iter().any(|word| {
+                    word.contains(|c: char| c.is_ascii_digit()) && unit_of(word).is_none()
+                }) =>
+            {
+                *unit
+            }
+            (_, [_, ..]) => Unit::Unclear,
+            (Some(unit), []) => unit,
+            (None, []) if inside.is_empty() => Unit::Unstated,
+            (None, []) => Unit::Unclear,
+        };
+        let follows_unit = |words: &[&str]| {
+            words.windows(2).any(|pair| unit_of(pair[0]).is_some() && pair[1] == "a")
+        };
+        let may_be_absolute = follows_unit(&words(&lower)) && !lower.ends_with("kpa");
+        if let Some((at, _)) = ending.filter(|ending| bracketed.is_empty() || ending.1 == unit) {
+            outside.remove(at);
+        }
+        let mut name: String =
+            outside.into_iter().filter(|word| !matches!(*word, "in" | "gauge")).collect();
+        if let Some((stem, glued)) =
+            glued_unit(&name).filter(|_| ending.is_none() && bracketed.is_empty())
+        {
+            (name, unit) = (stem.to_owned(), glued);
+        }
+        if matches!(unit, Unit::Gauge(_)) && (says_absolute || may_be_absolute) {
+            unit = Unit::Absolute;
         }
         Self { heading: heading.to_owned(), name, unit }
     }
@@ -83,10 +106,57 @@ impl Column {
         matches!(self.unit, Unit::Gauge(_) | Unit::Absolute)
     }
 
+    pub fn states_no_unit(&self) -> bool {
+        self.unit == Unit::Unstated
+    }
+
+    pub fn may_be_percent(&self) -> bool {
+        matches!(self.unit, Unit::Unstated | Unit::Percent)
+    }
+
     /// Whether it is nothing but a unit, as in a row of units under the names.
     pub(super) fn is_only_a_unit(&self) -> bool {
         self.name.is_empty() && self.unit != Unit::Unstated
     }
+
+    /// With its cell from such a row.
+    pub(super) fn with_unit(&self, cell: &str) -> Self {
+        match (self.unit, Self::new(cell).unit) {
+            _ if words(cell).is_empty() => self.clone(),
+            (Unit::Unstated, _) => Self::new(&format!("{} ({cell})", self.heading)),
+            (own, below) if own == below => self.clone(),
+            _ => Self {
+                heading: format!("{} ({cell})", self.heading),
+                unit: Unit::Unclear,
+                ..self.clone()
+            },
+        }
+    }
+}
+
+/// How many of a line's words are, or end in, a unit of time or of pressure.
+pub(super) fn count_units(line: &str) -> usize {
+    words(&line.to_lowercase())
+        .into_iter()
+        .filter(|word| matches!(unit_of(word), Some(Unit::Time(_) | Unit::Gauge(_))))
+        .count()
+}
+
+/// The text outside brackets, and that inside.
+fn part_at_brackets(text: &str) -> (String, String) {
+    let (mut parts, mut depth) = ([String::new(), String::new()], 0_usize);
+    for c in text.chars() {
+        match c {
+            '(' | '[' => depth += 1,
+            ')' | ']' => depth = depth.saturating_sub(1),
+            _ => {
+                parts[depth.min(1)].push(c);
+                continue;
+            }
+        }
+        parts.iter_mut().for_each(|part| part.push(' '));
+    }
+    parts.into()
 }
 
 fn words(text: &str) -> Vec<&str> {
@@ -95,16 +165,40 @@ fn words(text: &str) -> Vec<&str> {
         .collect()
 }
 
-fn last_unit<'a>(words: &[&'a str]) -> Option<(&'a str, Unit)> {
-    let is_number =
-        |word: &str| word.trim_start_matches("ch").bytes().all(|byte| byte.is_ascii_digit());
-    let word = words.iter().rev().find(|word| !QUALIFIERS.contains(word) && !is_number(word))?;
+fn unit_of(word: &str) -> Option<Unit> {
     let suffixed = |suffix: char| word.strip_suffix(suffix).and_then(PressureUnit::named);
-    let unit = (PressureUnit::named(word).or(suffixed('g')).map(Unit::Gauge))
+    (PressureUnit::named(word).or(suffixed('g')).map(Unit::Gauge))
         .or(suffixed('a').map(|_| Unit::Absolute))
         .or(TimeUnit::named(word).map(Unit::Time))
-        .or(OTHER_UNITS.contains(word).then_some(Unit::Other))?;
-    Some((word, unit))
+        .or(matches!(word, "%" | "pct" | "percent").then_some(Unit::Percent))
+        .or(OTHER_UNITS.contains(&word).then_some(Unit::Other))
+}
+
+/// Whether a word is the `atm` of "kPa above atm", or the `above`.
+fn is_baseline(words: &[&str], at: usize) -> bool {
+    FROM.contains(&words[at]) || words[at] == "atm" && at > 0 && FROM.contains(&words[at - 1])
+}
+
+fn units_among(words: &[&str]) -> Vec<Unit> {
+    let mut units: Vec<_> = (0..words.len())
+        .filter(|at| !is_baseline(words, *at))
+        .filter_map(|at| unit_of(words[at]))
+        .collect();
+    units.dedup();
+    units
+}
+
+/// The unit that ends a heading, but for a qualifier or a number, with its place.
+fn final_unit(words: &[&str]) -> Option<(usize, Unit)> {
+    let is_number =
+        |word: &str| word.trim_start_matches("ch").bytes().all(|byte| byte.is_ascii_digit());
+    let at = (0..words.len()).rfind(|at| {
+        !QUALIFIERS.contains(&words[*at]) && !is_number(words[*at]) && !is_baseline(words, *at)
+    })?;
+    let (unit, is_pressure) = (unit_of(words[at])?, |unit: &Unit| matches!(unit, Unit::Gauge(_)));
+    let has_rival = is_pressure(&unit)
+        && units_among(words).into_iter().filter(is_pressure).any(|other| other != unit);
+    Some((at, if has_rival && words.last() != Some(&"kpa") { Unit::Unclear } else { unit }))
 }
 
 /// As in `pressureKPa` or `timeMs`. Most units are too like the ends of words for this.
@@ -138,9 +232,23 @@ mod tests {
             ("Measured in psig", "measured", Unit::Gauge(Psi)),
             ("finger_a_kpa", "fingera", Unit::Gauge(Kpa)),
             ("p (psia)", "p", Unit::Absolute),
-            ("p [bar(a)]", "pa", Unit::Absolute),
+            ("p [bar(a)]", "p", Unit::Absolute),
+            ("p_kPa_a", "pa", Unit::Absolute),
+            ("AbsPressure_kPa", "abspressure", Unit::Absolute),
+            ("Pressure (psi above atm)", "pressure", Unit::Gauge(Psi)),
+            ("p_kpa_rel_atm", "prelatm", Unit::Gauge(Kpa)),
+            ("chamber(L)_kpa", "chamber", Unit::Gauge(Kpa)),
+            ("p(20 ml)_kpa", "p", Unit::Gauge(Kpa)),
+            ("P (cmH2O)", "p", Unit::Gauge(Cmh2o)),
+            ("Time (ms since boot)", "time", Unit::Time(TimeUnit::Ms)),
+            ("P [kPa] (max 2 bar)", "p", Unit::Unclear),
+            ("kPa (0-10 bar)", "kpa", Unit::Unclear),
+            ("p_psi_bar", "ppsi", Unit::Unclear),
+            ("P (0.1 kPa)", "p", Unit::Unclear),
+            ("P (inH2O)", "p", Unit::Unclear),
+            ("pA", "pa", Unit::Unstated),
             ("p_abs_kpa", "pabs", Unit::Absolute),
-            ("Duty (%)", "duty", Unit::Other),
+            ("Duty (%)", "duty", Unit::Percent),
         ] {
             let column = Column::new(heading);
             assert_eq!((column.name.as_str(), column.unit), (name, unit), "{heading}");

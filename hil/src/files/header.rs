@@ -1,15 +1,20 @@
 //! Finds a table's header among titles and comments, and how its cells are parted.
 
+use std::collections::VecDeque;
+
 use super::Text;
-use super::column::{Column, Unit};
+use super::column::{Column, count_units};
 use super::numbers::Written;
 use super::records::{Delimiter, MOST_COLUMNS, Records, comment, is_empty};
 use crate::error::{Problem, Result};
 
+const REMEDY: &str = "start it with a header like `time_s,pressure_kpa`";
 /// Of titles above the header; comments and empty lines do not count.
 const MOST_TITLES: usize = 1000;
-/// A longer line is neither a header nor a title.
-const LONGEST_LINE: usize = 1 << 20;
+/// Only so many of the comments above a row may be its header.
+const MOST_COMMENTS: usize = 64;
+/// Of all the lines that are tried as a header.
+const MOST_TRIED_BYTES: usize = 1 << 20;
 
 #[derive(Debug)]
 pub(super) struct Header {
@@ -22,76 +27,87 @@ pub(super) struct Header {
     pub rows: (usize, usize),
 }
 
-/// One line, with where it and the next one start.
 #[derive(Clone, Copy)]
 struct Line<'a> {
     text: &'a str,
     number: usize,
     start: usize,
-    end: usize,
 }
 
 impl Header {
-    /// The header is the last line with a time column above the first row of numbers. One that is
-    /// not a comment beats one that is.
+    /// The header is the first line with a time column that the next row agrees with. One that is
+    /// not a comment beats one that is, and of comments the last counts.
     pub fn find(text: &Text) -> Result<Self> {
-        let (mut above, mut first_row, mut titles, mut start) = (Vec::new(), None, 0, 0);
+        // Each title, with the line that follows it; and the comments since the last one.
+        let (mut titles, mut comments) = (Vec::<(Line, Line)>::new(), VecDeque::new());
+        let end = Line { text: "", number: 0, start: text.content.len() };
+        let (mut start, mut tried_bytes, mut first_row) = (0, 0, None);
         for (index, whole) in text.content.split_inclusive('\n').enumerate() {
-            let line = Line {
-                text: whole.trim_end_matches('\n'),
-                number: index + 1,
-                start,
-                end: start + whole.len(),
-            };
-            start = line.end;
-            let is_comment = comment(line.text).is_some();
-            titles += usize::from(!is_comment && !is_empty(line.text));
-            if titles > MOST_TITLES || whole.len() > LONGEST_LINE {
+            let line = Line { text: whole.trim_end_matches('\n'), number: index + 1, start };
+            start += whole.len();
+            if comment(line.text).is_some() {
+                comments.push_front(line);
+                comments.truncate(MOST_COMMENTS);
+                continue;
+            } else if is_empty(line.text) {
+                continue;
+            }
+            titles.last_mut().into_iter().for_each(|title| title.1 = line);
+            let candidates = || titles.last().map(|title| &title.0).into_iter().chain(&comments);
+            tried_bytes += candidates().map(|line| line.text.len()).sum::<usize>();
+            if titles.len() > MOST_TITLES || tried_bytes + line.text.len() > MOST_TRIED_BYTES {
                 let problem = Problem::new(
                     format!("{} does not start like a table", text.name),
                     "check that it is the right file",
                 );
                 return Err(problem.at(text.line(line.number)));
-            } else if is_empty(line.text) {
-                continue;
-            } else if !is_comment && (is_all_numbers(line.text) || starts_a_row(text, &above, line))
+            } else if let Some(header) =
+                candidates().find_map(|above| Self::named(text, *above, line, true))
             {
+                return header.within_limit(text);
+            } else if split_numbers(line.text).is_some() {
                 first_row = Some(line);
                 break;
             }
-            // Only the last comments can be a header, however many there are.
-            if above.len() >= 2 * MOST_TITLES {
-                above.retain(|line: &Line| comment(line.text).is_none());
-            }
-            above.push(line);
+            titles.push((line, end));
+            comments.clear();
         }
-        let (comments, plain): (Vec<_>, Vec<_>) =
-            above.iter().rev().partition(|line| comment(line.text).is_some());
-        let fitting =
-            plain.iter().chain(&comments).filter_map(|line| Self::named(text, *line, true));
-        // A row of units could pass for a header, but the names above it take it in.
-        let is_units = |header: &Self| {
-            header.columns.iter().any(|column| column.is_time() && column.is_only_a_unit())
-        };
-        let fitting = fitting.take(2).reduce(|last, before| {
-            if is_units(&last) && before.rows == last.rows { before } else { last }
-        });
-        let header =
-            fitting.or_else(|| plain.iter().find_map(|line| Self::named(text, *line, false)));
-        let header = header.or_else(|| Self::unnamed(first_row?, plain.first().copied()));
-        header.filter(|header| header.columns.len() <= MOST_COLUMNS).ok_or_else(|| {
-            let remedy = format!("start it with a header like `time_s,pressure_kpa`, of at most {MOST_COLUMNS} columns");
-            match plain.last() {
-                Some(line) => Problem::new("there is no header with a time column", remedy).at(text.line(line.number)),
-                None => Problem::new(format!("{} is empty", text.name), remedy),
+        // What is wrong with the rows is then said by their lines.
+        let misfit =
+            titles.iter().rev().find_map(|(title, next)| Self::named(text, *title, *next, false));
+        let above = comments.front().or(titles.last().map(|title| &title.0)).copied();
+        match (misfit.or_else(|| Self::unnamed(first_row?, above)), above) {
+            (Some(header), _) => header.within_limit(text),
+            (None, Some(line)) if first_row.is_some() || !titles.is_empty() => {
+                let line = if first_row.is_some() { line } else { titles[0].0 };
+                Err(Problem::new("there is no header with a time column", REMEDY)
+                    .at(text.line(line.number)))
             }
-        })
+            (None, _) => Err(Problem::new(format!("{} is empty", text.name), REMEDY)),
+        }
     }
 
-    /// The line as a header, if it has a time column. With `must_fit`, the next row must agree with it.
-    fn named(text: &Text, line: Line, must_fit: bool) -> Option<Self> {
+    fn within_limit(self, text: &Text) -> Result<Self> {
+        if self.columns.len() <= MOST_COLUMNS {
+            return Ok(self);
+        }
+        Err(Problem::new(
+            format!("the table has over {MOST_COLUMNS} columns"),
+            "check that it is the right file",
+        )
+        .at(text.line(self.line)))
+    }
+
+    /// The line as a header of the rows from `next` on, if it has a time column. With `must_fit`,
+    /// the first of them must agree with it.
+    fn named(text: &Text, line: Line, next: Line, must_fit: bool) -> Option<Self> {
         let behind_mark = comment(line.text);
-        let readings = Delimiter::ALL.into_iter().flat_map(|delimiter| {
+        let has_marks =
+            line.text.contains([',', ';', '|']) || !must_fit && line.text.contains('\t');
+        let delimiters = Delimiter::ALL
+            .into_iter()
+            .filter(|delimiter| *delimiter != Delimiter::Spaces || !has_marks);
+        let readings = delimiters.flat_map(|delimiter| {
             headings(behind_mark.unwrap_or(line.text), delimiter)
                 .into_iter()
                 .map(move |columns| (delimiter, columns))
@@ -99,7 +115,7 @@ impl Header {
         let mut readings = readings.filter(|(_, columns)| columns.iter().any(Column::is_time));
         readings.find_map(|(own, columns)| {
             let header = |delimiter| {
-                let rows = (line.end, line.number + 1);
+                let rows = (next.start, next.number);
                 Self {
                     columns: columns.clone(),
                     is_missing: false,
@@ -122,18 +138,20 @@ impl Header {
         })
     }
 
-    /// For rows of numbers with no time column named above them. A last title with as many cells is their header.
-    fn unnamed(row: Line, title: Option<Line>) -> Option<Self> {
+    /// For rows of numbers with no time column named above them. The line above them must not be
+    /// passed over if it was meant as their header.
+    fn unnamed(row: Line, above: Option<Line>) -> Option<Self> {
         let (delimiter, width) = split_numbers(row.text)?;
-        let titled = title.and_then(|line| {
-            Some((
-                line.number,
-                headings(line.text, delimiter)
-                    .into_iter()
-                    .find(|columns| columns.len() == width)?,
-            ))
-        });
+        let titled = above
+            .filter(|line| comment(line.text).is_none() || count_units(line.text) > 0)
+            .and_then(|line| {
+                let readings = headings(comment(line.text).unwrap_or(line.text), delimiter);
+                Some((line.number, readings.into_iter().find(|columns| columns.len() == width)?))
+            });
         let is_missing = titled.is_none();
+        if is_missing && above.is_some_and(|line| count_units(line.text) > 1) {
+            return None;
+        }
         let (line, columns) = titled.unwrap_or((row.number, vec![Column::new(""); width]));
         Some(Self { columns, is_missing, line, delimiter, rows: (row.start, row.number) })
     }
@@ -150,14 +168,10 @@ impl Header {
         let has_numbers = cells.iter().any(|cell| Written::read(cell) != Written::NoNumber);
         let time = self.columns.iter().position(Column::is_time).and_then(|time| units.get(time));
         if !has_numbers && time.is_some_and(Column::is_only_a_unit) {
-            for (column, unit) in self
-                .columns
+            self.columns
                 .iter_mut()
-                .zip(units)
-                .filter(|(column, _)| column.unit == Unit::Unstated)
-            {
-                *column = Column::new(&format!("{} ({})", column.heading, unit.heading));
-            }
+                .zip(&cells)
+                .for_each(|(column, cell)| *column = column.with_unit(cell));
             self.rows = (text.content.len() - records.rest.len(), records.line);
         }
         self
@@ -180,28 +194,15 @@ impl Header {
     }
 }
 
-/// Whether the line is the first row of a header just above it, though it has words too.
-fn starts_a_row(text: &Text, above: &[Line], line: Line) -> bool {
-    let last_plain =
-        above.iter().rev().take(MOST_TITLES).filter(|other| comment(other.text).is_none()).take(2);
-    let mut nearby = above.iter().rev().take(8).chain(last_plain);
-    line.text.contains(|c: char| c.is_ascii_digit())
-        && nearby.any(|other| {
-            Header::named(text, *other, true).is_some_and(|header| header.rows.0 <= line.start)
-        })
-}
-
-fn is_all_numbers(line: &str) -> bool {
-    split_numbers(line).is_some()
-}
-
 /// The delimiter that parts a line into two numbers or more, and how many those are.
 fn split_numbers(line: &str) -> Option<(Delimiter, usize)> {
     let mut cells = Vec::new();
     Delimiter::ALL.into_iter().find_map(|delimiter| {
         delimiter.split(line, true, &mut cells);
         while cells.pop_if(|cell| cell.is_empty()).is_some() {}
-        let is_number = |cell: &&str| Written::read(cell) != Written::NoNumber;
+        // `1 100,5` is two numbers with a decimal comma sooner than two with a parted thousand.
+        let is_parted = |cell: &str| delimiter == Delimiter::Mark(b',') && cell.contains(' ');
+        let is_number = |cell: &&str| !is_parted(cell) && Written::read(cell) != Written::NoNumber;
         (cells.len() > 1 && cells.iter().all(is_number)).then_some((delimiter, cells.len()))
     })
 }

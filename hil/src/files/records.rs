@@ -25,7 +25,8 @@ impl Delimiter {
     pub fn split<'a>(self, text: &'a str, has_comments: bool, cells: &mut Vec<&'a str>) -> &'a str {
         cells.clear();
         let bytes = text.as_bytes();
-        let (mut start, mut at) = (0, 0);
+        // Whether the cell has had only blanks so far.
+        let (mut start, mut at, mut is_unbegun) = (0, 0, true);
         let is_blank = |byte: &u8| matches!(byte, b' ' | b'\t');
         loop {
             let byte = bytes.get(at).copied().unwrap_or(b'\n');
@@ -34,7 +35,9 @@ impl Delimiter {
                 && at > 0
                 && is_blank(&bytes[at - 1])
                 && bytes.get(at + 1).is_some_and(is_blank);
-            if byte == b'"' && bytes[start..at].iter().all(is_blank) {
+            let opens_quote = byte == b'"' && is_unbegun;
+            is_unbegun &= is_blank(&byte);
+            if opens_quote {
                 at = closing_quote(bytes, at);
             } else if byte == b'\n' || is_comment || self.ends_a_cell(byte) {
                 let cell = &text[start..at];
@@ -44,7 +47,7 @@ impl Delimiter {
                 if byte == b'\n' || is_comment {
                     return text[at..].split_once('\n').map_or("", |(_, rest)| rest);
                 }
-                start = at + 1;
+                (start, is_unbegun) = (at + 1, true);
             }
             at += 1;
         }
@@ -87,7 +90,8 @@ pub(super) fn starts_with_spreadsheet_error(line: &str) -> bool {
         let by_space = line.as_bytes()[word.len() + 1] == b' ';
         !word.contains(char::is_lowercase)
             && (word.ends_with(['!', '?'])
-                || word.starts_with('N') && word.len() <= 4
+                || word.starts_with('N')
+                    && (word.len() == 2 || word.len() <= 4 && word.contains('/'))
                 || word.ends_with('#') && !by_space)
             && (!by_space || is_row(rest))
     })

@@ -35,8 +35,8 @@ pub(crate) struct Table {
     text: Text,
     header: Header,
     pub hints: Hints,
-    /// Found by reading every row, if some number needs it.
-    decimal: OnceCell<Option<Decimal>>,
+    /// Whether some number proves a decimal point, and a decimal comma. It takes reading every row.
+    marks: OnceCell<(bool, bool)>,
 }
 
 /// A column with its unit.
@@ -67,7 +67,7 @@ impl Table {
                 "thin it out, or split it",
             ));
         }
-        Ok(Self { header: Header::find(&text)?, text, hints, decimal: OnceCell::new() })
+        Ok(Self { header: Header::find(&text)?, text, hints, marks: OnceCell::new() })
     }
 
     pub fn name(&self) -> &str {
@@ -154,7 +154,11 @@ impl Table {
                 format!("{what} is an absolute pressure"),
                 "subtract the room's pressure, and name the column as a gauge pressure",
             ),
-            (Unit::Time(_) | Unit::Other, _) => (
+            (Unit::Unclear, _) => (
+                format!("the unit of {what} is unclear"),
+                "name one known unit in the heading, with no factor, as in `Pressure (psi)`; docs/file-formats.md lists them",
+            ),
+            (Unit::Time(_) | Unit::Percent | Unit::Other, _) => (
                 format!("{what} is not named as a pressure"),
                 "remove the column, or end its name in a unit of pressure, as in `thumb_kpa`",
             ),
@@ -203,9 +207,9 @@ impl Table {
         })
     }
 
-    /// The one decimal mark that the file's clear numbers have. With none, it is a point unless
-    /// semicolons part the columns, as they do where the mark is a comma.
-    fn decimal(&self) -> Option<Decimal> {
+    /// The one decimal mark that the file's clear numbers have. With none, a point is presumed in
+    /// `number` unless the file is parted as a spreadsheet with decimal commas would part it.
+    fn decimal(&self, number: &str) -> Option<Decimal> {
         let scan = || {
             let (mut records, mut cells) = (self.header.records(&self.text), Vec::new());
             let (mut point, mut comma) = (false, false);
@@ -219,14 +223,18 @@ impl Table {
                     *(if mark == Decimal::Point { &mut point } else { &mut comma }) = true;
                 }
             }
-            let may_group = self.header.delimiter == Delimiter::Mark(b';');
-            match (point, comma) {
-                (false, true) => Some(Decimal::Comma),
-                (_, false) if point || !may_group => Some(Decimal::Point),
-                _ => None,
-            }
+            (point, comma)
         };
-        *self.decimal.get_or_init(|| self.hints.decimal.or_else(scan))
+        // Between tabs, only padding zeros tell `25.000` from the output of any other program.
+        let may_group = match self.header.delimiter {
+            Delimiter::Mark(b'\t') => number.ends_with('0'),
+            delimiter => delimiter == Delimiter::Mark(b';'),
+        };
+        self.hints.decimal.or_else(|| match *self.marks.get_or_init(scan) {
+            (false, true) => Some(Decimal::Comma),
+            (point, false) if point || !may_group => Some(Decimal::Point),
+            _ => None,
+        })
     }
 }
 
@@ -265,14 +273,14 @@ impl Cells<'_> {
         let plain = text.parse().ok().filter(|number: &f64| number.is_finite());
         let may_group = matches!(text.as_bytes(), [.., b'.', _, _, _]);
         if let Some(number) =
-            plain.filter(|_| !may_group || self.table.decimal() == Some(Decimal::Point))
+            plain.filter(|_| !may_group || self.table.decimal(text) == Some(Decimal::Point))
         {
             return Ok(number);
         }
         let what = || self.table.describe(column);
         match Written::read(text) {
             Written::Plain(value, _) => Ok(value),
-            Written::Either { mark, fraction, .. } if self.table.decimal() == Some(mark) => {
+            Written::Either { mark, fraction, .. } if self.table.decimal(text) == Some(mark) => {
                 Ok(fraction)
             }
             Written::Either { thousands, .. } if self.table.hints.decimal.is_some() => {

@@ -57,7 +57,7 @@ impl PressureUnit {
 pub(crate) enum TimeUnit {
     #[value(aliases = ["sec", "secs", "second", "seconds"])]
     S,
-    #[value(aliases = ["msec", "millis", "milliseconds"])]
+    #[value(aliases = ["msec", "msecs", "millis", "milliseconds"])]
     Ms,
     #[value(aliases = ["µs", "μs", "usec", "micros", "microseconds"])]
     Us,

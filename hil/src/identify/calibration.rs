@@ -12,6 +12,11 @@ use super::{MODES, rounded};
 use crate::rig::HasCurves;
 use crate::telemetry::mode_name;
 
+/// A model that misses by this many times the noise describes something else, so none of it is kept.
+const HOPELESS: f64 = 8.0;
+const USUAL_NOISE_KPA: f64 = 0.5;
+const LONGEST_SAMPLE_GAP_S: f64 = 0.06;
+
 pub(crate) struct Calibration {
     pub channel: usize,
     pub log: Log,
@@ -34,11 +39,19 @@ impl Calibration {
     pub fn fit(channel: usize, log: Log, given: &ModelParameters, map: Option<MapKind>) -> Self {
         let found = Self::attempt(channel, log, given, map, true);
         // A soft load can pass for a weak supply, which a law would then never try to exceed.
-        if found.warning().is_some() {
+        let mut found = if found.warning().is_some() {
             Self::attempt(channel, found.log, given, map, false)
         } else {
             found
+        };
+        if found
+            .residual_kpa
+            .is_some_and(|residual| residual > HOPELESS * found.noise_kpa.max(USUAL_NOISE_KPA))
+        {
+            (found.found, found.spools) = Default::default();
+            found.air = Air { model: given.clone(), cooling_rate: 0.0 };
         }
+        found
     }
 
     fn attempt(
@@ -133,6 +146,12 @@ impl Calibration {
     }
 
     pub fn warning(&self) -> Option<String> {
+        let gap_s = self.log.sample_gap_s();
+        if gap_s > LONGEST_SAMPLE_GAP_S {
+            return Some(format!(
+                "the samples are {gap_s:.2} s apart, so the valves' figures may be far off. Log at 20 Hz or more"
+            ));
+        }
         self.residual_kpa.filter(|residual| *residual > 1.3 * self.noise_kpa + 0.1).map(|residual| {
             format!(
                 "the model misses the samples by {residual:.2} kPa, and the noise is only {:.2}. Calibrate on a rigid load and a steady supply",

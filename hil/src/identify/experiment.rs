@@ -135,7 +135,7 @@ impl<'a, 'b> Experiment<'a, 'b> {
             elapsed_s >= seconds
         })?;
         (self.report)((self.air.now_s / USUAL_S).min(0.99));
-        self.air.rest(REST_S - 0.06)
+        Some(())
     }
 
     fn paper(&mut self) -> Option<()> {
@@ -159,7 +159,7 @@ impl<'a, 'b> Experiment<'a, 'b> {
         self.full_cycles()
     }
 
-    fn hold_until_steady(&mut self, mode: Mode, duty: f64) -> Option<bool> {
+    fn hold_until_steady(&mut self, mode: Mode, duty: f64) -> Option<()> {
         let mut mark = (0.0, self.air.smoothed_kpa);
         self.air.push(mode, duty, |elapsed_s, air| {
             let is_due = elapsed_s >= mark.0 + 1.0;

@@ -17,9 +17,12 @@ const STRAY: f64 = 3.0;
 /// just above those that moved no air.
 const UNTRIED_SPEED: f64 = 0.35;
 const SPEED_MARGIN: f64 = 1.25;
-/// The valve's travel and the sensor's lag.
+/// The valve's travel and the sensor's lag, until they prove longer.
 const SLOW_PARTS_S: f64 = 0.008;
-const AFTERMATH_S: f64 = 0.06;
+/// After each push the valve is shut for the first of these, and for the second while the drift is taken.
+const AFTERMATH_S: [f64; 2] = [0.06, 0.19];
+/// In kPa/s. A slower push shows no lag through the noise.
+const BRISK: f64 = 30.0;
 const SMOOTHING_S: f64 = 0.08;
 
 /// What one mode has shown so far.
@@ -49,6 +52,10 @@ pub(super) struct Guarded<'a, 'b> {
     pub smoothed_kpa: f64,
     /// In kPa/s, over the last rest.
     drift: f64,
+    /// For how long the readings have been seen to go on after the valve was shut.
+    coast_s: f64,
+    /// The highest and the lowest reading since it was.
+    furthest: PerMode<f64>,
     /// A reading past a limit, which ends the experiment.
     pub strayed: Option<Kpa>,
 }
@@ -81,6 +88,8 @@ impl<'a, 'b> Guarded<'a, 'b> {
             slope: 0.0,
             smoothed_kpa: 0.0,
             drift: 0.0,
+            coast_s: 0.0,
+            furthest: PerMode::default(),
             strayed: None,
         }
     }
@@ -99,14 +108,13 @@ impl<'a, 'b> Guarded<'a, 'b> {
         mode.sign() * (self.bound[mode] - self.kpa) >= enough
     }
 
-    /// Holds a duty until `is_done` says so for the seconds so far, or the bound is near. Returns
-    /// whether there was room to open the valve at all.
+    /// Holds a duty until `is_done` says so for the seconds so far, or the bound is near, and then rests a moment.
     pub fn push(
         &mut self,
         mode: Mode,
         duty: f64,
         mut is_done: impl FnMut(f64, &Self) -> bool,
-    ) -> Option<bool> {
+    ) -> Option<()> {
         let (start_s, from, speed) = (self.now_s, self.kpa, self.most_speed(mode, duty));
         let mut modelled = 0.0;
         while !is_done(self.now_s - start_s, self) {
@@ -115,7 +123,9 @@ impl<'a, 'b> Guarded<'a, 'b> {
             let shut_s = self.now_s + 2.0 * self.period_s + self.pwm_period_s;
             let fastest =
                 |kpa: f64| (speed * rate(kpa)).max(SPEED_MARGIN * mode.sign() * self.slope);
-            let unseen_s = shut_s + self.period_s.min(0.01) + SLOW_PARTS_S - self.sampled_s;
+            let expected_s = shut_s + self.period_s.min(0.01) + SLOW_PARTS_S - self.now_s;
+            let unseen_s =
+                expected_s.max(SPEED_MARGIN * self.coast_s) + self.now_s - self.sampled_s;
             let by_sample = mode.sign() * self.kpa + fastest(self.kpa) * unseen_s;
             let by_clock = mode.sign() * from + fastest(from) * (shut_s - self.period_s - start_s);
             if by_sample.min(by_clock).max(mode.sign() * self.kpa) >= mode.sign() * self.bound[mode]
@@ -125,17 +135,25 @@ impl<'a, 'b> Guarded<'a, 'b> {
             modelled += rate(self.kpa) * self.period_s;
             self.tick(Command::new(mode, Duty::from_percent(duty)))?;
         }
-        let has_opened = self.now_s > start_s;
-        self.wait(mode, AFTERMATH_S)?;
-        if has_opened {
-            let (travel, drifted) = (self.kpa - from, self.drift * (self.now_s - start_s));
+        let (open_s, at_shut) = (self.now_s - start_s, self.kpa);
+        self.furthest[mode] = at_shut;
+        self.wait(mode, AFTERMATH_S[0])?;
+        let (travel, drifted) = (self.kpa - from, self.drift * (self.now_s - start_s));
+        self.rest(AFTERMATH_S[1])?;
+        if open_s > 0.0 {
+            // The furthest of some noisy readings is too far by about this much.
+            let [whole, coasted] = [from, at_shut]
+                .map(|kpa| mode.sign() * (self.furthest[mode] - kpa) - 0.5 * NOISE_ROOM);
+            if whole / open_s > BRISK {
+                self.coast_s = self.coast_s.max(coasted * open_s / whole);
+            }
             let learnt = &mut self.learnt[mode];
-            learnt.speeds.push((duty, mode.sign() * travel / modelled.max(1.0)));
+            learnt.speeds.push((duty, whole.max(mode.sign() * travel) / modelled.max(1.0)));
             if mode.sign() * (travel - drifted) > 2.0 * NOISE_ROOM + 0.5 * drifted.abs() {
                 learnt.first_flow.get_or_insert(duty);
             }
         }
-        Some(has_opened)
+        Some(())
     }
 
     /// With the valve shut, and the polarity that a valve stuck open would do least harm with.
@@ -178,6 +196,10 @@ impl<'a, 'b> Guarded<'a, 'b> {
             let seconds = (self.now_s - self.sampled_s).max(self.period_s);
             self.smoothed_kpa += (kpa - self.smoothed_kpa) * seconds / (SMOOTHING_S + seconds);
             (self.slope, self.kpa, self.sampled_s) = ((kpa - self.kpa) / seconds, kpa, self.now_s);
+            self.furthest = PerMode {
+                inflate: self.furthest.inflate.max(kpa),
+                deflate: self.furthest.deflate.min(kpa),
+            };
             let is_inside = (self.limits.min.0 - STRAY..=self.limits.max.0 + STRAY).contains(&kpa);
             self.strayed = (!is_inside).then_some(Kpa(kpa));
         }

@@ -60,6 +60,18 @@ impl Log {
             log.add(time_s, optional_kpa(cells, pressure)?, command.read(cells)?);
             Ok(())
         })?;
+        let is_unstated =
+            table.columns()[time.index].states_no_unit() && table.hints.time_unit.is_none();
+        if let Some(gap_s) =
+            logs.values().map(Self::sample_gap_s).find(|gap_s| is_unstated && *gap_s >= 1.0)
+        {
+            let message = format!(
+                "the time names no unit, and in seconds the samples would be {gap_s:.1} s apart"
+            );
+            return Err(
+                table.header_problem(message, "give it with --time-unit, as in --time-unit ms")
+            );
+        }
         Ok(logs)
     }
 
@@ -76,6 +88,11 @@ impl Log {
 
     pub fn duration_s(&self) -> f64 {
         self.span_s.map_or(0.0, |(first, last)| last - first)
+    }
+
+    /// The mean time from one sample to the next.
+    pub(super) fn sample_gap_s(&self) -> f64 {
+        self.duration_s() / self.samples.len().saturating_sub(1).max(1) as f64
     }
 
     pub(super) fn segments(&self) -> Vec<Segment> {
@@ -121,7 +138,19 @@ fn pressure_column(table: &Table) -> Result<usize> {
     } else if let Some(pressure) = table.optional_column("pressure_kpa", &["pressure", "p"])? {
         return Ok(pressure);
     }
-    let not_measured = ["ref", "set", "desired", "target"];
+    let not_measured = [
+        "supply",
+        "source",
+        "ambient",
+        "room",
+        "compressor",
+        "vacuum",
+        "tank",
+        "ref",
+        "set",
+        "desired",
+        "target",
+    ];
     let is_candidate = |index: &usize| {
         let column = &table.columns()[*index];
         column.states_a_pressure() && !not_measured.iter().any(|word| column.name.contains(word))

@@ -4,9 +4,12 @@ use std::collections::BTreeMap;
 use std::fmt::Write;
 use std::path::Path;
 
+use bipneu_controller::ModelParameters;
+
 use super::calibration::{Calibration, spool_key};
 use super::conductances::Parameter;
 use super::{MODES, rounded};
+use crate::metrics::Spread;
 use crate::rig::{HasCurves, Rig, is_plant};
 
 /// In kPa²: what the ADC's rounding adds to the sensor's own noise.
@@ -101,15 +104,16 @@ fn twin(calibration: &Calibration) -> Vec<(String, String)> {
 
 /// What all channels share. The measured curves and supplies already hold any droop and clock error.
 fn shared_twin(rig: &Rig, calibrations: &[Calibration], tables: &mut Tables) {
-    let mean = |of: fn(&Calibration) -> f64| {
-        format!(
-            "{:?}",
-            rounded(calibrations.iter().map(of).sum::<f64>() / calibrations.len() as f64, 4)
-        )
+    // A channel whose valve was not measured says nothing of its supply.
+    let mut set_mean = |key: &str, valve: Parameter, of: fn(&ModelParameters) -> f64| {
+        let measured = calibrations.iter().filter(|each| each.get(valve).is_some());
+        if let Some(spread) = Spread::of(measured.map(|each| of(each.model()))) {
+            tables.set(key, format!("{:?}", rounded(spread.mean, 4)));
+        }
     };
-    tables.set("plant.compressor_kpa", mean(|each| each.model().compressor.0));
-    tables.set("plant.vacuum_kpa", mean(|each| each.model().vacuum.0));
-    tables.set("plant.atmosphere_kpa", mean(|each| each.model().atmosphere_absolute.0));
+    set_mean("plant.compressor_kpa", Parameter::Po, |model| model.compressor.0);
+    set_mean("plant.vacuum_kpa", Parameter::On, |model| model.vacuum.0);
+    set_mean("plant.atmosphere_kpa", Parameter::On, |model| model.atmosphere_absolute.0);
     tables.set("plant.pwm_oscillator_hz", "25e6");
     tables.set("plant.droop.compressor_kpa_per_lpm", 0);
     tables.set("plant.droop.vacuum_kpa_per_lpm", 0);

@@ -5,9 +5,11 @@ use crate::error::{Problem, Result};
 use crate::files::{PressureUnit, Table};
 
 /// Of times and pressures that are built or repeated, not read.
-pub(super) const MOST_BUILT_VALUES: usize = 50_000_000;
+pub(super) const MOST_BUILT_VALUES: usize = 20_000_000;
 /// A reference passes over columns with these names.
-const NOTES: [&str; 10] = [
+const NOTES: [&str; 12] = [
+    "unnamed0",
+    "sample",
     "remark",
     "remarks",
     "description",
@@ -54,6 +56,17 @@ impl Rows {
         let pressures =
             (margin..table.columns().len()).filter(is_pressure).map(|index| table.pressure(index));
         let pressures: Vec<_> = pressures.collect::<Result<_>>()?;
+        let mut before_time = pressures
+            .iter()
+            .take_while(|column| column.index < time.index)
+            .map(|column| &table.columns()[column.index]);
+        if let Some(column) = before_time.find(|column| column.states_no_unit()) {
+            let message = format!(
+                "column `{:.60}` stands before the time, and may be a row's number",
+                column.heading
+            );
+            return Err(table.header_problem(message, "remove it, or name its unit in its heading"));
+        }
         if pressures.is_empty() {
             let remedy = "give one for each channel, each named for its unit, as in `time_s,ch1_kpa,ch2_kpa`";
             return Err(table.header_problem("the table has no pressure column", remedy));

@@ -84,6 +84,10 @@ fn each_channel_gets_its_own_model_in_a_file_that_extends_the_first() {
         .exits(0)
         .json();
     assert_eq!(again["channels"], json["channels"]);
+    let both = lab.read("b.toml");
+    lab.hil("identify --rig rigs/base.toml --from out/new-record.csv --channels 2 --out b.toml")
+        .exits(0);
+    assert_eq!(lab.read("b-earlier.toml"), both);
     lab.hil("identify --rig out/new.toml --out rigs/base.toml").exits(2).says(&["is an input"]);
 }
 
@@ -92,6 +96,7 @@ fn the_true_pressure_stays_inside_the_limits_whatever_the_model_says() {
     for (min, max, flags) in [
         (-30.0, 60.0, "--set plant.flow_scale=1.5 --set plant.valve.dead_zone_shift_pct=-3"),
         (0.0, 50.0, "--set plant.sensor.lag_ms=10"),
+        (-80.0, 60.0, "--set plant.sensor.lag_ms=100"),
         (-10.0, 10.0, ""),
         (-80.0, 100.0, "--set plant.load.volume_ml=3"),
         (-80.0, 200.0, "--set plant.load.kind=bellows --set plant.compressor_kpa=400"),
@@ -144,7 +149,7 @@ fn a_users_log_gives_what_it_can_and_names_the_rest() {
     let time_constant_s = 20e-6 / (1.4 * 287.0 * 293.15 * 1.185 * 1e-11);
     let rows = (0..100).map(|row| {
         let bar = 5.01 * (-0.02 * f64::from(row) / time_constant_s).exp() - 1.01;
-        format!("{};0;0;{bar:.4}\n", 1_700_000_000_000_u64 + 20 * row as u64).replace('.', ",")
+        format!("{};0;0;{bar:.4}\n", 86_400_000_u64 + 20 * row as u64).replace('.', ",")
     });
     let lab = Lab::new();
     lab.write(
@@ -158,12 +163,25 @@ fn a_users_log_gives_what_it_can_and_names_the_rest() {
     assert!(json["channels"][0]["parameters"]["c_po"].is_null());
     assert_eq!(lab.hil("rig a.toml --json").exits(0).json()["model"]["c_po"], 2.64e-10);
 
+    lab.write("ms.csv", lab.read("log.csv").replace("Time (ms)", "Time"))
+        .hil("identify --from ms.csv --out b.toml")
+        .exits(2)
+        .says(&["--time-unit"]);
     lab.write(
         "flat.csv",
         "time_s,mode,duty_pct,pressure_kpa\n0,inflate,0,0\n1,inflate,0,0\n2,inflate,0,0\n",
     );
     lab.hil("identify --from flat.csv --out b.toml").exits(1).says(&["`c_oa`", "no rig file"]);
     assert!(!lab.path("b.toml").exists());
+}
+
+#[test]
+fn a_channel_that_springs_a_leak_midway_gives_no_numbers() {
+    let run = Lab::new()
+        .hil("identify --fault leak@45 --out a.toml --json")
+        .exits(1)
+        .says(&["misses the samples"]);
+    assert!(run.json()["out"].is_null());
 }
 
 #[test]

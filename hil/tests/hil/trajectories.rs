@@ -103,6 +103,8 @@ fn a_bad_trajectory_is_refused_by_its_line_before_a_valve_moves() {
         (PARTS.replace("'40'", ".nan"), ["t.yaml:9", "plain number"]),
         (PARTS.replace("suffix", "main"), ["t.yaml:10", "twice"]),
         (PARTS.replace("suffix", "sufix"), ["t.yaml:10", "did you mean `suffix`"]),
+        (PARTS.replace("    suffix", "  suffix"), ["t.yaml:11", "not under `setpoints`"]),
+        (PARTS.replace("wrap: false", "units: kPa"), ["t.yaml:1", "--unit"]),
         (PARTS.replace("direct", "drect"), ["t.yaml:1", "did you mean `direct`"]),
         (PARTS.replace("[0, 0]", "[0, 0"), ["t.yaml:", "not valid YAML"]),
         (waveform("sin"), ["t.yaml:6", "30 psi"]),

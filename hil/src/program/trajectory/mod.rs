@@ -22,6 +22,7 @@ pub(super) fn is_trajectory(text: &Text) -> bool {
 
 pub(super) fn read(text: &Text, unit: PressureUnit) -> Result<Parts> {
     let (root, reader) = (Node::parse(text)?, Reader { text, unit });
+    reader.check_unit(&root)?;
     let parts = match root.get("config") {
         Some(config) if root.get("setpoints").is_none() => reader.definition(&root, config)?,
         _ if ["prefix", "setpoints", "suffix"].iter().any(|key| root.get(key).is_some()) => {
@@ -58,7 +59,40 @@ struct Reader<'a> {
 }
 
 impl Reader<'_> {
+    /// The format has no key for a unit, but someone who adds one means it.
+    fn check_unit(&self, root: &Node) -> Result<()> {
+        let maps = ["settings", "config", "meta"]
+            .into_iter()
+            .filter_map(|key| root.get(key))
+            .chain([root]);
+        let mut stated = maps.flat_map(|map| ["unit", "units"].map(|key| map.get(key))).flatten();
+        match stated.find(|node| {
+            node.word().and_then(PressureUnit::named).is_some_and(|unit| unit != self.unit)
+        }) {
+            Some(node) => Err(self.problem(
+                node,
+                format!(
+                    "the file names another unit than {}, in which it would be read",
+                    self.unit.symbol()
+                ),
+                "Ctrl-P ignores this key, so say which is meant with --unit, or remove it",
+            )),
+            None => Ok(()),
+        }
+    }
+
     fn definition(&self, root: &Node, config: &Node) -> Result<Parts> {
+        let is_flat = config.get("setpoints").is_some_and(|rows| rows.list().is_some());
+        let mut strays = ["prefix", "main", "suffix"]
+            .into_iter()
+            .flat_map(|key| [root.get(key), config.get(key).filter(|_| !is_flat)]);
+        if let Some(stray) = strays.find_map(|part| part) {
+            return Err(self.problem(
+                stray,
+                "this part is not under `setpoints`",
+                "indent it there",
+            ));
+        }
         let kind = self.required(self.required(root, "settings")?, "traj_type")?;
         match self.choice(kind, "traj_type", &["direct", "interp", "waveform"])? {
             "waveform" => {

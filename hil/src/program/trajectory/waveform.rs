@@ -5,6 +5,7 @@ use std::f64::consts::{PI, TAU};
 use super::{MOST_CHANNELS, Reader, even_times};
 use crate::error::Result;
 use crate::files::yaml::Node;
+use crate::program::LONGEST_RUN_S;
 use crate::program::rows::{MOST_BUILT_VALUES, Rows};
 
 /// A wave goes from -1 at `waveform_min` to 1 at `waveform_max`.
@@ -46,6 +47,13 @@ pub(super) fn build(reader: &Reader, config: &Node) -> Result<Rows> {
     let most_cycles = MOST_BUILT_VALUES / (4 * (mask.len() + 1));
     let cycles = reader.count(cycles, "num_cycles", reader.number(cycles)?.trunc(), most_cycles)?;
     let end_s = cycles as f64 / hz;
+    if end_s > LONGEST_RUN_S {
+        return Err(reader.problem(
+            frequency,
+            "the waveform would last over 30 days",
+            "check `waveform_freq` and `num_cycles`",
+        ));
+    }
 
     let mut rows = Rows::default();
     let mut add = |time_s: f64, wave: f64| {
