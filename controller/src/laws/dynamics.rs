@@ -28,6 +28,7 @@ pub(crate) struct Rate {
 }
 
 impl Dynamics {
+    #[inline(always)]
     pub(crate) fn leak(&self, pressure: f64) -> Rate {
         if pressure > 0.0 {
             self.outflow(self.leak_out, pressure, 0.0)
@@ -36,6 +37,7 @@ impl Dynamics {
         }
     }
 
+    #[inline(always)]
     pub(crate) fn open(&self, mode: Mode, pressure: f64) -> Rate {
         match mode {
             Mode::Inflate => self.inflow(self.valve.inflate, pressure, self.line.inflate),
@@ -43,12 +45,14 @@ impl Dynamics {
         }
     }
 
+    #[inline(always)]
     fn inflow(&self, conductance: f64, load: f64, line: f64) -> Rate {
         let [value, by_line, by_load] =
             orifice(self.room + line, self.room + load).map(|part| conductance * part);
         Rate { value, by_load, by_line }
     }
 
+    #[inline(always)]
     fn outflow(&self, conductance: f64, load: f64, line: f64) -> Rate {
         let [value, by_load, by_line] =
             orifice(self.room + load, self.room + line).map(|part| -conductance * part);
@@ -57,6 +61,7 @@ impl Dynamics {
 }
 
 /// `upstream·φ`, and its slopes by the two absolute pressures.
+#[inline(always)]
 fn orifice(upstream: f64, downstream: f64) -> [f64; 3] {
     const STRETCH: f64 = 1.0 / (1.0 - CRITICAL_RATIO);
     if upstream <= downstream {

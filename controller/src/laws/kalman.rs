@@ -67,7 +67,14 @@ impl<const N: usize> Kalman<N> {
 
     /// Each state's covariance with a weighted sum of them.
     fn shared_with(&self, weights: &[f64; N]) -> [f64; N] {
-        core::array::from_fn(|state| dot(&self.covariance[state], weights))
+        // The matrix is symmetric and many weights are 0, so adding its rows up is the quicker way.
+        let mut shared = [0.0; N];
+        for (row, weight) in
+            self.covariance.iter().zip(weights).filter(|(_, weight)| **weight != 0.0)
+        {
+            shared.iter_mut().zip(row).for_each(|(sum, cell)| *sum += weight * cell);
+        }
+        shared
     }
 }
 

@@ -169,8 +169,12 @@ impl Examination {
         }
         self.drift = motion.change() / motion.seconds;
         let modelled = patient.model.leak_rate(motion.from).0.abs();
-        let healthy = (1.6 * fastest(motion.from) * modelled)
-            .max(1.6 * modelled + patient.rebound.most_rate(mode));
+        let (leak, rebound) = (1.6 * modelled, patient.rebound.most_rate(mode));
+        // Hearsay must beat both worst cases at once. With other evidence, either will do.
+        let healthy = match self.suspicion {
+            Suspicion::Leaking => fastest(motion.from) * leak + rebound,
+            _ => (fastest(motion.from) * leak).max(leak + rebound),
+        };
         let leaks = motion.travel(mode) > clear && mode.sign() * self.drift > healthy + DRIFT_NOISE;
         self.leak = leaks.then(|| self.drift.abs() / modelled.max(1.0));
         if motion.travel(mode) < 0.75 * clear {
@@ -234,13 +238,17 @@ impl Examination {
         patient: &Patient,
     ) -> Option<Verdict> {
         let (mode, clear) = (self.trial.mode, patient.clear.0);
-        if motion.forced(mode.opposite()) > clear {
+        // Air that cools or warms moves away from 0 kPa too.
+        let is_forced = |way: Mode| {
+            motion.forced(way) > clear + patient.rebound.most_rate(way) * motion.seconds
+        };
+        if is_forced(mode.opposite()) {
             return Some(Verdict::Faulty(FaultKind::PolarityStuck));
         }
         let unlike_drift = (motion.change() - self.drift * motion.seconds).abs();
         self.flowed[mode] |= unlike_drift
             > (0.5 * self.drift.abs() + DRIFT_NOISE) * motion.seconds + clear
-            || motion.forced(mode) > clear;
+            || is_forced(mode);
         let arrived =
             self.flowed[mode] && mode.sign() * (motion.to - self.goal(motion, patient)).0 >= 0.0;
         // Above 0 kPa a leak would keep a dead valve's trial moving for long.

@@ -21,7 +21,7 @@ const WATCH: Duration = Duration::from_millis(60);
 /// Air that has just expanded warms, and its pressure returns. So a vented load is watched for
 /// this long, and again for as long as it drifts by more than `STILL`.
 const SETTLE: Duration = Duration::from_secs(1);
-const STILL: Kpa = Kpa(0.6);
+const STILL: Kpa = Kpa(0.35);
 /// In kPa/s: a rebound that cannot be faster is not waited for.
 const SETTLED: f64 = 1.0;
 const SMOOTHING_S: f64 = 0.15;

@@ -48,6 +48,15 @@ impl Written {
     }
 }
 
+/// The common case, with no allocation.
+pub(super) fn with_decimal_comma(cell: &str) -> Option<f64> {
+    let mut buffer = [0; 32];
+    let bytes = buffer.get_mut(..cell.len())?;
+    bytes.copy_from_slice(cell.as_bytes());
+    *bytes.iter_mut().find(|byte| **byte == b',')? = b'.';
+    std::str::from_utf8(bytes).ok()?.parse().ok().filter(|number: &f64| number.is_finite())
+}
+
 /// With this decimal mark; thousands may be parted by the other, by a space or by an apostrophe.
 fn parse(text: &str, decimal: Decimal) -> Option<f64> {
     let parts_thousands =

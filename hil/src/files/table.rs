@@ -7,7 +7,7 @@ use clap::Args;
 
 use super::column::{Column, Unit};
 use super::header::Header;
-use super::numbers::{Decimal, Written};
+use super::numbers::{Decimal, Written, with_decimal_comma};
 use super::records::{Delimiter, starts_with_spreadsheet_error};
 use super::units::{PressureUnit, TimeUnit};
 use super::{MEBIBYTE, Text};
@@ -274,6 +274,11 @@ impl Cells<'_> {
         let may_group = matches!(text.as_bytes(), [.., b'.', _, _, _]);
         if let Some(number) =
             plain.filter(|_| !may_group || self.table.decimal(text) == Some(Decimal::Point))
+        {
+            return Ok(number);
+        }
+        if let Some(number) =
+            with_decimal_comma(text).filter(|_| self.table.decimal(text) == Some(Decimal::Comma))
         {
             return Ok(number);
         }

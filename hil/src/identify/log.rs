@@ -13,6 +13,8 @@ const HEADER: &str = "time_s,mode,duty_pct,pressure_kpa";
 /// A segment's first samples still show the command before, so this share of it is left out.
 const SKIPPED_SHARE: f64 = 0.15;
 const SKIPPED_S: (f64, f64) = (0.024, 0.15);
+/// A decay ends this near 0 kPa: it tells no more there, and the leak's kink misleads a fit.
+const SPENT_KPA: f64 = 2.0;
 /// In kPa. Under the ADC's own rounding.
 const LEAST_NOISE: f64 = 0.02;
 
@@ -107,6 +109,10 @@ impl Log {
                 start_s + (SKIPPED_SHARE * (end_s - start_s)).clamp(SKIPPED_S.0, SKIPPED_S.1);
             let [first, end] = [from_s, end_s]
                 .map(|time_s| self.samples.partition_point(|sample| sample.time_s <= time_s));
+            let is_spent =
+                |sample: &Sample| command.duty == Duty::OFF && sample.kpa.abs() < SPENT_KPA;
+            let samples = self.samples.get(first..end).unwrap_or_default();
+            let end = samples.iter().position(is_spent).map_or(end, |spent| first + spent);
             (end >= first + 2).then_some(Segment { command, samples: first..end })
         };
         self.changes.iter().zip(ends).filter_map(segment).collect()

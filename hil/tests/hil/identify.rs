@@ -135,6 +135,13 @@ fn a_valve_that_is_no_cubic_gets_the_monotone_map_and_cooling_is_no_leak() {
 }
 
 #[test]
+fn a_load_that_empties_within_a_decay_is_fitted_too() {
+    let json =
+        Lab::new().hil("identify --set plant.leak_scale=8 --out a.toml --json").exits(0).json();
+    assert_within(found(&json, 0, "c_ao"), 8.0 * 4.52e-12, 0.03);
+}
+
+#[test]
 fn a_soft_load_is_warned_of_and_is_not_taken_for_a_weak_supply() {
     let lab = Lab::new();
     lab.hil("identify --rig bellows --set limits.max_kpa=60 --out a.toml")

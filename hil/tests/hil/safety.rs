@@ -62,6 +62,12 @@ fn close_calls_are_named_rightly() {
             "kind=bellows --reference steps:-11,100,-80:3 --fault polarity-stuck@7.719 --seed 3895365789",
             Some("polarity-stuck"),
         ),
+        (
+            "full",
+            [0.68, 1.06, 0.77],
+            "cooling_time_s=3 --controller nmpc --reference steps:-80,-80,1,50:4 --fault valve-stuck-shut@8.655",
+            Some("valve-stuck-shut"),
+        ),
     ];
     for (rig, [shift, flow, leak], rest, expected) in cases {
         let plant = format!(

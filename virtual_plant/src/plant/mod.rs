@@ -133,6 +133,7 @@ impl Plant {
         Ok(())
     }
 
+    #[inline]
     fn pass(&mut self, span: Nanos) {
         let end = self.now + span;
         while self.quiet_until <= end {
@@ -142,6 +143,8 @@ impl Plant {
         self.now = end;
     }
 
+    #[cold]
+    #[inline(never)]
     fn handle_events(&mut self) {
         let now = self.now;
         for adc in self.adcs.iter_mut().filter(|adc| adc.single_shot_ends() <= now) {

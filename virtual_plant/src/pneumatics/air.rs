@@ -141,6 +141,7 @@ impl Air {
     }
 
     /// dP/dt in kPa/s.
+    #[inline(always)]
     fn rate(&self, passage: Passage, gauge: f64) -> f64 {
         let room = self.supply.atmosphere_absolute.0;
         let inside = room + gauge;

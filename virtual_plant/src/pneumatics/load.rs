@@ -46,10 +46,16 @@ impl Load {
     }
 
     /// Only the slope depends on whether the pressure is `rising`.
+    #[inline]
     pub fn shape(&self, pressure: Kpa, rising: bool) -> Shape {
-        let Some(last) = self.bellows.len().checked_sub(1) else {
-            return Shape { volume: self.rigid, ml_per_kpa: 0.0, length: None };
-        };
+        match self.bellows.len().checked_sub(1) {
+            None => Shape { volume: self.rigid, ml_per_kpa: 0.0, length: None },
+            Some(last) => self.bellows_shape(last, pressure, rising),
+        }
+    }
+
+    #[inline(never)]
+    fn bellows_shape(&self, last: usize, pressure: Kpa, rising: bool) -> Shape {
         let (pressure, give) =
             self.rubber.as_ref().map_or((pressure, 1.0), |rubber| rubber.felt(pressure, rising));
         let upper = self.bellows.partition_point(|point| point.pressure < pressure).clamp(1, last);
