@@ -8,7 +8,7 @@ const HEAT_CAPACITY_RATIO: f64 = 1.4;
 /// Absolute, in kPa. It need not be exact.
 const ROOM: f64 = 101.0;
 /// The wall's time constant is not known, so the worst of these counts.
-const TIMES_S: [f64; 3] = [0.4, 1.2, 3.0];
+const TIMES_S: [f64; 4] = [0.4, 0.7, 1.3, 3.0];
 
 #[derive(Debug, Default)]
 pub(super) struct Rebound {

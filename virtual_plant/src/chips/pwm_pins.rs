@@ -85,10 +85,14 @@ impl PwmPins {
         }
     }
 
+    pub fn is_idle(&self, now: Nanos) -> bool {
+        self.latches.iter().all(|latch| latch.new == Output::FullOff && latch.at(now) == latch.new)
+    }
+
     /// With all outputs full-off the counter stands still, so the next pulse starts at once.
     pub(super) fn restart_if_idle(&mut self, now: Nanos) {
-        let is_idle = |latch: &Latch| latch.new == Output::FullOff && latch.at(now) == latch.new;
-        if let Some(counter) = self.counter.as_mut().filter(|_| self.latches.iter().all(is_idle)) {
+        let is_idle = self.is_idle(now);
+        if let Some(counter) = self.counter.as_mut().filter(|_| is_idle) {
             counter.origin = counter.origin.max(now);
         }
     }

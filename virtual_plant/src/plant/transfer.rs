@@ -99,7 +99,9 @@ impl Plant {
         for pwm in 0..self.pwms.len() {
             let outputs = self.pwms[pwm].pins_to_load(at_stop);
             if outputs != 0 {
-                self.catch_up(pwm, outputs);
+                // An idle counter restarts, which moves the edges of every output.
+                let is_idle = self.pwms[pwm].pins.is_idle(self.now);
+                self.catch_up(pwm, if is_idle { u16::MAX } else { outputs });
                 self.pwms[pwm].load_pins(self.now, at_stop);
             }
         }

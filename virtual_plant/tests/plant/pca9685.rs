@@ -173,3 +173,19 @@ fn the_software_reset_takes_one_exact_byte_and_resets_the_adcs_too() {
     rig.write(0x00, &[0x06]).unwrap();
     assert_eq!((registers(&mut rig, 0x00), adc_register(&mut rig, 1)), ([0x11], 0x8583));
 }
+
+#[test]
+fn restarting_the_counter_does_not_stretch_a_pulse_that_has_ended() {
+    let mut config = config(pulsed);
+    config.channels.push(config.channels[0].clone());
+    (config.channels[1].wiring.flow_output, config.channels[1].wiring.adc_input) = (1, 1);
+    let mut rig = awake(&config);
+    // This pulse is too short to open the valve, and nobody looks at it until the next one starts.
+    set_duty(&mut rig, 0, 15.0);
+    rig.delay_ms(3);
+    set_duty(&mut rig, 0, 0.0);
+    rig.delay_ms(20);
+    set_duty(&mut rig, 1, 15.0);
+    rig.delay_ms(20);
+    assert_eq!(pressure(&rig), 0.0);
+}
