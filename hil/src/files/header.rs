@@ -60,7 +60,9 @@ impl Header {
                     format!("{} does not start like a table", text.name),
                     "check that it is the right file",
                 );
-                return Err(problem.at(text.line(line.number)));
+                return Self::misfit(text, &titles)
+                    .ok_or_else(|| problem.at(text.line(line.number)))?
+                    .within_limit(text);
             } else if let Some(header) =
                 candidates().find_map(|above| Self::named(text, *above, line, true))
             {
@@ -72,11 +74,9 @@ impl Header {
             titles.push((line, end));
             comments.clear();
         }
-        // What is wrong with the rows is then said by their lines.
-        let misfit =
-            titles.iter().rev().find_map(|(title, next)| Self::named(text, *title, *next, false));
+
         let above = comments.front().or(titles.last().map(|title| &title.0)).copied();
-        match (misfit.or_else(|| Self::unnamed(first_row?, above)), above) {
+        match (Self::misfit(text, &titles).or_else(|| Self::unnamed(first_row?, above)), above) {
             (Some(header), _) => header.within_limit(text),
             (None, Some(line)) if first_row.is_some() || !titles.is_empty() => {
                 let line = if first_row.is_some() { line } else { titles[0].0 };
@@ -85,6 +85,11 @@ impl Header {
             }
             (None, _) => Err(Problem::new(format!("{} is empty", text.name), REMEDY)),
         }
+    }
+
+    /// A header whose first row is bad, which reading the rows then names by its line.
+    fn misfit(text: &Text, titles: &[(Line, Line)]) -> Option<Self> {
+        titles.iter().rev().find_map(|(title, next)| Self::named(text, *title, *next, false))
     }
 
     fn within_limit(self, text: &Text) -> Result<Self> {

@@ -101,6 +101,16 @@ fn what_is_ambiguous_or_wrong_is_named_with_the_option_that_settles_it() {
 }
 
 #[test]
+fn a_bad_first_row_is_named_however_many_follow() {
+    let lab = Lab::new();
+    lab.write(
+        "d.csv",
+        format!("time_s,mode,duty_pct\nNaN,inflate,0\n{}", "1,inflate,0\n".repeat(2000)),
+    );
+    lab.hil("run --drive d.csv").exits(2).says(&["d.csv:2", "`NaN`"]);
+}
+
+#[test]
 fn a_reference_at_a_limit_in_another_unit_is_allowed() {
     let lab = Lab::new();
     lab.write("t.csv", "time,p_bar\n0,0\n1,1.1\n")
