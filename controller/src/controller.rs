@@ -229,6 +229,14 @@ impl<I: I2c, C: Clock, O: OutputPin, S: InputPin> Controller<I, C, O, S> {
         }
     }
 
+    /// Gives a channel, by its index in the setup, another law from the next tick on. It frees the
+    /// old one. An index past the last channel changes nothing.
+    pub fn replace_law(&mut self, index: usize, law: Box<dyn Law>) {
+        if let Some(channel) = self.channels.get_mut(index) {
+            channel.replace_law(law);
+        }
+    }
+
     /// Starts the safe stop: from the next tick each channel is driven to 0 kPa, then shut.
     pub fn stop(&mut self) {
         self.stopping = true;

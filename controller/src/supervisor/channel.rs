@@ -8,6 +8,7 @@ use super::envelope::{Anomaly, Envelope};
 use super::examination::{Examination, Patient, Suspicion, Verdict};
 use super::hearsay::Hearsay;
 use super::rebound::Rebound;
+use super::rest::Rest;
 use super::sensor_watch::SensorWatch;
 use super::vent::{VENTED, Vent, fight_stuck_valve};
 use super::{ChannelStatus, Demand, Reading};
@@ -46,6 +47,7 @@ pub(crate) struct Channel {
     conduct: Conduct,
     hearsay: Hearsay,
     phase: Phase,
+    rest: Rest,
     stopping: bool,
     valves_unknown: bool,
     /// An examination while stopping may find a second fault, but is not repeated.
@@ -71,6 +73,7 @@ impl Channel {
             conduct: Conduct::default(),
             hearsay: Hearsay::default(),
             phase: Phase::Following,
+            rest: Rest::Disturbed,
             stopping: false,
             valves_unknown: false,
             examined_while_stopping: false,
@@ -82,6 +85,7 @@ impl Channel {
 
     pub fn calibrate(&mut self, zero: Zero, journal: &mut Journal) {
         self.sensor.calibrate(zero);
+        self.rest = Rest::at_start(self.sensor.latest.pressure);
         match zero.refused {
             Some(Refusal::Trapped(reading)) => {
                 journal.note(EventKind::NotZeroed(reading), Some(self.number))
@@ -91,6 +95,11 @@ impl Channel {
             }
             None => {}
         }
+    }
+
+    pub fn replace_law(&mut self, law: Box<dyn Law>) {
+        self.estimates = law.estimates();
+        self.law = law;
     }
 
     pub fn begin_tick(&mut self) {
@@ -135,7 +144,8 @@ impl Channel {
 
     pub fn status(&self) -> ChannelStatus {
         let measured = self.sensor.fresh.then_some(self.sensor.latest.pressure);
-        ChannelStatus { measured, command: self.applied, estimates: self.estimates }
+        let at_rest = self.is_shut() || !self.stopping && matches!(self.rest, Rest::Sealed);
+        ChannelStatus { measured, command: self.applied, estimates: self.estimates, at_rest }
     }
 
     pub fn command(
@@ -158,6 +168,11 @@ impl Channel {
         if current && self.sensor.fresh {
             self.rebound.record(self.sensor.latest);
             self.supervise(self.sensor.latest, demand, journal);
+        }
+        if demand.is_some_and(|demand| demand != Demand::Rest)
+            || !matches!(self.phase, Phase::Following)
+        {
+            self.rest = Rest::Disturbed;
         }
         self.applied = self.act(now, demand, current, journal);
         self.envelope.remember(now, self.applied);
@@ -227,7 +242,7 @@ impl Channel {
             return Some(Suspicion::Unexplained);
         }
         // The last command answered the last reference.
-        demand?;
+        demand.filter(|demand| *demand != Demand::Rest)?;
         if !self.envelope.knows_of_a_leak() && self.hearsay.tells_of_a_leak(reading, self.estimates)
         {
             return Some(Suspicion::Leaking);
@@ -356,10 +371,36 @@ impl Channel {
                 Some(Demand::Track(reference, rate)) if trusted => {
                     self.track(now, reference, rate, journal).unwrap_or(hold)
                 }
+                Some(Demand::Rest) => self.come_to_rest(now, trusted, journal).unwrap_or(hold),
                 _ => hold,
             },
             Phase::Examining(_) | Phase::Venting(_) => hold,
         }
+    }
+
+    fn come_to_rest(
+        &mut self,
+        now: Duration,
+        trusted: bool,
+        journal: &mut Journal,
+    ) -> Option<Command> {
+        let reading = self.sensor.latest;
+        self.reference = Kpa(0.0);
+        let Some(vent) = self.rest.vent(Reading { time: now, ..reading }) else {
+            return Some(Command::default());
+        };
+        self.conduct = Conduct::default();
+        if vent.has_given_up(now) {
+            journal.note(EventKind::PressureRemains(reading.pressure), Some(self.number));
+        } else if !trusted {
+            return None;
+        } else if let Some(command) =
+            vent.command(now, reading, &self.model, self.latency, &self.rebound)
+        {
+            return Some(command);
+        }
+        self.rest = Rest::Sealed;
+        Some(Command::default())
     }
 
     fn track(

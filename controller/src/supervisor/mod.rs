@@ -11,6 +11,7 @@ mod examination;
 mod hearsay;
 mod outage;
 mod rebound;
+mod rest;
 mod sensor_watch;
 mod trial;
 mod vent;
@@ -31,6 +32,8 @@ pub enum Demand {
     Track(Kpa, KpaPerSecond),
     /// Open loop. The limits and the sensor checks still hold, but no alarm rests on the model.
     Drive(Command),
+    /// Vent the load, then seal it. It stays supervised, and the other channels run on.
+    Rest,
 }
 
 /// What a channel read and was told on one tick.
@@ -43,6 +46,8 @@ pub struct ChannelStatus {
     pub command: Command,
     /// What the law believed when it last ran, if it learns.
     pub estimates: Option<Estimates>,
+    /// Whether [`Demand::Rest`] or a stop has been carried out, so that the valves stay shut.
+    pub at_rest: bool,
 }
 
 /// A good sample.
