@@ -1,0 +1,139 @@
+//! A hub as a ROS 2 node on DDS.
+
+use std::sync::{Arc, mpsc};
+
+use futures_util::future::{LocalBoxFuture, join_all};
+use futures_util::{FutureExt, StreamExt};
+use ros2_client::qos::{History, WhenFull};
+use ros2_client::{
+    Context, ContextOptions, MessageTypeName, Name, Node, NodeName, NodeOptions, QosProfile,
+};
+use serde::de::DeserializeOwned;
+use tokio::sync::broadcast::error::RecvError;
+
+use crate::hub::{Feed, Hub, Peer};
+use crate::message::{Kind, Message, Single};
+use crate::topic::Topic;
+use crate::worker::Worker;
+
+/// Above this, DDS's port numbers overflow.
+const LAST_DOMAIN: u16 = 232;
+const HISTORY: History = History::KeepLast { depth: 64 };
+
+type Task<'a> = LocalBoxFuture<'a, ()>;
+type Failure = Box<dyn std::error::Error>;
+
+/// `ROS_DOMAIN_ID`, which is 0 if it is not set.
+pub fn domain_from_environment() -> Result<u16, String> {
+    let text = std::env::var_os("ROS_DOMAIN_ID").unwrap_or_default();
+    match text.to_string_lossy().trim() {
+        "" => Ok(0),
+        text => text.parse().ok().filter(|domain| *domain <= LAST_DOMAIN).ok_or_else(|| {
+            format!("ROS_DOMAIN_ID is `{text}`, and must be a whole number from 0 to {LAST_DOMAIN}")
+        }),
+    }
+}
+
+/// Joins the domain, which multicasts on every network interface.
+pub fn start_ros2(hub: Arc<Hub>, domain: u16) -> Result<Worker, String> {
+    let (report, started) = mpsc::channel();
+    let worker = Worker::start("ros2", move || async move {
+        match join(&hub, domain) {
+            Ok((_node, tasks)) => {
+                let _ = report.send(Ok(()));
+                join_all(tasks).await;
+            }
+            Err(error) => _ = report.send(Err(error.to_string())),
+        }
+    });
+    let worker = worker.map_err(|error| error.to_string())?;
+    started.recv().map_err(|_| "its thread ended".to_owned())?.map(|()| worker)
+}
+
+fn join(hub: &Hub, domain: u16) -> Result<(Node, Vec<Task<'_>>), Failure> {
+    let context = Context::with_options(ContextOptions::new().domain_id(domain))?;
+    let options = NodeOptions::new().enable_rosout(false).start_parameter_services(false);
+    let mut node =
+        context.new_node(NodeName::new(&hub.namespace.to_string(), hub.node)?, options)?;
+    let mut tasks = vec![node.spinner()?.spin().map(drop).boxed_local()];
+    // A reliable publisher and a best-effort subscriber match every peer.
+    let best_effort = QosProfile::subscription_default().history(HISTORY);
+    let reliable = best_effort.clone().reliability_reliable(WhenFull::Fail);
+    for feed in &hub.feeds {
+        let profiles = match feed.topic {
+            // Matched with everyone, and not lost where the publisher can repeat it.
+            Topic::EmergencyStop => vec![&best_effort, &reliable],
+            topic if topic.is_input() && topic != Topic::RigRequest => vec![&best_effort],
+            _ => vec![&reliable],
+        };
+        for qos in profiles {
+            let end = End { hub, feed, node: &mut node, qos };
+            tasks.push(match feed.topic.kind() {
+                _ if !feed.topic.is_input() => end.publish()?,
+                Kind::Floats => end.subscribe(Message::Floats)?,
+                Kind::Doubles => end.subscribe(Message::Doubles)?,
+                Kind::Integers => end.subscribe(Message::Integers)?,
+                Kind::Flag => end.subscribe(|Single { data }| Message::Flag { data })?,
+                Kind::Text => end.subscribe(|Single { data }| Message::Text { data })?,
+            });
+        }
+    }
+    Ok((node, tasks))
+}
+
+/// Our end of one topic.
+struct End<'a, 'b> {
+    hub: &'a Hub,
+    feed: &'a Feed,
+    node: &'b mut Node,
+    qos: &'b QosProfile,
+}
+
+impl<'a> End<'a, '_> {
+    fn topic(&self) -> Result<ros2_client::dds::rustdds::Topic, Failure> {
+        let kind = MessageTypeName::new("std_msgs", self.feed.topic.kind().short_name());
+        Ok(self.node.create_topic(&Name::parse(&self.feed.name)?, kind, self.qos)?)
+    }
+
+    fn publish(self) -> Result<Task<'a>, Failure> {
+        let publisher =
+            self.node.create_publisher::<Message>(&self.topic()?, Some(self.qos.clone()))?;
+        let mut posts = self.feed.posts.subscribe();
+        Ok(Box::pin(async move {
+            loop {
+                match posts.recv().await {
+                    // The next one replaces what could not be sent.
+                    Ok(post) => _ = publisher.publish(post.message.clone()),
+                    Err(RecvError::Lagged(_)) => {}
+                    Err(RecvError::Closed) => return,
+                }
+            }
+        }))
+    }
+
+    fn subscribe<T: DeserializeOwned + 'static>(
+        self,
+        wrap: fn(T) -> Message,
+    ) -> Result<Task<'a>, Failure> {
+        let subscription =
+            self.node.create_subscription::<T>(&self.topic()?, Some(self.qos.clone()))?;
+        let Self { hub, feed, .. } = self;
+        Ok(Box::pin(async move {
+            let mut samples = std::pin::pin!(subscription.async_stream());
+            while let Some(sample) = samples.next().await {
+                let (peer, message) = match sample {
+                    Ok((message, info)) => {
+                        (format!("ros2 {:?}", info.publisher_gid()), Ok(wrap(message)))
+                    }
+                    Err(_) => {
+                        let wanted = feed.topic.kind().type_name();
+                        ("ros2".to_owned(), Err(format!("it cannot be read as a {wanted}")))
+                    }
+                };
+                // DDS has no way back, but the refusal is in the status.
+                let _ = hub.receive(&Peer::new(&peer), feed, message);
+                tokio::task::yield_now().await;
+            }
+        }))
+    }
+}

@@ -1,0 +1,182 @@
+//! A blocking client of a served rig.
+
+use std::collections::VecDeque;
+use std::io::{self, ErrorKind};
+use std::net::{TcpStream, ToSocketAddrs};
+use std::time::{Duration, Instant};
+
+use serde_json::{Value, json};
+use tungstenite::client::IntoClientRequest;
+use tungstenite::http::{HeaderValue, header};
+use tungstenite::{HandshakeError, Message as Frame, WebSocket};
+
+use super::outgoing::{Publish, Raw};
+use crate::message::Message;
+use crate::topic::{Namespace, Topic};
+
+const DEFAULT_PORT: u16 = 9090;
+/// For connecting, for a write, for an answer, and between any two frames.
+const PATIENCE: Duration = Duration::from_secs(5);
+
+#[derive(Debug, thiserror::Error)]
+pub enum ClientError {
+    #[error("it is not an address like ws://raspberrypi.local:9090")]
+    BadAddress,
+    /// The server answered, and said no.
+    #[error("{0}")]
+    Refused(String),
+    #[error("{0}")]
+    Lost(String),
+}
+
+impl From<io::Error> for ClientError {
+    fn from(error: io::Error) -> Self {
+        Self::Lost(error.to_string())
+    }
+}
+
+impl From<tungstenite::Error> for ClientError {
+    fn from(error: tungstenite::Error) -> Self {
+        match error {
+            tungstenite::Error::Io(error) => error.into(),
+            tungstenite::Error::Http(response) => {
+                let body = String::from_utf8_lossy(response.body().as_deref().unwrap_or_default());
+                Self::Refused(format!("{}: {:.200}", response.status(), body.trim()))
+            }
+            _ => Self::Lost("the connection was closed".to_owned()),
+        }
+    }
+}
+
+#[derive(Debug)]
+pub struct Client {
+    socket: WebSocket<TcpStream>,
+    namespace: Namespace,
+    /// What came while an answer was awaited.
+    inbox: VecDeque<(Topic, Message)>,
+    calls: u64,
+    last_heard: Instant,
+}
+
+impl Client {
+    /// It finds the rig's namespace by itself.
+    pub fn connect(url: &str, token: Option<&str>) -> Result<Self, ClientError> {
+        let mut request = url.into_client_request().map_err(|_| ClientError::BadAddress)?;
+        let uri = request.uri();
+        let host =
+            uri.host().filter(|_| uri.scheme_str() == Some("ws")).ok_or(ClientError::BadAddress)?;
+        let names_a_port = uri.authority().is_some_and(|all| !all.as_str().ends_with(host));
+        let port = if names_a_port {
+            uri.port_u16().ok_or(ClientError::BadAddress)?
+        } else {
+            DEFAULT_PORT
+        };
+        let mut stream = Err(ErrorKind::AddrNotAvailable.into());
+        for address in (host.trim_matches(['[', ']']), port).to_socket_addrs()? {
+            stream = stream.or_else(|_: io::Error| TcpStream::connect_timeout(&address, PATIENCE));
+        }
+        let stream = stream?;
+        stream.set_nodelay(true)?;
+        stream.set_read_timeout(Some(PATIENCE))?;
+        stream.set_write_timeout(Some(PATIENCE))?;
+        if let Some(token) = token {
+            let value = HeaderValue::from_str(&format!("Bearer {token}"));
+            request
+                .headers_mut()
+                .insert(header::AUTHORIZATION, value.map_err(|_| ClientError::BadAddress)?);
+        }
+        let (socket, _) = tungstenite::client(request, stream).map_err(|error| match error {
+            HandshakeError::Failure(error) => error.into(),
+            HandshakeError::Interrupted(_) => silent(),
+        })?;
+        let (namespace, inbox) = Default::default();
+        let mut client = Self { socket, namespace, inbox, calls: 0, last_heard: Instant::now() };
+        let listing = client.call("/rosapi/topics", json!({}))?;
+        let mut names =
+            listing["topics"].as_array().into_iter().flatten().filter_map(Value::as_str);
+        client.namespace = names
+            .find_map(|name| Namespace::of(name, Topic::RigTelemetry))
+            .ok_or_else(|| ClientError::Refused("it serves no BiPneu rig".to_owned()))?;
+        Ok(client)
+    }
+
+    pub fn namespace(&self) -> &Namespace {
+        &self.namespace
+    }
+
+    pub fn subscribe(&mut self, topic: Topic) -> Result<(), ClientError> {
+        let topic = self.namespace.name_of(topic);
+        self.send(&json!({ "op": "subscribe", "topic": topic, "compression": "cbor-raw" }))
+    }
+
+    pub fn publish(&mut self, topic: Topic, message: &Message) -> Result<(), ClientError> {
+        self.send(&Publish::new(&self.namespace.name_of(topic), message))
+    }
+
+    /// Waits for the rig's answer.
+    pub fn request(&mut self, request: Value) -> Result<Value, ClientError> {
+        self.call(&self.namespace.name_of(Topic::RigRequest), request)
+    }
+
+    /// The next message of a subscription, if one comes within `wait`.
+    pub fn receive(&mut self, wait: Duration) -> Result<Option<(Topic, Message)>, ClientError> {
+        if self.inbox.is_empty() {
+            self.read(wait)?;
+        }
+        Ok(self.inbox.pop_front())
+    }
+
+    fn send(&mut self, frame: &impl serde::Serialize) -> Result<(), ClientError> {
+        Ok(self.socket.send(Frame::text(serde_json::to_string(frame).map_err(io::Error::from)?))?)
+    }
+
+    fn call(&mut self, service: &str, args: Value) -> Result<Value, ClientError> {
+        self.calls += 1;
+        let (id, asked) = (self.calls, Instant::now());
+        self.send(&json!({ "op": "call_service", "service": service, "id": id, "args": args }))?;
+        self.last_heard = asked;
+        while asked.elapsed() < PATIENCE {
+            let Some(mut reply) = self.read(PATIENCE)?.filter(|reply| reply["id"] == id) else {
+                continue;
+            };
+            let values = reply["values"].take();
+            return match reply["result"].as_bool() {
+                Some(true) => Ok(values),
+                _ => Err(ClientError::Refused(
+                    values.as_str().unwrap_or("no reason given").to_owned(),
+                )),
+            };
+        }
+        Err(silent())
+    }
+
+    /// Reads at most one frame. A message goes to the inbox, and anything else is returned.
+    fn read(&mut self, wait: Duration) -> Result<Option<Value>, ClientError> {
+        self.socket.get_ref().set_read_timeout(Some(wait.max(Duration::from_micros(1))))?;
+        let frame = match self.socket.read() {
+            Err(tungstenite::Error::Io(error))
+                if matches!(error.kind(), ErrorKind::WouldBlock | ErrorKind::Interrupted) =>
+            {
+                return if self.last_heard.elapsed() < PATIENCE { Ok(None) } else { Err(silent()) };
+            }
+            frame => frame?,
+        };
+        self.last_heard = Instant::now();
+        match frame {
+            Frame::Text(text) => return Ok(serde_json::from_str(&text).ok()),
+            Frame::Binary(bytes) => self.inbox.extend(self.decode(&bytes)),
+            _ => {}
+        }
+        Ok(None)
+    }
+
+    fn decode(&self, bytes: &[u8]) -> Option<(Topic, Message)> {
+        let frame: Publish<Raw> = ciborium::from_reader(bytes).ok()?;
+        let topic = Topic::SERVED.into_iter().find(|topic| frame.topic.ends_with(topic.name()))?;
+        Some((topic, Message::from_cdr(topic.kind(), &frame.msg.bytes)?))
+    }
+}
+
+fn silent() -> ClientError {
+    ClientError::Lost(format!("it has not answered for {} s", PATIENCE.as_secs()))
+}

@@ -1,0 +1,128 @@
+//! Reads what a client sends.
+
+use std::borrow::Cow;
+
+use serde::Deserialize;
+use serde_json::Value;
+
+use crate::message::{Kind, Message, MultiArray, Single};
+
+#[derive(Debug, Deserialize)]
+#[serde(tag = "op", rename_all = "snake_case")]
+pub(super) enum Operation {
+    Publish {
+        topic: String,
+        msg: Value,
+    },
+    Subscribe {
+        topic: String,
+        #[serde(default)]
+        id: Value,
+        throttle_rate: Option<f64>,
+        queue_length: Option<f64>,
+        compression: Option<String>,
+    },
+    Unsubscribe {
+        topic: String,
+        #[serde(default)]
+        id: Value,
+    },
+    CallService {
+        service: String,
+        #[serde(default)]
+        id: Value,
+        #[serde(default)]
+        args: Value,
+    },
+    /// They ask for nothing that needs doing.
+    #[serde(alias = "unadvertise", alias = "set_level", alias = "status")]
+    Advertise {},
+}
+
+impl Operation {
+    pub fn parse(frame: &str) -> Result<Self, String> {
+        let frame: Value = serde_json::from_str(&without_bare_floats(frame))
+            .map_err(|error| format!("it is not JSON: {error}"))?;
+        from_object(frame)
+    }
+}
+
+/// Serde would also take a list, by position.
+fn from_object<T: serde::de::DeserializeOwned>(value: Value) -> Result<T, String> {
+    if !value.is_object() {
+        return Err("it is not a JSON object".to_owned());
+    }
+    serde_json::from_value(value).map_err(|error| error.to_string())
+}
+
+pub(super) fn message(kind: Kind, msg: Value) -> Result<Message, String> {
+    let numbers = |msg| {
+        from_object::<MultiArray<Option<f64>>>(msg)
+            .map(|array| array.map(|number| number.unwrap_or(f64::NAN)))
+    };
+    let message = match kind {
+        Kind::Floats => {
+            numbers(msg).map(|array| Message::Floats(array.map(|number| number as f32)))
+        }
+        Kind::Doubles => numbers(msg).map(Message::Doubles),
+        Kind::Integers => from_object(msg).map(Message::Integers),
+        Kind::Flag => from_object(msg).map(|Single { data }| Message::Flag { data }),
+        Kind::Text => from_object(msg).map(|Single { data }| Message::Text { data }),
+    };
+    message.map_err(|error| format!("it is not a {}: {error}", kind.type_name()))
+}
+
+/// Python writes `NaN` and `Infinity`, which JSON lacks.
+fn without_bare_floats(frame: &str) -> Cow<'_, str> {
+    const BARE: [(&str, &str); 2] = [("NaN", "null"), ("Infinity", "1e300")];
+    if !BARE.iter().any(|(bare, _)| frame.contains(bare)) {
+        return frame.into();
+    }
+    let (mut mended, mut rest) = (String::with_capacity(frame.len()), frame);
+    let (mut is_in_string, mut is_escaped) = (false, false);
+    while let Some(next) = rest.chars().next() {
+        if let Some((bare, proper)) =
+            BARE.iter().find(|(bare, _)| !is_in_string && rest.starts_with(bare))
+        {
+            mended += proper;
+            rest = &rest[bare.len()..];
+            continue;
+        }
+        is_in_string ^= next == '"' && !is_escaped;
+        is_escaped = is_in_string && next == '\\' && !is_escaped;
+        mended.push(next);
+        rest = &rest[next.len_utf8()..];
+    }
+    mended.into()
+}
+
+#[cfg(test)]
+mod tests {
+    use serde_json::json;
+
+    use super::*;
+
+    fn values(data: &str) -> Result<Vec<Option<f64>>, String> {
+        let frame = format!(r#"{{"op":"publish","topic":"/NaN\"NaN","msg":{{"data":{data}}}}}"#);
+        let Operation::Publish { topic, msg } = Operation::parse(&frame)? else { unreachable!() };
+        assert_eq!(topic, "/NaN\"NaN");
+        let Message::Floats(array) = message(Kind::Floats, msg)? else { unreachable!() };
+        array.values()
+    }
+
+    #[test]
+    fn nan_and_null_are_gaps_and_other_oddities_are_refused() {
+        assert_eq!(values("[NaN, null, 5]"), Ok(vec![None, None, Some(5.0)]));
+        for data in ["[Infinity]", "[-Infinity]", "[1e39]", "[\"5\"]", "[true]", "5", "[[5]]", "[5"]
+        {
+            assert!(values(data).is_err(), "{data}");
+        }
+    }
+
+    #[test]
+    fn a_message_with_a_strange_field_or_shape_is_refused() {
+        for msg in [json!({"date": [5]}), json!([{}, [5]]), json!(null)] {
+            assert!(message(Kind::Floats, msg).is_err());
+        }
+    }
+}

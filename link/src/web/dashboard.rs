@@ -1,0 +1,46 @@
+//! The dashboard's files, which the binary carries.
+
+use axum::http::header;
+use axum::response::{IntoResponse, Response};
+
+/// Nothing from outside, and no other site may frame the page to steer a click.
+const POLICY: &str = "default-src 'self'; img-src data:; frame-ancestors 'none'; base-uri 'none'";
+
+macro_rules! files {
+    ($($name:literal),*) => { [$(($name, include_str!(concat!("../../dashboard/", $name)))),*] };
+}
+
+const FILES: [(&str, &str); 13] = files![
+    "index.html",
+    "style.css",
+    "main.js",
+    "rig.js",
+    "plots.js",
+    "channels.js",
+    "commander.js",
+    "notices.js",
+    "page.js",
+    "tools.js",
+    "uplot/uPlot.iife.min.js",
+    "uplot/uPlot.min.css",
+    "uplot/LICENSE"
+];
+
+pub(super) fn file(path: &str) -> Option<Response> {
+    let wanted = if path == "/" { "index.html" } else { path.strip_prefix('/')? };
+    let (name, content) = FILES.into_iter().find(|(name, _)| *name == wanted)?;
+    let kind = match name.rsplit('.').next() {
+        Some("html") => "text/html; charset=utf-8",
+        Some("css") => "text/css; charset=utf-8",
+        Some("js") => "text/javascript; charset=utf-8",
+        _ => "text/plain; charset=utf-8",
+    };
+    let headers = [
+        (header::CONTENT_TYPE, kind),
+        (header::CONTENT_SECURITY_POLICY, POLICY),
+        (header::X_CONTENT_TYPE_OPTIONS, "nosniff"),
+        (header::REFERRER_POLICY, "no-referrer"),
+        (header::CACHE_CONTROL, "no-cache"),
+    ];
+    Some((headers, content).into_response())
+}

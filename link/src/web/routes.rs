@@ -1,0 +1,101 @@
+//! What each request gets.
+
+use std::sync::Arc;
+
+use axum::body::Body;
+use axum::extract::State;
+use axum::extract::ws::WebSocketUpgrade;
+use axum::extract::ws::rejection::WebSocketUpgradeRejection;
+use axum::http::{HeaderMap, StatusCode, Uri, header};
+use axum::response::{IntoResponse, Response};
+use axum::routing::get;
+use axum::{Extension, Router};
+use tokio::io::AsyncReadExt;
+use tokio::sync::Semaphore;
+use tokio_util::io::ReaderStream;
+
+use super::admission::{Admission, Denial};
+use super::dashboard;
+use crate::hub::{Hub, Peer};
+use crate::rosbridge::{MOST_FRAME_BYTES, converse};
+use crate::topic::Topic;
+
+const MOST_CLIENTS: usize = 64;
+const READ_BUFFER_BYTES: usize = 8 * 1024;
+
+struct Site {
+    hub: Arc<Hub>,
+    admission: Admission,
+    places: Arc<Semaphore>,
+}
+
+pub(super) fn router(hub: Arc<Hub>, admission: Admission) -> Router {
+    let site = Site { hub, admission, places: Arc::new(Semaphore::new(MOST_CLIENTS)) };
+    Router::new().fallback(get(answer)).with_state(Arc::new(site))
+}
+
+async fn answer(
+    State(site): State<Arc<Site>>,
+    Extension(peer): Extension<Peer>,
+    uri: Uri,
+    headers: HeaderMap,
+    upgrade: Result<WebSocketUpgrade, WebSocketUpgradeRejection>,
+) -> Response {
+    site.answer(&peer, &uri, &headers, upgrade.ok()).await.unwrap_or_else(|Denial(code, reason)| {
+        site.hub.handler.refused(&peer, "a connection", &reason);
+        (code, reason).into_response()
+    })
+}
+
+impl Site {
+    async fn answer(
+        &self,
+        peer: &Peer,
+        uri: &Uri,
+        headers: &HeaderMap,
+        upgrade: Option<WebSocketUpgrade>,
+    ) -> Result<Response, Denial> {
+        self.admission.check_site(headers)?;
+        let recording = uri.path().strip_prefix("/recordings/");
+        if upgrade.is_some() || recording.is_some() || uri.path() == "/" {
+            self.admission.check_token(headers, uri)?;
+        }
+        let response = match (upgrade, recording) {
+            (Some(upgrade), _) => Some(self.admit(upgrade, peer.clone())?),
+            (None, Some(name)) => self.download(name).await,
+            (None, None) => self.hub.feed(Topic::RigStatus).and(dashboard::file(uri.path())),
+        };
+        Ok(response
+            .unwrap_or_else(|| (StatusCode::NOT_FOUND, "there is no such page").into_response()))
+    }
+
+    fn admit(&self, upgrade: WebSocketUpgrade, peer: Peer) -> Result<Response, Denial> {
+        let place = Arc::clone(&self.places).try_acquire_owned().map_err(|_| {
+            let reason = format!("the rig has {MOST_CLIENTS} clients already");
+            Denial(StatusCode::SERVICE_UNAVAILABLE, reason)
+        })?;
+        let hub = Arc::clone(&self.hub);
+        Ok(upgrade
+            .max_frame_size(MOST_FRAME_BYTES)
+            .max_message_size(MOST_FRAME_BYTES)
+            .read_buffer_size(READ_BUFFER_BYTES)
+            // It bounds the pongs for a client that pings and never reads.
+            .write_buffer_size(0)
+            .max_write_buffer_size(4 * MOST_FRAME_BYTES)
+            .on_upgrade(move |socket| async move {
+                converse(socket, &hub, peer).await;
+                drop(place);
+            }))
+    }
+
+    async fn download(&self, name: &str) -> Option<Response> {
+        let file = tokio::fs::File::open(self.hub.handler.recording(name)?).await.ok()?;
+        let length = file.metadata().await.ok()?.len();
+        let headers = [
+            (header::CONTENT_TYPE, "application/octet-stream".to_owned()),
+            (header::CONTENT_LENGTH, length.to_string()),
+            (header::CONTENT_DISPOSITION, format!("attachment; filename=\"{name}\"")),
+        ];
+        Some((headers, Body::from_stream(ReaderStream::new(file.take(length)))).into_response())
+    }
+}
