@@ -64,6 +64,11 @@ impl Problem {
         )
     }
 
+    /// On one line, for a client.
+    pub fn sentence(self) -> String {
+        format!("{}; {}", self.message, self.remedy)
+    }
+
     pub fn render(&self) -> String {
         let mut group = Group::with_title(Level::ERROR.primary_title(&self.message));
         if let Some(Place { file, line, text, span }) = self.place.as_deref() {

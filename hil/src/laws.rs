@@ -6,6 +6,7 @@ use std::sync::Arc;
 use bipneu_controller::{Adaptive, DmSmc, FlowModel, Gains, Law, MiNmpc, Nmpc, Pid};
 
 use crate::error::{Problem, Result};
+use crate::rig::Settings;
 
 pub(crate) const DEFAULT_LAW: &str = "dm-smc";
 
@@ -15,6 +16,12 @@ type Build = dyn Fn(&Gains, FlowModel) -> Box<dyn Law> + Send + Sync;
 pub(crate) struct NamedLaw {
     pub name: String,
     pub build: Arc<Build>,
+}
+
+impl NamedLaw {
+    pub fn for_channel(&self, channel: &Settings) -> Box<dyn Law> {
+        (self.build)(&channel.gains, FlowModel::new(&channel.control.model))
+    }
 }
 
 impl fmt::Debug for NamedLaw {
@@ -49,6 +56,13 @@ impl Laws {
             name: name.to_owned(),
             build: Arc::new(move |gains, model| Box::new(build(gains, model))),
         });
+    }
+
+    /// Stand-ins for the laws of a served rig, of which only the names are used here.
+    pub fn named(names: &[String]) -> Self {
+        let mut laws = Self(Vec::new());
+        names.iter().for_each(|name| laws.add(name, Pid::new));
+        laws
     }
 
     pub fn names(&self) -> impl Iterator<Item = &str> {

@@ -1,12 +1,39 @@
-"""These tests check the emulators against programs that we did not write, under `hil plant`."""
+"""These tests check our programs against programs that we did not write."""
 
 import csv
-import os
+import signal
+import socket
 import subprocess
 import sys
 import textwrap
 
 import pytest
+from harness import HIL, Program
+
+
+@pytest.fixture(scope="session", autouse=True)
+def nothing_but_loopback():
+    if [name for _, name in socket.if_nameindex()] != ["lo"]:
+        pytest.exit("some tests start DDS, which multicasts: run them through tools/test-outside", returncode=2)
+
+
+@pytest.fixture
+def start(tmp_path):
+    started = []
+
+    def start(program, flags, **environment):
+        started.append(Program([program, *flags.split()], tmp_path, **environment))
+        return started[-1]
+
+    yield start
+    for program in started:
+        program.end(signal.SIGKILL)
+        print(program.output())
+
+
+@pytest.fixture
+def serve(start):
+    return lambda flags="", **environment: start(HIL, f"serve --listen 127.0.0.1:0 {flags}", **environment).listening()
 
 
 class Plant:
@@ -14,7 +41,7 @@ class Plant:
         self.telemetry = folder / "plant.csv"
 
     def run(self, *command, flags=""):
-        plant = [os.environ["HIL"], "plant", "--rig", "full", "--out", self.telemetry, *flags.split()]
+        plant = [HIL, "plant", "--rig", "full", "--out", self.telemetry, *flags.split()]
         done = subprocess.run([*plant, "--", *command], capture_output=True, text=True, timeout=60, check=False)
         assert done.returncode == 0, done.stdout + done.stderr
         return done.stdout

@@ -1,12 +1,12 @@
 """Our trajectories against those that sorotraj builds."""
 
 import csv
-import os
 import subprocess
 
 import numpy as np
 import pytest
 import sorotraj
+from harness import HIL
 
 KPA_PER_PSI = 6.894757293168
 AROUND = {"prefix": [[0, 0, 0, 0], [0.5, 3, -2, 1]], "suffix": [[0.5, 1, 1, 1], [1.0, 0, 0, 0]]}
@@ -39,7 +39,7 @@ def test_each_part_is_as_sorotraj_builds_it(tmp_path, name, ending):
     builder.set_definition(DEFINITIONS[name])
     builder.save_definition(str(tmp_path / "t"))
     builder.save_traj(str(tmp_path / "t"))
-    command = [os.environ["HIL"], "run", "--rig", "full", "--reference", f"t{ending}", "--out", "t.csv"]
+    command = [HIL, "run", "--rig", "full", "--reference", f"t{ending}", "--out", "t.csv"]
     subprocess.run(command, cwd=tmp_path, check=True, capture_output=True)
     with (tmp_path / "t.csv").open() as file:
         ours = np.array([[row["time_s"], row["channel"], row["reference_kpa"]] for row in csv.DictReader(file)], float)

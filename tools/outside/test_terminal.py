@@ -6,6 +6,8 @@ import pathlib
 import pty
 import select
 
+from harness import HIL
+
 RIG = pathlib.Path(__file__).parents[2] / "hil/examples/pi-on-plant.toml"
 
 
@@ -17,7 +19,7 @@ class Terminal:
         self.pid, self.fd = pty.fork()
         if self.pid == 0:
             os.chdir(folder)
-            hil = os.environ["HIL"]
+            hil = HIL
             plant = [hil, "plant", "--rig", "full", "--out", "plant.csv", *plant_flags.split()]
             os.execv(hil, [*plant, "--", hil, *arguments.split(), "--rig", str(RIG)])
 

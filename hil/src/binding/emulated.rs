@@ -30,6 +30,7 @@ impl Clock for PlantClock {
 struct Lane {
     controller: Controller<Bus, PlantClock, OutputEnablePin, EmergencyStopPin>,
     plant: SharedPlant,
+    bus: usize,
     /// The index in the plant of each of the controller's channels.
     places: Vec<usize>,
     start_up_bus_time: Duration,
@@ -96,6 +97,7 @@ pub(crate) fn emulate(
             start_up_bus_time: plant.with(|plant| plant.bus_time()),
             plant,
             places,
+            bus: exchange.bus,
         });
     }
     Ok(Ok(Emulated(lanes)))
@@ -119,6 +121,17 @@ impl Bench for Emulated {
             });
             exchange.tick(&mut lane.controller);
             exchange.bus_time = lane.plant.with(|plant| plant.bus_time()) - lane.start_up_bus_time;
+        }
+    }
+}
+
+impl Emulated {
+    /// `injection` has been checked against `run`.
+    pub(super) fn strike(&mut self, run: &Run, injection: Injection) {
+        for lane in &self.0 {
+            let _ = lane
+                .plant
+                .with(|plant| inject(plant, lane.bus, &run.rig, &[injection], run.channels[0]));
         }
     }
 }

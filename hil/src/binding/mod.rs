@@ -3,6 +3,7 @@
 mod bus_speed;
 mod emulated;
 mod linux;
+mod paced;
 
 pub(crate) use bus_speed::BusSpeed;
 
@@ -12,17 +13,19 @@ pub(crate) use linux::{
     with_linux_bench,
 };
 
+pub(crate) use paced::with_paced_bench;
+
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::time::Duration;
 
 use bipneu_controller::{
-    ChannelStatus, Clock, Controller, Demand, Event, Fault, FlowModel, Law, Setup, State,
+    ChannelStatus, Clock, Controller, Demand, Event, Fault, Law, Setup, State,
 };
 use bipneu_virtual_plant::Probe;
 use embedded_hal::digital::{InputPin, OutputPin};
 use embedded_hal::i2c::I2c;
 
-use crate::run::{LawTimer, Run};
+use crate::run::{Incident, Injection, LawTimer, Run};
 
 /// A rig's started controllers.
 pub(crate) trait Bench {
@@ -31,15 +34,24 @@ pub(crate) trait Bench {
 
     /// One tick on every bus, all at the same time.
     fn tick(&mut self, exchanges: &mut [Exchange]);
+
+    /// How far the run's time was behind the wall clock on the last tick.
+    fn lag(&self) -> Duration {
+        Duration::ZERO
+    }
+
+    /// Only a virtual rig takes one.
+    fn inject(&mut self, _injection: Injection) {}
 }
 
 /// What passes between the control loop and one bus on each tick.
-#[derive(Debug)]
 pub(crate) struct Exchange {
     pub bus: usize,
     /// Where its channels stand in the run.
     pub indices: Vec<usize>,
     pub demands: Vec<Demand>,
+    /// Each with its channel's place in `indices`.
+    pub new_laws: Vec<(usize, Box<dyn Law>)>,
     pub stop: bool,
 
     pub statuses: Vec<ChannelStatus>,
@@ -48,8 +60,8 @@ pub(crate) struct Exchange {
     pub events: Vec<Event>,
     pub state: State,
     pub fault: Option<Fault>,
-    /// The kind and the message of a failure outside the controller.
-    pub breakdown: Option<(&'static str, String)>,
+    /// A failure outside the controller. Its time counts from the tick.
+    pub breakdown: Option<Incident>,
     pub ended: Duration,
     /// Spent on transfers since the first tick.
     pub bus_time: Duration,
@@ -62,6 +74,7 @@ impl Exchange {
         Self {
             bus,
             demands: Vec::with_capacity(indices.len()),
+            new_laws: Vec::with_capacity(indices.len()),
             stop: false,
             statuses: Vec::with_capacity(indices.len()),
             probes: Vec::new(),
@@ -96,10 +109,7 @@ impl Exchange {
     /// What its bus's controller starts with.
     fn setup(&self, run: &Run, timer: &LawTimer) -> (Setup, Vec<Box<dyn Law>>) {
         let numbers = self.numbers(run);
-        let law = |number: &usize| {
-            let channel = run.rig.channel(*number);
-            timer.timed((run.law.build)(&channel.gains, FlowModel::new(&channel.control.model)))
-        };
+        let law = |number: &usize| timer.timed(run.law.for_channel(run.rig.channel(*number)));
         (run.rig.setup(self.bus, &numbers), numbers.iter().map(law).collect())
     }
 
@@ -112,13 +122,15 @@ impl Exchange {
         if self.stop || self.panics > 0 {
             controller.stop();
         }
+        self.new_laws.drain(..).for_each(|(place, law)| controller.replace_law(place, law));
         if let Err(panic) = catch_unwind(AssertUnwindSafe(|| controller.tick(&self.demands))) {
             let text = panic
                 .downcast_ref::<String>()
                 .map(String::as_str)
                 .or(panic.downcast_ref::<&str>().copied());
-            self.breakdown = Some((
+            self.breakdown = Some(Incident::new(
                 "panic",
+                0.0,
                 format!(
                     "the control loop panicked: {}. Check the law",
                     text.unwrap_or("no message")

@@ -132,7 +132,7 @@ fn healthy(recorded: &Recorded, excused: Option<&str>) -> Option<String> {
     let alarm = outcome
         .fault
         .iter()
-        .chain(outcome.events.iter().filter(|event| Some(event.kind) != excused))
+        .chain(outcome.events.iter().filter(|event| Some(&*event.kind) != excused))
         .next();
     alarm
         .map(|alarm| format!("false alarm: {alarm}"))
@@ -156,7 +156,7 @@ fn unvented(recorded: &Recorded, may_remain: impl Fn(usize) -> bool) -> Option<S
         let number = channel.channel;
         let warned = outcome.events.iter().any(|event| {
             event.channel == Some(number)
-                && matches!(event.kind, "pressure-remains" | "cut-the-air")
+                && matches!(&*event.kind, "pressure-remains" | "cut-the-air")
         });
         if truth.final_duty_pct > 0.0 {
             return Some(format!("channel {number}'s flow valve was left on"));

@@ -42,7 +42,7 @@ pub(super) fn run(arguments: &Arguments, laws: &Laws) -> Result<Status> {
     let checkup = Checkup {
         channels: select_channels(&arguments.channels, rig.channels.len())?,
         test_pressure: arguments.move_valves.then_some(Kpa(arguments.up_to)),
-        seed: arguments.rig.seed,
+        seed: arguments.rig.seed(),
         faults: arguments.faults.parse(&rig)?,
         law: laws.find(DEFAULT_LAW)?,
         rig: Arc::new(rig),

@@ -13,7 +13,7 @@ use crate::error::{Problem, Result, Status};
 use crate::files::{Hints, Output, Table, write_whole};
 use crate::identify::{self, Calibration, Log, MapKind, Sweep, VOLUME_NOTE, report, rig_file};
 use crate::laws::{DEFAULT_LAW, Laws};
-use crate::program::{Drive, Program, select_channels};
+use crate::program::{Program, select_channels};
 use crate::rig::Rig;
 use crate::run::{Incident, Run, catch_signals, interrupted};
 use crate::telemetry::TelemetryWriter;
@@ -192,8 +192,8 @@ fn plan(arguments: &Arguments, rig: &Arc<Rig>, laws: &Laws) -> Result<Vec<Run>> 
         rig: Arc::clone(rig),
         law: law.clone(),
         channels: vec![number],
-        program: Program::Drive(Drive::default()),
-        seed: arguments.rig.seed,
+        program: Program::Scripted,
+        seed: arguments.rig.seed(),
         faults: faults.clone(),
     };
     let channels =

@@ -6,11 +6,14 @@ mod diff;
 mod doctor;
 mod identify;
 mod metrics;
+mod network;
 mod options;
 mod plant;
 mod plot;
+mod record;
 mod rig;
 mod run;
+mod serve;
 mod sweep;
 mod test;
 
@@ -38,6 +41,10 @@ enum Command {
     Test(test::Arguments),
     /// Track one reference, or drive the valves open loop
     Run(run::Arguments),
+    /// Hold a rig for live clients: a dashboard, rosbridge and ROS 2
+    Serve(serve::Arguments),
+    /// Log a served rig
+    Record(record::Arguments),
     /// Print the metrics of a telemetry file
     Metrics(metrics::Arguments),
     /// Plot telemetry files as SVG or PNG
@@ -67,6 +74,8 @@ pub(crate) fn main(laws: &Laws) -> ExitCode {
     let result = match Cli::parse().command {
         Command::Test(arguments) => test::run(&arguments, laws),
         Command::Run(arguments) => run::run(&arguments, laws),
+        Command::Serve(arguments) => serve::run(&arguments, laws),
+        Command::Record(arguments) => record::run(&arguments),
         Command::Metrics(arguments) => metrics::run(&arguments),
         Command::Plot(arguments) => plot::run(&arguments),
         Command::Diff(arguments) => diff::run(&arguments),

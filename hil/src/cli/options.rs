@@ -6,26 +6,55 @@ use std::path::Path;
 use clap::Args;
 
 use crate::error::{Problem, Result};
-use crate::laws::DEFAULT_LAW;
+use crate::laws::{DEFAULT_LAW, Laws, NamedLaw};
+use crate::remote::Remote;
 use crate::rig::{DEFAULT_RIG, Rig, is_plant};
 use crate::run::Injection;
+use crate::serve::Description;
 
 #[derive(Debug, Args)]
 pub(super) struct RigOptions {
-    /// A preset (see `hil rig`) or a rig file
-    #[arg(long, value_name = "NAME|FILE", default_value = DEFAULT_RIG)]
-    rig: String,
+    /// A preset (see `hil rig`) or a rig file [default: syringe]
+    #[arg(long, value_name = "NAME|FILE")]
+    rig: Option<String>,
     /// Override one key of the rig; repeatable
     #[arg(long = "set", value_name = "KEY=VALUE")]
     settings: Vec<String>,
-    /// Seeds a virtual rig's noise
-    #[arg(long, value_name = "N", default_value_t = 1)]
-    pub seed: u64,
+    /// Seeds a virtual rig's noise [default: 1]
+    #[arg(long, value_name = "N")]
+    seed: Option<u64>,
 }
 
 impl RigOptions {
+    pub fn seed(&self) -> u64 {
+        self.seed.unwrap_or(1)
+    }
+
+    /// A served rig is as its server was told, so an option that says otherwise cannot be obeyed.
+    pub fn check_against(&self, served: &Description) -> Result<()> {
+        let refuse = |what: String| {
+            Err(Problem::new(what, "give that option to `hil serve`, and leave it out here"))
+        };
+        match self {
+            Self { rig: Some(rig), .. } if *rig != served.rig => {
+                refuse(format!("the served rig is {}, not {rig}", served.rig))
+            }
+            Self { seed: Some(seed), .. } if *seed != served.seed => {
+                refuse(format!("the served rig's seed is {}, not {seed}", served.seed))
+            }
+            Self { settings, .. } if !settings.is_empty() => {
+                refuse("--set cannot change a served rig".to_owned())
+            }
+            _ => Ok(()),
+        }
+    }
+
     pub fn load(&self) -> Result<Rig> {
-        let rig = Rig::load(&self.rig, &self.settings)?;
+        self.load_or(DEFAULT_RIG)
+    }
+
+    pub fn load_or(&self, default: &str) -> Result<Rig> {
+        let rig = Rig::load(self.rig.as_deref().unwrap_or(default), &self.settings)?;
         // Whoever sets a plant's key believes that the rig is virtual.
         match self.settings.iter().find(|setting| is_plant(setting)) {
             Some(setting) if !rig.is_virtual() => Err(Problem::new(
@@ -39,9 +68,26 @@ impl RigOptions {
 
 #[derive(Debug, Args)]
 pub(super) struct LawOption {
-    /// The control law: pid, dm-smc, nmpc, mi-nmpc or adaptive
-    #[arg(long, value_name = "NAME", default_value = DEFAULT_LAW)]
-    pub controller: String,
+    /// The control law: pid, dm-smc, nmpc, mi-nmpc or adaptive [default: dm-smc]
+    #[arg(long, value_name = "NAME")]
+    controller: Option<String>,
+}
+
+impl LawOption {
+    pub fn name(&self) -> &str {
+        self.controller.as_deref().unwrap_or(DEFAULT_LAW)
+    }
+
+    /// By default, the one that the served rig has on this channel.
+    pub fn served(&self, remote: &Remote, channel: usize) -> Result<NamedLaw> {
+        let name =
+            self.controller.as_ref().unwrap_or(&remote.status.channels[channel - 1].controller);
+        Laws::named(&remote.description.controllers).find(name)
+    }
+}
+
+pub(crate) fn positive(text: &str) -> std::result::Result<f64, &'static str> {
+    text.parse().ok().filter(|number| (1e-9..=1e9).contains(number)).ok_or("give a number above 0")
 }
 
 #[derive(Debug, Args)]

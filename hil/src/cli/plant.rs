@@ -58,7 +58,7 @@ pub(super) fn run(arguments: &Arguments) -> Result<ExitCode> {
     };
     let mut signals = SignalsInfo::<WithRawSiginfo>::new(STOP_SIGNALS).map_err(cannot_serve)?;
     let server =
-        Server::start(PacedRig::new(&rig, arguments.rig.seed, &faults)?).map_err(cannot_serve)?;
+        Server::start(PacedRig::new(&rig, arguments.rig.seed(), &faults)?).map_err(cannot_serve)?;
 
     let mut command = Command::new(&arguments.command[0]);
     server.attach(command.args(&arguments.command[1..]));

@@ -5,12 +5,14 @@ use std::sync::Arc;
 
 use clap::Args;
 
+use super::network::ConnectOptions;
 use super::options::{FaultOption, JsonOption, LawOption, RigOptions, keep_inputs};
 use crate::error::{Result, Status};
 use crate::files::Table;
 use crate::laws::Laws;
 use crate::metrics;
-use crate::program::{Drive, Playback, Program, Reference, select_channels};
+use crate::program::{Drive, Playback, Program, Reference, play_afar, select_channels};
+use crate::remote::Remote;
 use crate::run::{Outcome, Recorder, Run, catch_signals};
 use crate::telemetry::TelemetryWriter;
 
@@ -20,7 +22,7 @@ pub(super) struct Arguments {
     #[arg(long, value_name = "REF", required_unless_present = "drive")]
     reference: Option<String>,
     /// Open loop from a table of time_s, mode and duty_pct
-    #[arg(long, value_name = "FILE", conflicts_with_all = ["reference", "repeat", "speed"])]
+    #[arg(long, value_name = "FILE", conflicts_with_all = ["reference", "repeat", "speed", "connect"])]
     drive: Option<PathBuf>,
     /// Such as 1,5-8 or all [default: 1, or one for each column of the table]
     #[arg(long, value_name = "LIST")]
@@ -29,7 +31,7 @@ pub(super) struct Arguments {
     playback: Playback,
     #[command(flatten)]
     faults: FaultOption,
-    /// Write the telemetry to this CSV file
+    /// Write the telemetry to this file: CSV, or MCAP if it ends in .mcap
     #[arg(long, value_name = "FILE")]
     out: Option<PathBuf>,
     #[command(flatten)]
@@ -37,11 +39,14 @@ pub(super) struct Arguments {
     #[command(flatten)]
     rig: RigOptions,
     #[command(flatten)]
+    server: ConnectOptions,
+    #[command(flatten)]
     output: JsonOption,
 }
 
 pub(super) fn run(arguments: &Arguments, laws: &Laws) -> Result<Status> {
-    let run = plan(arguments, laws)?;
+    let remote = arguments.server.connect()?;
+    let run = plan(arguments, laws, remote.as_ref())?;
     if let Some(out) = &arguments.out {
         let reference = arguments.reference.iter().map(Path::new).filter(|path| path.exists());
         keep_inputs(
@@ -50,8 +55,20 @@ pub(super) fn run(arguments: &Arguments, laws: &Laws) -> Result<Status> {
         )?;
     }
     catch_signals()?;
-    let file = arguments.out.as_deref().map(TelemetryWriter::create).transpose()?;
-    let outcome = run.execute(Recorder::new(file).announcing(true))?;
+    let namespace = remote.as_ref().map(Remote::namespace).or(arguments.server.namespace.as_ref());
+    let is_live = remote.is_some() || !run.rig.is_virtual();
+    let create =
+        |path| TelemetryWriter::new(path, &namespace.cloned().unwrap_or_default(), is_live);
+    let recorder =
+        Recorder::new(arguments.out.as_deref().map(create).transpose()?).announcing(true);
+    let outcome = match (remote, &run.program) {
+        (Some(mut remote), Program::Track { signals, .. }) => run.execute_remote(
+            &mut remote,
+            &mut |session| play_afar(&run, signals, session),
+            recorder,
+        ),
+        _ => run.execute(recorder)?,
+    };
     if arguments.output.json {
         say!("{:#}", serde_json::json!(outcome));
     } else if outcome.timing.control_rate_hz > 0.0 {
@@ -65,8 +82,13 @@ pub(super) fn run(arguments: &Arguments, laws: &Laws) -> Result<Status> {
     Ok(outcome.status())
 }
 
-fn plan(arguments: &Arguments, laws: &Laws) -> Result<Run> {
-    let rig = arguments.rig.load()?;
+fn plan(arguments: &Arguments, laws: &Laws, remote: Option<&Remote>) -> Result<Run> {
+    let rig = match remote {
+        Some(remote) => {
+            arguments.rig.check_against(&remote.description).map(|()| Arc::clone(&remote.rig))?
+        }
+        None => Arc::new(arguments.rig.load()?),
+    };
     let list = arguments.channels.as_deref();
     let (channels, program) = match &arguments.drive {
         Some(drive) => (
@@ -80,14 +102,11 @@ fn plan(arguments: &Arguments, laws: &Laws) -> Result<Run> {
         .assign(&rig, list)?,
     };
     let faults = arguments.faults.parse(&rig)?;
-    let run = Run {
-        law: laws.find(&arguments.law.controller)?,
-        rig: Arc::new(rig),
-        channels,
-        program,
-        seed: arguments.rig.seed,
-        faults,
+    let (law, seed) = match remote {
+        Some(remote) => (arguments.law.served(remote, channels[0])?, remote.description.seed),
+        None => (laws.find(arguments.law.name())?, arguments.rig.seed()),
     };
+    let run = Run { law, rig, channels, program, seed, faults };
     run.check_faults()?;
     Ok(run)
 }

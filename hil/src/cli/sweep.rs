@@ -71,7 +71,7 @@ pub(super) fn run(arguments: &Arguments, laws: &Laws) -> Result<Status> {
             .map(|name| Reference::played(name, arguments.playback))
             .collect::<Result<_>>()?,
         channels: arguments.channels.clone(),
-        seeds: arguments.batch.seeds(arguments.rig.seed),
+        seeds: arguments.batch.seeds(arguments.rig.seed()),
         pressure: if arguments.measured { Pressure::Measured } else { Pressure::True },
     };
     let runs = sweep.check()?;
@@ -132,8 +132,10 @@ fn print(sweep: &Sweep, summary: &Summary) {
 }
 
 fn worst_run(tally: &Tally) -> String {
-    let result =
-        tally.fault.map_or(console::number(tally.worst, 3), |fault| format!("stopped on {fault}"));
+    let result = tally
+        .fault
+        .as_ref()
+        .map_or(console::number(tally.worst, 3), |fault| format!("stopped on {fault}"));
     format!("{result}:\n  {}", tally.replay)
 }
 

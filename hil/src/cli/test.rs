@@ -34,8 +34,8 @@ pub(super) fn run(arguments: &Arguments, laws: &Laws) -> Result<Status> {
     let suite = Suite {
         rig: Arc::new(arguments.rig.load()?),
         laws: laws.clone(),
-        law: laws.find(&arguments.law.controller)?,
-        seed: arguments.rig.seed,
+        law: laws.find(arguments.law.name())?,
+        seed: arguments.rig.seed(),
         operator: Operator::at_the_terminal(),
         report: Some(arguments.report.clone()),
         fitted: Default::default(),

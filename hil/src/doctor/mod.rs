@@ -4,6 +4,7 @@ mod survey;
 mod valve_bench;
 mod valves;
 
+use std::borrow::Cow;
 use std::sync::Arc;
 
 use bipneu_controller::Kpa;
@@ -32,7 +33,7 @@ pub(crate) enum Severity {
 #[derive(Debug, Clone, Serialize)]
 pub(crate) struct Finding {
     pub severity: Severity,
-    pub kind: &'static str,
+    pub kind: Cow<'static, str>,
     pub channel: Option<usize>,
     pub message: String,
     pub remedy: Option<String>,
@@ -43,20 +44,26 @@ pub(crate) struct Findings(pub Vec<Finding>);
 
 impl Findings {
     fn ok(&mut self, kind: &'static str, channel: Option<usize>, message: String) {
-        self.0.push(Finding { severity: Severity::Ok, kind, channel, message, remedy: None });
+        self.0.push(Finding {
+            severity: Severity::Ok,
+            kind: kind.into(),
+            channel,
+            message,
+            remedy: None,
+        });
     }
 
     fn add(
         &mut self,
         severity: Severity,
-        kind: &'static str,
+        kind: impl Into<Cow<'static, str>>,
         channel: Option<usize>,
         message: impl Into<String>,
         remedy: &str,
     ) {
         self.0.push(Finding {
             severity,
-            kind,
+            kind: kind.into(),
             channel,
             message: message.into(),
             remedy: Some(remedy.to_owned()),
@@ -69,7 +76,7 @@ impl Findings {
             .message
             .rsplit_once(". ")
             .unwrap_or((&incident.message, "Put that right, and try again"));
-        self.add(severity, incident.kind, incident.channel, message, remedy);
+        self.add(severity, incident.kind.clone(), incident.channel, message, remedy);
     }
 
     pub fn count(&self, severity: Severity) -> usize {
@@ -158,7 +165,7 @@ impl Checkup {
             rig: Arc::clone(&self.rig),
             law: self.law.clone(),
             channels: watched,
-            program: Program::Drive(Default::default()),
+            program: Program::Scripted,
             seed: self.seed,
             faults: self.faults.clone(),
         };

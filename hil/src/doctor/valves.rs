@@ -62,7 +62,7 @@ pub(super) fn try_all(
         && !findings
             .0
             .iter()
-            .any(|finding| matches!(finding.kind, "wires-swapped" | "polarity-stuck"))
+            .any(|finding| matches!(&*finding.kind, "wires-swapped" | "polarity-stuck"))
     {
         return Finish::Vented;
     }

@@ -65,10 +65,22 @@ impl Output {
         Ok(Self { file, target, draft: Some(draft) })
     }
 
-    pub fn commit(self) -> io::Result<()> {
-        let Some(draft) = self.draft else { return Ok(()) };
-        self.file.sync_data()?;
-        draft.persist(self.target).map_err(|failure| failure.error)
+    /// Another way to write to it.
+    pub fn handle(&self) -> io::Result<File> {
+        self.file.try_clone()
+    }
+
+    /// Replaces its target now, and is written in place from then on.
+    pub fn reveal(&mut self) -> io::Result<()> {
+        let Some(draft) = self.draft.take() else { return Ok(()) };
+        draft.persist(&self.target).map_err(|failure| failure.error)
+    }
+
+    pub fn commit(mut self) -> io::Result<()> {
+        if self.file.metadata()?.is_file() {
+            self.file.sync_data()?;
+        }
+        self.reveal()
     }
 }
 
@@ -90,7 +102,7 @@ pub(crate) fn write_whole(path: &Path, bytes: &[u8]) -> Result<()> {
         .map_err(|error| cannot_write(path, &error))
 }
 
-fn cannot_write(path: &Path, error: &io::Error) -> Problem {
+pub(crate) fn cannot_write(path: &Path, error: &io::Error) -> Problem {
     Problem::new(
         format!("cannot write {}: {error}", path.display()),
         "name a file in a folder that exists, is yours and has room",

@@ -14,7 +14,7 @@ use super::{MEBIBYTE, Text};
 use crate::error::{Problem, Result};
 
 pub(crate) const MOST_TABLE_BYTES: u64 = 2048 * MEBIBYTE;
-const MOST_LINES: usize = 100_000_000;
+pub(crate) const MOST_LINES: usize = 100_000_000;
 
 /// What a file may leave open.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Args)]

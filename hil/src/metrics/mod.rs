@@ -2,9 +2,11 @@
 
 mod meter;
 mod of_file;
+mod stager;
 
 pub(crate) use meter::Meter;
 pub(crate) use of_file::measure_file;
+pub(crate) use stager::Stager;
 
 use serde::ser::{Serialize, SerializeMap, Serializer};
 

@@ -10,7 +10,7 @@ use crate::telemetry::CommandColumns;
 const HEADER: &str = "time_s,mode,duty_pct";
 
 /// Each command holds until the next row.
-#[derive(Debug, Clone, Default)]
+#[derive(Debug, Clone)]
 pub(crate) struct Drive {
     pub name: String,
     pub hints: Hints,

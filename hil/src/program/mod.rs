@@ -1,5 +1,6 @@
 //! What a run asks of its channels: a reference to track, or valve commands.
 
+mod afar;
 mod channels;
 mod drive;
 pub(crate) mod playback;
@@ -8,6 +9,7 @@ mod rows;
 mod signal;
 mod trajectory;
 
+pub(crate) use afar::play_afar;
 pub(crate) use channels::select_channels;
 pub(crate) use drive::Drive;
 pub(crate) use playback::Playback;
@@ -29,6 +31,8 @@ pub(crate) enum Program {
     Track { name: String, playback: Playback, signals: Vec<Signal> },
     /// The same commands for every channel.
     Drive(Drive),
+    /// Decided as it goes, by the run's script.
+    Scripted,
 }
 
 impl Program {
@@ -50,6 +54,7 @@ impl Program {
                     }
                 }
                 Self::Drive(drive) => session.demands.fill(Demand::Drive(drive.at(time_s))),
+                Self::Scripted => break,
             }
             session.tick();
         }
@@ -61,6 +66,7 @@ impl Program {
                 signals.iter().map(Signal::duration_s).fold(0.0, f64::max)
             }
             Self::Drive(drive) => drive.duration_s(),
+            Self::Scripted => f64::INFINITY,
         }
     }
 }

@@ -81,6 +81,8 @@ pub(super) const KEYS: &[Key] = keys! {
     Rig "gpio.chip": Device(None) => (gpio_chip), "the GPIO device of a physical rig";
     Rig "gpio.emergency_stop_line": GpioLine => (emergency_stop_line), "low through a closed contact; high stops the rig";
 
+    Rig "live.timeout_s": Time(Number(0.2, 3600.0), 1e9) => (command_timeout), "when a client or teleop's source is silent for this long, its channels return to 0 kPa";
+
     Channel "limits.min_kpa": Number(-120.0, 0.0) => (control.limits.min.0), "the lowest reference";
     Channel "limits.max_kpa": Number(0.0, 300.0) => (control.limits.max.0), "the highest reference";
     Channel "limits.margin_below_kpa": Number(0.0, 100.0) => (control.limits.margin_below.0), "a reading this far under min_kpa stops the run";

@@ -16,6 +16,8 @@ pub(crate) struct Settings {
     pub bus: BusSettings,
     pub gpio_chip: String,
     pub emergency_stop_line: Option<u32>,
+    /// How long a live source of commands may be silent.
+    pub command_timeout: Duration,
     /// The channel's bus, counting from 1.
     pub bus_number: usize,
     pub control: ChannelSetup,
@@ -53,6 +55,7 @@ impl Default for Settings {
             },
             gpio_chip: "/dev/gpiochip0".to_owned(),
             emergency_stop_line: None,
+            command_timeout: Duration::from_secs(2),
             bus_number: 1,
             control: ChannelSetup::default(),
             gains: Gains::default(),

@@ -15,6 +15,11 @@ pub(crate) struct LawMicros {
     pub mean: f64,
 }
 
+impl LawMicros {
+    /// It serialises as nulls.
+    pub const UNKNOWN: Self = Self { p50: f64::NAN, p99: f64::NAN, max: f64::NAN, mean: f64::NAN };
+}
+
 /// In nanoseconds. Each law keeps its own and hands it in when dropped, so the loop takes no lock.
 #[derive(Debug, Clone, Default)]
 pub(crate) struct LawTimer(Arc<Mutex<Vec<Histogram<u64>>>>);

@@ -7,6 +7,7 @@ mod operator;
 mod outcome;
 mod real_time;
 mod recorder;
+mod remote;
 mod session;
 
 pub(crate) use injection::Injection;
@@ -15,6 +16,7 @@ pub(crate) use law_timer::LawTimer;
 pub(crate) use operator::Operator;
 pub(crate) use outcome::{Incident, Outcome, Truth};
 pub(crate) use recorder::Recorder;
+pub(crate) use remote::{RemoteSession, Step};
 pub(crate) use session::Session;
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
@@ -70,6 +72,19 @@ pub(crate) struct Run {
 }
 
 impl Run {
+    /// For a run whose script is not a program.
+    pub fn scripted(rig: Arc<Rig>, law: NamedLaw, channels: Vec<usize>, seed: u64) -> Self {
+        Self { rig, law, channels, program: Program::Scripted, seed, faults: Vec::new() }
+    }
+
+    /// In real time, a plant that cannot be built would show only as a fault.
+    pub fn check_plant(&self) -> Result<()> {
+        let buses = if self.rig.is_virtual() { 0..self.rig.buses.len() } else { 0..0 };
+        buses
+            .into_iter()
+            .try_for_each(|bus| binding::build_plant(&self.rig, bus, self.seed).map(drop))
+    }
+
     pub fn check_faults(&self) -> Result<()> {
         self.faults
             .iter()
@@ -83,20 +98,25 @@ impl Run {
 
     /// With `script` in place of the program.
     pub fn execute_script(&self, script: &mut Script, mut recorder: Recorder) -> Result<Outcome> {
-        let started = Instant::now();
-        let timer = LawTimer::default();
-        let ending = if self.rig.is_virtual() {
-            binding::emulate(self, &timer)?.map_or_else(Ending::at_start, |mut bench| {
-                conduct(
-                    Session::new(self, &mut bench, &mut |record| recorder.take(record)),
-                    script,
-                    Operator::absent(),
-                )
-            })
-        } else {
-            real_time::run(self, &timer, script, &mut recorder)
-        };
+        if !self.rig.is_virtual() {
+            return Ok(self.execute_live(script, recorder));
+        }
+        let (started, timer) = (Instant::now(), LawTimer::default());
+        let ending = binding::emulate(self, &timer)?.map_or_else(Ending::at_start, |mut bench| {
+            conduct(
+                Session::new(self, &mut bench, &mut |record| recorder.take(record)),
+                script,
+                Operator::absent(),
+            )
+        });
         Ok(recorder.finish(self, ending, timer.summary(), started.elapsed()))
+    }
+
+    /// Like [`Self::execute_script`], but a virtual rig keeps to the wall clock too.
+    pub fn execute_live(&self, script: &mut Script, mut recorder: Recorder) -> Outcome {
+        let (started, timer) = (Instant::now(), LawTimer::default());
+        let ending = real_time::run(self, &timer, script, &mut recorder);
+        recorder.finish(self, ending, timer.summary(), started.elapsed())
     }
 
     /// The command line that repeats it.
@@ -119,6 +139,7 @@ impl Run {
                 flag("drive", &drive.name);
                 Playback { hints: drive.hints, ..Playback::default() }
             }
+            Program::Scripted => Playback::default(),
         };
         playback.flags().for_each(|(name, value)| flag(name, &value));
         flag("channels", &self.channels.iter().map(usize::to_string).collect::<Vec<_>>().join(","));

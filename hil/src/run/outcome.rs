@@ -1,19 +1,20 @@
 //! What a run came to. Its serialisation is `hil run --json`.
 
+use std::borrow::Cow;
 use std::fmt;
 
 use bipneu_controller::{Event, Fault};
 use bipneu_virtual_plant::Probe;
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 
 use super::law_timer::LawMicros;
 use crate::error::Status;
 use crate::metrics::{ChannelMetrics, Metric, Pressure, Spread};
 
 /// A fault or an event.
-#[derive(Debug, Clone, PartialEq, Serialize)]
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Incident {
-    pub kind: &'static str,
+    pub kind: Cow<'static, str>,
     pub channel: Option<usize>,
     pub time_s: f64,
     pub message: String,
@@ -22,7 +23,12 @@ pub(crate) struct Incident {
 impl Incident {
     /// One that is no channel's.
     pub fn new(kind: &'static str, time_s: f64, message: impl Into<String>) -> Self {
-        Self { kind, channel: None, time_s, message: message.into() }
+        Self { kind: kind.into(), channel: None, time_s, message: message.into() }
+    }
+
+    /// On a clock that is `seconds` ahead.
+    pub fn later_by(self, seconds: f64) -> Self {
+        Self { time_s: ((self.time_s + seconds) * 1e6).round() / 1e6, ..self }
     }
 }
 

@@ -1,4 +1,4 @@
-//! On a physical rig the control loop has a thread to itself, and this one does the waiting on files.
+//! In real time the control loop has a thread to itself, and this one does the waiting on files.
 
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::mpsc::{TryRecvError, sync_channel};
@@ -6,15 +6,15 @@ use std::time::Duration;
 
 use super::outcome::{Ending, Incident};
 use super::{LawTimer, Operator, Recorder, Run, Script, Session};
-use crate::binding::with_linux_bench;
+use crate::binding::{Bench, with_linux_bench, with_paced_bench};
 
 /// How long the disk may stall before the run is stopped.
 const BACKLOG_S: f64 = 30.0;
 /// The recorder polls, so the control loop never has to wake it.
-const POLL: Duration = Duration::from_millis(10);
+const POLL: Duration = Duration::from_millis(2);
 
 /// Longer than the guard may take to finish at the end of a run.
-const POLLS_IN_A_HANG: u32 = 500;
+const POLLS_IN_A_HANG: u32 = 2500;
 
 /// A loop that comes back vents its loads, so it is waited for until a signal says otherwise.
 fn mind_a_hang(idle_polls: u32, recorder: &mut Recorder) {
@@ -37,14 +37,21 @@ pub(super) fn run(
 ) -> Ending {
     let (sender, records) =
         sync_channel((BACKLOG_S * run.rig.common.rates.control.0) as usize * run.channels.len());
-    let (is_recording, operator) = (&AtomicBool::new(true), Operator::at_the_terminal());
+    let is_recording = &AtomicBool::new(true);
+    let operator =
+        if run.rig.is_virtual() { Operator::absent() } else { Operator::at_the_terminal() };
     let control = move || {
         let mut emit =
             |record| sender.try_send(record).is_ok() && is_recording.load(Ordering::Relaxed);
-        with_linux_bench(run, timer, |bench, has_priority| Ending {
-            real_time_priority: Some(has_priority),
+        let mut conduct = |bench: &mut dyn Bench, real_time_priority| Ending {
+            real_time_priority,
             ..super::conduct(Session::new(run, bench, &mut emit), script, operator)
-        })
+        };
+        if run.rig.is_virtual() {
+            with_paced_bench(run, timer, |bench| conduct(bench, None))
+        } else {
+            with_linux_bench(run, timer, |bench, has_priority| conduct(bench, Some(has_priority)))
+        }
     };
     let ended = std::thread::scope(|scope| {
         let control = std::thread::Builder::new()

@@ -20,6 +20,7 @@ type Watcher<'a> = dyn FnMut(usize, &Row) + 'a;
 pub(crate) struct Recorder<'a> {
     file: Option<io::Result<TelemetryWriter>>,
     watcher: Option<&'a mut Watcher<'a>>,
+    listener: Option<&'a dyn Fn(&Incident)>,
     announces: bool,
     meters: Vec<Meter>,
     events: Vec<Incident>,
@@ -35,6 +36,11 @@ impl<'a> Recorder<'a> {
         Self { watcher: Some(watcher), ..self }
     }
 
+    /// Tells `listener` of each event.
+    pub fn heard_by(self, listener: &'a dyn Fn(&Incident)) -> Self {
+        Self { listener: Some(listener), ..self }
+    }
+
     /// Prints events as they happen.
     pub fn announcing(self, announces: bool) -> Self {
         Self { announces, ..self }
@@ -44,20 +50,22 @@ impl<'a> Recorder<'a> {
     pub(super) fn take(&mut self, record: Record) -> bool {
         match record {
             Record::Row(index, row) => self.take_row(index, &row.rounded()),
-            Record::Event(event) => {
-                let event = Incident::from(event);
-                // What is said while stopping matters most, and there is little of it.
-                let ridden_out = matches!(event.kind, "nack" | "adc-reset" | "pwm-reset");
-                if self.events.len() < MOST_EVENTS || !ridden_out {
-                    if self.announces {
-                        warn!("warning: {event}");
-                    }
-                    self.events.push(event);
-                }
-            }
+            Record::Event(event) => self.take_event(event.into()),
             Record::AskOperator => warn!("Type y and Enter once the air is cut."),
         }
         !matches!(self.file, Some(Err(_)))
+    }
+
+    pub(super) fn take_event(&mut self, event: Incident) {
+        self.listener.inspect(|listener| listener(&event));
+        // What is said while stopping matters most, and there is little of it.
+        let ridden_out = matches!(&*event.kind, "nack" | "adc-reset" | "pwm-reset");
+        if self.events.len() < if ridden_out { MOST_EVENTS } else { 2 * MOST_EVENTS } {
+            if self.announces {
+                warn!("warning: {event}");
+            }
+            self.events.push(event);
+        }
     }
 
     fn take_row(&mut self, index: usize, row: &Row) {
@@ -111,7 +119,7 @@ impl<'a> Recorder<'a> {
         self.meters.resize_with(run.channels.len(), Meter::default);
         Outcome {
             rig: run.rig.name.clone(),
-            controller: matches!(run.program, Program::Track { .. }).then(|| run.law.name.clone()),
+            controller: (!matches!(run.program, Program::Drive(_))).then(|| run.law.name.clone()),
             seed: run.seed,
             fault: ending.fault,
             events: self.events,

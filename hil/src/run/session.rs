@@ -2,19 +2,19 @@
 
 use std::time::Duration;
 
-use bipneu_controller::{Command, Demand, Event, Kpa, Millilitres, State};
+use bipneu_controller::{Command, Demand, Event, Kpa, Law, Millilitres, State};
 
 use super::interrupt::signalled_anew;
 use super::operator::{Operator, Reply};
 use super::outcome::{Ending, Incident, Truth};
-use super::{Run, interrupted};
+use super::{Injection, Run, interrupted};
 use crate::binding::{Bench, Exchange};
 use crate::telemetry::Row;
 
 /// With nobody to cut the air, a valve that is stuck open is fought for this long.
 const UNATTENDED_HOLD_S: f64 = 2.0;
 /// Recorded after the last valve is off, to show that the pressure stays where it is.
-const AFTERMATH_S: f64 = 0.05;
+pub(super) const AFTERMATH_S: f64 = 0.05;
 
 /// What a session hands out. None of it owns memory.
 #[derive(Debug, Clone, Copy)]
@@ -67,9 +67,58 @@ impl<'a> Session<'a> {
     /// Waits for the next tick and returns its time, unless a fault or a signal has ended the run.
     pub fn next(&mut self) -> Option<f64> {
         self.ending.interrupted |= interrupted();
-        let must_stop =
-            self.ending.interrupted || self.ending.fault.is_some() || self.ending.lost_records;
-        (!must_stop).then(|| self.wait())
+        self.ending.fault.is_none().then(|| self.next_whatever_the_fault()).flatten()
+    }
+
+    /// For a script that stays with the rig through its safe stop.
+    pub fn next_whatever_the_fault(&mut self) -> Option<f64> {
+        self.ending.interrupted |= interrupted();
+        (!self.ending.interrupted && !self.ending.lost_records).then(|| self.wait())
+    }
+
+    /// Starts the safe stop on every bus. There is no way back.
+    pub fn stop(&mut self) {
+        self.stopping = true;
+        for row in &mut self.rows {
+            (row.reference, row.window) = (row.reference.map(|_| Kpa(0.0)), None);
+            row.target_length = None;
+        }
+    }
+
+    /// Ends the run with a fault that the script has found.
+    pub fn fail(&mut self, fault: Incident) {
+        self.ending.fault.get_or_insert(fault);
+    }
+
+    pub fn fault(&self) -> Option<&Incident> {
+        self.ending.fault.as_ref()
+    }
+
+    /// That of the bus that is furthest from having stopped.
+    pub fn state(&self) -> State {
+        let any = |state: &State| self.exchanges.iter().any(|exchange| exchange.state == *state);
+        let stages = [State::Running, State::Stopping, State::HoldingStuckValve];
+        stages.into_iter().find(any).unwrap_or(State::Stopped)
+    }
+
+    /// The deadlines missed so far, and the busiest bus's load.
+    pub fn strain(&self) -> (u64, f64) {
+        (self.ending.missed_deadlines, self.ending.bus_load)
+    }
+
+    /// From the next tick on, for the channel with this index in the run.
+    pub fn replace_law(&mut self, index: usize, law: Box<dyn Law>) {
+        let place = |exchange: &Exchange| exchange.indices.iter().position(|other| *other == index);
+        let mut holders =
+            self.exchanges.iter_mut().filter_map(|exchange| Some((place(exchange)?, exchange)));
+        if let Some((place, exchange)) = holders.next() {
+            exchange.new_laws.push((place, law));
+        }
+    }
+
+    /// Its time counts from now.
+    pub fn inject(&mut self, injection: Injection) {
+        self.bench.inject(injection);
     }
 
     fn wait(&mut self) -> f64 {
@@ -102,8 +151,8 @@ impl<'a> Session<'a> {
         };
         let next_s = self.tick as f64 / self.rate;
         self.ticks_run += 1;
-        self.ending.missed_deadlines +=
-            self.skipped + u64::from(longest(|exchange| exchange.ended) > next_s);
+        let ended_s = longest(|exchange| exchange.ended) + self.bench.lag().as_secs_f64();
+        self.ending.missed_deadlines += self.skipped + u64::from(ended_s > next_s);
         self.ending.run_s = time_s;
         self.ending.control_rate_hz = self.rate * (self.ticks_run as f64 / self.tick as f64);
         self.ending.bus_load = longest(|exchange| exchange.bus_time) / next_s;
@@ -113,19 +162,17 @@ impl<'a> Session<'a> {
         let Self { rows, ending, emit, .. } = self;
         for exchange in &mut self.exchanges {
             if ending.fault.is_none() {
-                let breakdown = exchange
-                    .breakdown
-                    .take()
-                    .map(|(kind, message)| Incident::new(kind, time_s, message));
+                let breakdown = exchange.breakdown.take().map(|fault| fault.later_by(time_s));
                 ending.fault = exchange.fault.map(Incident::from).or(breakdown);
             }
             for (&index, status) in exchange.indices.iter().zip(&exchange.statuses) {
                 (rows[index].measured, rows[index].command) = (status.measured, status.command);
-                rows[index].estimates = status.estimates;
+                (rows[index].estimates, rows[index].at_rest) = (status.estimates, status.at_rest);
             }
             for (&index, probe) in exchange.indices.iter().zip(&exchange.probes) {
                 (rows[index].truth, rows[index].volume) =
                     (Some(Kpa(probe.pressure.0)), Some(Millilitres(probe.volume.0)));
+                rows[index].length = probe.length;
                 ending.truths.resize(rows.len(), Truth::UNSEEN);
                 ending.truths[index].update(probe);
             }
@@ -147,18 +194,12 @@ impl<'a> Session<'a> {
 
     /// The safe stop.
     pub(super) fn vent(mut self, operator: Operator) -> Ending {
-        self.stopping = true;
-        for row in &mut self.rows {
-            (row.reference, row.window) = (row.reference.map(|_| Kpa(0.0)), None);
-        }
-        let all = |session: &Self, wanted: &[State]| {
-            session.exchanges.iter().all(|exchange| wanted.contains(&exchange.state))
-        };
+        self.stop();
         let mut time_s = self.wait_and_tick();
-        while !all(&self, &[State::Stopped, State::HoldingStuckValve]) {
+        while !matches!(self.state(), State::Stopped | State::HoldingStuckValve) {
             time_s = self.wait_and_tick();
         }
-        let (still_from_s, holds_valve) = (time_s, !all(&self, &[State::Stopped]));
+        let (still_from_s, holds_valve) = (time_s, self.state() != State::Stopped);
         if holds_valve && operator.is_present {
             operator.forget_replies();
             (self.emit)(Record::AskOperator);

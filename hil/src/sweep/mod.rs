@@ -43,7 +43,7 @@ pub(crate) struct Scored {
     /// Each of [`Metric::ALL`], on the worst channel.
     pub metrics: [Option<f64>; Metric::ALL.len()],
     /// The kind of the fault that stopped it.
-    pub fault: Option<&'static str>,
+    pub fault: Option<String>,
     pub events: usize,
 }
 
@@ -104,7 +104,7 @@ impl Sweep {
             let worst = |metric| Some(outcome.worst(self.pressure, metric)?.1.mean);
             Ok(Scored {
                 metrics: Metric::ALL.map(worst),
-                fault: outcome.fault.as_ref().map(|fault| fault.kind),
+                fault: outcome.fault.as_ref().map(|fault| fault.kind.to_string()),
                 events: outcome.events.len(),
             })
         })
@@ -147,7 +147,7 @@ impl Sweep {
                         .metrics
                         .map(|value| value.map(|value| format!("{value:.4}")).unwrap_or_default()),
                 )
-                .chain([scored.fault.unwrap_or_default().to_owned(), scored.events.to_string()]);
+                .chain([scored.fault.clone().unwrap_or_default(), scored.events.to_string()]);
             text += &crate::files::csv_row(row);
         }
         text

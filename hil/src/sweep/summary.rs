@@ -22,7 +22,7 @@ pub(crate) struct Tally {
     /// The mean of every metric.
     pub means: BTreeMap<&'static str, Option<f64>>,
     /// The fault of the worst run, and the command that repeats that run.
-    pub fault: Option<&'static str>,
+    pub fault: Option<String>,
     pub replay: String,
 }
 
@@ -140,7 +140,7 @@ impl Judge<'_> {
             means: Metric::ALL
                 .map(|metric| (metric.key(), Spread::of(values(metric)).map(|spread| spread.mean)))
                 .into(),
-            fault: self.scores[worst].fault,
+            fault: self.scores[worst].fault.clone(),
             replay: self.sweep.run_at(worst)?.replay(),
         })
     }

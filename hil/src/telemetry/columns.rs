@@ -7,7 +7,7 @@ use crate::error::Result;
 use crate::files::{Cells, Measured, PressureUnit, Table};
 
 /// Far past any rig, and small enough that sums and plots of such numbers stay finite.
-const LARGEST_NUMBER: f64 = 1e12;
+pub(super) const LARGEST_NUMBER: f64 = 1e12;
 
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct CommandColumns {

@@ -1,41 +1,52 @@
-//! Streams rows to a CSV file.
+//! Rows as CSV.
 
+use std::fs::File;
 use std::io::{self, BufWriter, Write};
-use std::path::Path;
 
-use super::{DECIMALS, ESTIMATES_HEADER, HEADER, Row, TIME_DECIMALS, mode_name, scaled};
-use crate::error::Result;
-use crate::files::Output;
+use super::{DECIMALS, ESTIMATE_COLUMNS, Row, TIME_DECIMALS, estimate_values, mode_name, scaled};
 
-#[derive(Debug)]
-pub(crate) struct TelemetryWriter {
-    file: BufWriter<Output>,
-    line: Vec<u8>,
-    /// The first row decides.
-    has_estimates: Option<bool>,
-    /// The time of the row after which it is next flushed.
-    flush_at_s: f64,
+const HEADER: &str =
+    "time_s,channel,reference_kpa,measured_kpa,true_kpa,duty_pct,mode,window,volume_ml";
+const LENGTH_COLUMNS: &str = "target_mm,length_mm";
+
+/// The columns that only some files have.
+#[derive(Debug, Clone, Copy, Default)]
+pub(crate) struct Extras {
+    pub estimates: bool,
+    pub lengths: bool,
 }
 
-impl TelemetryWriter {
-    pub fn create(path: &Path) -> Result<Self> {
-        let file = BufWriter::with_capacity(1 << 15, Output::create(path)?);
-        Ok(Self { file, line: HEADER.into(), has_estimates: None, flush_at_s: f64::INFINITY })
+#[derive(Debug)]
+pub(super) struct CsvRows {
+    /// The first row may add to them.
+    pub extras: Extras,
+    /// It is given whole lines, so the file never ends inside one.
+    file: BufWriter<File>,
+    line: Vec<u8>,
+    lacks_header: bool,
+}
+
+impl CsvRows {
+    pub fn new(file: File, lacks_header: bool) -> Self {
+        let file = BufWriter::with_capacity(1 << 15, file);
+        Self { extras: Extras::default(), file, line: Vec::new(), lacks_header }
     }
 
-    /// Under its final name from the start, and never more than a second behind. It appends only to
-    /// a file with no estimates.
-    pub fn in_place(path: &Path, appends: bool) -> Result<Self> {
-        let file = BufWriter::with_capacity(1 << 15, Output::in_place(path, appends)?);
-        let line = if appends { Vec::new() } else { HEADER.into() };
-        Ok(Self { file, line, has_estimates: appends.then_some(false), flush_at_s: 0.0 })
+    fn write_header(&mut self) -> io::Result<()> {
+        let Extras { estimates, lengths } = self.extras;
+        let groups = [
+            Some(HEADER),
+            estimates.then_some(ESTIMATE_COLUMNS),
+            lengths.then_some(LENGTH_COLUMNS),
+        ];
+        writeln!(self.file, "{}", groups.into_iter().flatten().collect::<Vec<_>>().join(","))
     }
 
-    pub fn write(&mut self, row: &Row) -> io::Result<()> {
-        let has_estimates = *self.has_estimates.get_or_insert_with(|| {
-            self.line.extend(row.estimates.map_or("", |_| ESTIMATES_HEADER).bytes().chain([b'\n']));
-            row.estimates.is_some()
-        });
+    pub fn write(&mut self, row: &Row, flushes: bool) -> io::Result<()> {
+        if std::mem::take(&mut self.lacks_header) {
+            self.extras.estimates |= row.estimates.is_some();
+            self.write_header()?;
+        }
         self.cell(Some(row.time_s), TIME_DECIMALS, b',');
         self.cell(Some(row.channel as f64), 0, b',');
         for pressure in [row.reference, row.measured, row.truth] {
@@ -45,38 +56,26 @@ impl TelemetryWriter {
         self.line.extend(mode_name(row.command.mode).bytes().chain([b',']));
         self.cell(row.window.map(f64::from), 0, b',');
         self.cell(row.volume.map(|ml| ml.0), DECIMALS, b',');
-        if has_estimates {
-            let values = row.estimates.map(|found| {
-                let shift = found.dead_zone_shift;
-                [
-                    shift.inflate.0,
-                    shift.deflate.0,
-                    found.flow_scale,
-                    found.leak_scale,
-                    1e3 * found.lag.as_secs_f64(),
-                ]
-            });
-            for value in values.map_or([None; 5], |values| values.map(Some)) {
-                self.cell(value.filter(|value| value.is_finite()), DECIMALS, b',');
+        if self.extras.estimates {
+            estimate_values(row).into_iter().for_each(|value| self.cell(value, DECIMALS, b','));
+        }
+        if self.extras.lengths {
+            for length in [row.target_length, row.length] {
+                self.cell(length.map(|mm| mm.0), DECIMALS, b',');
             }
         }
         self.line.pop();
         self.line.push(b'\n');
         let written = self.file.write_all(&self.line);
         self.line.clear();
-        if row.time_s >= self.flush_at_s {
-            self.flush_at_s = row.time_s + 1.0;
-            return written.and(self.file.flush());
-        }
-        written
+        if flushes { written.and(self.file.flush()) } else { written }
     }
 
-    /// Puts the file in its place.
     pub fn finish(mut self) -> io::Result<()> {
-        if self.has_estimates.is_none() {
-            writeln!(self.file, "{HEADER}")?;
+        if self.lacks_header {
+            self.write_header()?;
         }
-        self.file.into_inner().map_err(io::IntoInnerError::into_error)?.commit()
+        self.file.flush()
     }
 
     /// Formats whole numbers, which is several times as quick as formatting floats.

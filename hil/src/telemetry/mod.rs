@@ -1,22 +1,25 @@
 //! The record of a run: one row for each channel and control tick.
 
+mod bag;
 mod columns;
+mod csv;
 mod diff;
 mod read;
+mod topics;
 mod write;
 
 pub(crate) use columns::{CommandColumns, bounded, optional_kpa, ordinal};
+pub(crate) use csv::Extras;
 pub(crate) use diff::compare;
 pub(crate) use read::Telemetry;
+pub(crate) use topics::{Frame, rows_of};
 pub(crate) use write::TelemetryWriter;
 
 use bipneu_controller::{Command, Duty, Estimates, Kpa, Millilitres, Mode};
+use bipneu_virtual_plant::Millimetres;
 
-const HEADER: &str =
-    "time_s,channel,reference_kpa,measured_kpa,true_kpa,duty_pct,mode,window,volume_ml";
-/// They follow the others if the law learns.
-const ESTIMATES_HEADER: &str =
-    ",est_dead_zone_inflate_pct,est_dead_zone_deflate_pct,est_flow_scale,est_leak_scale,est_lag_ms";
+const ESTIMATE_COLUMNS: &str =
+    "est_dead_zone_inflate_pct,est_dead_zone_deflate_pct,est_flow_scale,est_leak_scale,est_lag_ms";
 const TIME_DECIMALS: u32 = 6;
 const DECIMALS: u32 = 3;
 
@@ -33,7 +36,13 @@ pub(crate) struct Row {
     /// The window, from 1, whose metrics the row counts in.
     pub window: Option<u32>,
     pub volume: Option<Millilitres>,
-    /// They are written, but never read back.
+    /// The length that the reference stands for.
+    pub target_length: Option<Millimetres>,
+    /// A virtual bellows' true length.
+    pub length: Option<Millimetres>,
+    /// Whether the channel has been vented and sealed. CSV does not hold it.
+    pub at_rest: bool,
+    /// Like the lengths, they are not read back from CSV.
     pub estimates: Option<Estimates>,
 }
 
@@ -56,6 +65,14 @@ impl Row {
             ..self
         }
     }
+}
+
+/// In the order of [`ESTIMATE_COLUMNS`].
+fn estimate_values(row: &Row) -> [Option<f64>; 5] {
+    let Some(found) = row.estimates else { return [None; 5] };
+    let (shift, lag_ms) = (found.dead_zone_shift, 1e3 * found.lag.as_secs_f64());
+    [shift.inflate.0, shift.deflate.0, found.flow_scale, found.leak_scale, lag_ms]
+        .map(|value| Some(value).filter(|value| value.is_finite()))
 }
 
 /// The nearest whole number of last decimals.

@@ -4,7 +4,11 @@
 use std::os::unix::process::ExitStatusExt;
 use std::sync::{Mutex, MutexGuard};
 
+use nix::sys::signal::Signal;
+use serde_json::json;
+
 use super::*;
+use crate::served::{Process, Served};
 
 /// Real-time threads would starve each other.
 static ONE_AT_A_TIME: Mutex<()> = Mutex::new(());
@@ -12,7 +16,7 @@ static ONE_AT_A_TIME: Mutex<()> = Mutex::new(());
 /// Holds 60 kPa for ever, and returns once its telemetry shows that it has for a while.
 const START_A_RUN: &str = r#"
     "$1" run --rig pi.toml --reference steps:60:600 --out run.csv --json $2 > run.json & run=$!
-    until [ -n "$(find . -name 'run.csv.*.partial' -size +0)" ]; do kill -0 $run || exit 99; sleep 0.05; done
+    until grep -qs '^0\.9' run.csv; do kill -0 $run || exit 99; sleep 0.05; done
 "#;
 
 struct Bench(Lab, #[expect(dead_code, reason = "held until dropped")] MutexGuard<'static, ()>);
@@ -204,4 +208,21 @@ fn the_commands_status_and_other_files_pass_through() {
         (Some(143), None),
         "a signal to the plant goes to its command"
     );
+}
+
+#[test]
+fn a_physical_rig_is_served_cleared_and_vented_at_the_end() {
+    let bench = Bench::new();
+    let serve = "$HIL serve --listen 127.0.0.1:0 --rig pi.toml --set channels=2";
+    let plant = format!("plant --rig full --out plant.csv -- {serve}");
+    let mut rig = Served::of(Process::start(&bench.0, &plant));
+    let mut user = rig.user();
+    let refusal = user.ask(json!({"action": "inject", "fault": "leak"})).unwrap_err();
+    assert!(refusal.contains("virtual"));
+    user.stop(true);
+    user.until_state("stopped");
+    user.ask(json!({"action": "clear"})).unwrap();
+    user.reach(&[70.0]);
+    assert_eq!(rig.process.end(Signal::SIGTERM), Some(130));
+    bench.assert_filled_then(true);
 }

@@ -143,8 +143,9 @@ impl Bench for LinuxBench<'_> {
     fn tick(&mut self, exchanges: &mut [Exchange]) {
         let Some((first, others)) = exchanges.split_first_mut() else { return };
         if !self.guard.beat() {
-            first.breakdown = Some((
+            first.breakdown = Some(Incident::new(
                 "guard-lost",
+                0.0,
                 "the guard process has died or hangs. Check what ended it".to_owned(),
             ));
         }
@@ -158,10 +159,7 @@ impl Bench for LinuxBench<'_> {
         for (remote, exchange) in self.others.iter().zip(others) {
             match remote.reply() {
                 Ok(ticked) => *exchange = ticked,
-                Err(fault) => {
-                    (exchange.state, exchange.breakdown) =
-                        (State::Stopped, Some((fault.kind, fault.message)))
-                }
+                Err(fault) => (exchange.state, exchange.breakdown) = (State::Stopped, Some(fault)),
             }
         }
     }

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use cucumber::{given, then};
 
 use crate::identify::{self, Calibration, Sweep};
-use crate::program::{Drive, Program, select_channels};
+use crate::program::select_channels;
 use crate::run::Run;
 use crate::suite::verdict::{Bound, Measurement};
 use crate::suite::world::{Halt, World};
@@ -20,8 +20,7 @@ fn calibrated(world: &mut World, channel: String) {
             return Ok(None);
         }
         let (number, rig, law) = (channels[0], Arc::clone(&scene.rig), scene.law.clone());
-        let program = Program::Drive(Drive::default());
-        let run = Run { rig, law, channels, program, seed: scene.suite.seed, faults: Vec::new() };
+        let run = Run::scripted(rig, law, channels, scene.suite.seed);
         let (log, outcome) = identify::measure(&run, Sweep::Short, None, |_| {})?;
         if outcome.interrupted {
             return Err(Halt::Skip("it was interrupted".to_owned()));

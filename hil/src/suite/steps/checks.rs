@@ -125,7 +125,7 @@ fn stops(world: &mut World, kind: String, bound: f64) {
 fn logs(world: &mut World, kind: String) {
     world.attempt(|scene| {
         let kinds: Vec<_> =
-            scene.last_run()?.outcome.events.iter().map(|event| event.kind).collect();
+            scene.last_run()?.outcome.events.iter().map(|event| &*event.kind).collect();
         if kinds.contains(&kind.as_str()) {
             Ok(None)
         } else {

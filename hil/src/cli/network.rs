@@ -1,0 +1,147 @@
+//! The options for serving topics, and for reaching a rig that is served.
+
+use std::net::{SocketAddr, TcpListener, ToSocketAddrs};
+use std::sync::Arc;
+
+use bipneu_link::unstable::{
+    Admission, Hub, Namespace, Token, Worker, domain_from_environment, start_ros2, start_web,
+};
+use clap::Args;
+
+use crate::error::{Problem, Result};
+use crate::remote::Remote;
+
+#[derive(Debug, Args)]
+pub(crate) struct ListenOptions {
+    /// Where clients connect. Any address but loopback needs a token
+    #[arg(long, value_name = "ADDRESS:PORT", default_value = "127.0.0.1:9090", value_parser = address)]
+    listen: SocketAddr,
+    /// The secret that WebSocket clients must give
+    #[arg(long, value_name = "SECRET", env = "HIL_TOKEN", hide_env_values = true)]
+    token: Option<Token>,
+    /// Let a web page from elsewhere connect, such as http://localhost:8080; repeatable
+    #[arg(long, value_name = "ORIGIN")]
+    allow_origin: Vec<String>,
+    /// A further name under which clients reach this computer; repeatable
+    #[arg(long, value_name = "NAME")]
+    allow_host: Vec<String>,
+    /// Also be a ROS 2 node, in ROS_DOMAIN_ID. Anyone on the network can then command the rig
+    #[arg(long)]
+    ros2: bool,
+    /// Put this before every topic's name
+    #[arg(long, value_name = "NAME", default_value = "/")]
+    pub namespace: Namespace,
+}
+
+fn address(text: &str) -> std::result::Result<SocketAddr, &'static str> {
+    let found = text.to_socket_addrs().ok().and_then(|all| all.min_by_key(SocketAddr::is_ipv6));
+    found.ok_or("write an address and a port, such as 127.0.0.1:9090")
+}
+
+/// Bound, but not yet answering.
+pub(crate) struct Port<'a> {
+    options: &'a ListenOptions,
+    listener: TcpListener,
+    admission: Admission,
+    domain: Option<u16>,
+}
+
+/// Dropping it closes every connection.
+pub(crate) struct Doors<'a> {
+    options: &'a ListenOptions,
+    address: SocketAddr,
+    domain: Option<u16>,
+    _workers: Vec<Worker>,
+}
+
+impl ListenOptions {
+    pub fn bind(&self) -> Result<Port<'_>> {
+        let Self { listen, token, allow_host, allow_origin, .. } = self;
+        let admission = Admission::new(listen.ip(), token.clone(), allow_host, allow_origin)
+            .ok_or_else(|| {
+                Problem::new(
+                    format!("other computers can reach {listen}, so it needs a token"),
+                    "set HIL_TOKEN or give --token; `openssl rand -hex 16` makes a good one",
+                )
+            })?;
+        let domain = self.ros2.then(ros_domain).transpose()?;
+        let listener = TcpListener::bind(listen).map_err(|error| cannot_listen(*listen, &error))?;
+        Ok(Port { options: self, listener, admission, domain })
+    }
+}
+
+fn cannot_listen(address: SocketAddr, error: &std::io::Error) -> Problem {
+    Problem::new(
+        format!("cannot listen on {address}: {error}"),
+        "choose another address or port with --listen",
+    )
+}
+
+pub(crate) fn ros_domain() -> Result<u16> {
+    domain_from_environment()
+        .map_err(|message| Problem::new(message, "set it as your other nodes have it"))
+}
+
+pub(crate) fn join_ros(hub: &Arc<Hub>, domain: u16) -> Result<Worker> {
+    start_ros2(Arc::clone(hub), domain).map_err(|error| {
+        Problem::new(
+            format!("cannot join ROS domain {domain}: {error}"),
+            "check that a network interface is up",
+        )
+    })
+}
+
+impl<'a> Port<'a> {
+    pub fn open(self, hub: &Arc<Hub>) -> Result<Doors<'a>> {
+        let Self { options, listener, admission, domain } = self;
+        let refuse = |error| cannot_listen(options.listen, &error);
+        let address = listener.local_addr().map_err(refuse)?;
+        let mut workers = Vec::from_iter(domain.map(|domain| join_ros(hub, domain)).transpose()?);
+        workers.push(start_web(listener, Arc::clone(hub), admission).map_err(refuse)?);
+        Ok(Doors { options, address, domain, _workers: workers })
+    }
+}
+
+impl Doors<'_> {
+    /// The token itself stays out of terminals and their logs.
+    pub fn url(&self, scheme: &str) -> String {
+        format!(
+            "{scheme}://{}{}",
+            self.address,
+            if self.options.token.is_some() { "/?token=…" } else { "" }
+        )
+    }
+
+    pub fn lines(&self) -> String {
+        let ros =
+            self.domain.map(|domain| format!("\n  ROS 2      domain {domain}, with no guard"));
+        format!("  rosbridge  {}{}", self.url("ws"), ros.unwrap_or_default())
+    }
+}
+
+#[derive(Debug, Args)]
+pub(crate) struct ConnectOptions {
+    /// Use a rig that `hil serve` holds
+    #[arg(long, value_name = "ws://HOST:PORT")]
+    connect: Option<String>,
+    /// That rig's token
+    #[arg(long, value_name = "SECRET", env = "HIL_TOKEN", hide_env_values = true)]
+    token: Option<String>,
+    /// The namespace that the rig must have [default: any]
+    #[arg(long, value_name = "NAME")]
+    pub namespace: Option<Namespace>,
+}
+
+impl ConnectOptions {
+    pub fn connect(&self) -> Result<Option<Remote>> {
+        let Some(url) = &self.connect else { return Ok(None) };
+        let token = self
+            .token
+            .as_deref()
+            .filter(|token| !token.is_empty())
+            .map(str::parse::<Token>)
+            .transpose();
+        let token = token.map_err(|rule| Problem::new("the token cannot be a rig's", rule))?;
+        Remote::connect(url, token.as_ref(), self.namespace.as_ref()).map(Some)
+    }
+}

@@ -1,0 +1,268 @@
+//! Who commands which channel, and until when. A command is checked whole before any of it counts.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use bipneu_controller::{Kpa, KpaPerSecond};
+use bipneu_link::unstable::Peer;
+
+use super::order::{Order, Plan, Point};
+use super::protocol::Schedule;
+use super::stream::Stream;
+use crate::rig::Rig;
+
+/// How far ahead a schedule may reach.
+const MOST_AHEAD_S: f64 = 5.0;
+
+#[derive(Debug, Clone, Default)]
+struct Post {
+    order: Order,
+    client: Option<Peer>,
+    stream: Stream,
+}
+
+#[derive(Debug)]
+pub(super) struct Roster {
+    rig: Arc<Rig>,
+    posts: Vec<Post>,
+}
+
+impl Roster {
+    pub fn new(rig: Arc<Rig>) -> Self {
+        Self { posts: vec![Post::default(); rig.channels.len()], rig }
+    }
+
+    pub fn orders(&self) -> impl Iterator<Item = Order> {
+        self.posts.iter().map(|post| post.order.clone())
+    }
+
+    pub fn client_of(&self, number: usize) -> Option<&Peer> {
+        self.posts[number - 1].client.as_ref()
+    }
+
+    pub fn channels_of(&self, peer: &Peer) -> Vec<usize> {
+        (1..=self.posts.len()).filter(|number| self.client_of(*number) == Some(peer)).collect()
+    }
+
+    /// The numbers have been checked.
+    pub fn release(&mut self, numbers: impl IntoIterator<Item = usize>) {
+        numbers.into_iter().for_each(|number| self.posts[number - 1] = Post::default());
+    }
+
+    /// Releases the channels of one client that has been silent too long. The control loop does
+    /// not wait for this: it keeps to each order's own time.
+    pub fn drop_a_silent_client(&mut self, now: Duration) -> Option<(Peer, Vec<usize>)> {
+        let mut expired = self.posts.iter().filter(|post| now >= post.order.expires);
+        let peer = expired.find_map(|post| post.client.clone())?;
+        let channels = self.channels_of(&peer);
+        self.release(channels.iter().copied());
+        Some((peer, channels))
+    }
+
+    /// As in ROS, the last to speak is obeyed.
+    pub fn follow(
+        &mut self,
+        peer: &Peer,
+        values: &[Option<f64>],
+        now: Duration,
+    ) -> Result<(), String> {
+        if values.len() > self.posts.len() {
+            return Err(format!(
+                "it has {} values, for {} channel(s)",
+                values.len(),
+                self.posts.len()
+            ));
+        }
+        let given = || (1..).zip(values).filter_map(|(number, kpa)| Some((number, Kpa((*kpa)?))));
+        given().try_for_each(|(number, kpa)| self.check_limits(number, kpa))?;
+        for (number, kpa) in given() {
+            let post = self.hand_over(number, peer);
+            post.order.plan = Plan::Stream(post.stream.add(now, kpa));
+        }
+        self.hear_from(peer, now);
+        Ok(())
+    }
+
+    /// Adds to a client's schedule, or starts one. `tick` is the rig's present one.
+    pub fn schedule(
+        &mut self,
+        peer: &Peer,
+        schedule: &Schedule,
+        tick: u64,
+        now: Duration,
+    ) -> Result<(), String> {
+        let Schedule { channels, first_tick, points } = schedule;
+        check_channels(channels, &self.rig)?;
+        if points.len() != channels.len() {
+            return Err("it needs one list of points for each channel".to_owned());
+        }
+        let last_tick = tick + (MOST_AHEAD_S * self.rig.common.rates.control.0) as u64;
+        for (&number, points) in channels.iter().zip(points) {
+            if let Some(other) = self.client_of(number).filter(|other| *other != peer) {
+                return Err(format!("channel {number} is commanded by {other}"));
+            } else if first_tick.saturating_add(points.len() as u64) > last_tick {
+                return Err(format!("it reaches more than {MOST_AHEAD_S} s ahead"));
+            }
+            points
+                .iter()
+                .flatten()
+                .try_for_each(|[kpa, _]| self.check_limits(number, Kpa(*kpa)))?;
+        }
+        for (&number, points) in
+            channels.iter().zip(points).filter(|(_, points)| !points.is_empty())
+        {
+            let plan = &mut self.hand_over(number, peer).order.plan;
+            let new = points
+                .iter()
+                .map(|point| point.map(|[kpa, slope]| (Kpa(kpa), KpaPerSecond(slope))));
+            *plan = extended(plan, *first_tick, new, tick);
+        }
+        self.hear_from(peer, now);
+        Ok(())
+    }
+
+    fn check_limits(&self, number: usize, kpa: Kpa) -> Result<(), String> {
+        let limits = self.rig.channel(number).control.limits;
+        let limit = if kpa > limits.max { limits.max } else { limits.min };
+        if limits.allow(kpa) {
+            return Ok(());
+        }
+        Err(format!(
+            "it asks channel {number} for {} kPa, past its limit of {} kPa",
+            kpa.0, limit.0
+        ))
+    }
+
+    fn hand_over(&mut self, number: usize, peer: &Peer) -> &mut Post {
+        let post = &mut self.posts[number - 1];
+        if post.client.as_ref() != Some(peer) {
+            *post = Post { client: Some(peer.clone()), ..Post::default() };
+        }
+        post
+    }
+
+    fn hear_from(&mut self, peer: &Peer, now: Duration) {
+        for post in self.posts.iter_mut().filter(|post| post.client.as_ref() == Some(peer)) {
+            (post.order.heard, post.order.expires) = (now, now + self.rig.common.command_timeout);
+        }
+    }
+}
+
+pub(super) fn check_channels(numbers: &[usize], rig: &Rig) -> Result<(), String> {
+    let count = rig.channels.len();
+    match numbers.iter().find(|number| !(1..=count).contains(number)) {
+        Some(number) => Err(format!("the rig has no channel {number}, only 1 to {count}")),
+        None if numbers.len() > count => Err("it names a channel twice".to_owned()),
+        None => Ok(()),
+    }
+}
+
+/// Points that follow on from the plan's are added to those still to come. Others replace them.
+fn extended(plan: &Plan, from: u64, new: impl Iterator<Item = Point>, tick: u64) -> Plan {
+    match plan {
+        Plan::Schedule { first_tick, points } if first_tick + points.len() as u64 == from => {
+            let keep_from = tick.saturating_sub(1).clamp(*first_tick, from);
+            let kept = points[(keep_from - first_tick) as usize..].iter().copied();
+            Plan::Schedule { first_tick: keep_from, points: kept.chain(new).collect() }
+        }
+        _ => Plan::Schedule { first_tick: from, points: new.collect() },
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use bipneu_controller::{Demand, Hertz, Limits};
+
+    use super::*;
+
+    fn roster() -> (Roster, Peer, Peer) {
+        let settings = ["channels=3".to_owned(), "channel.2.limits.max_kpa=50".to_owned()];
+        (
+            Roster::new(Arc::new(Rig::load("full", &settings).unwrap())),
+            Peer::new("a"),
+            Peer::new("b"),
+        )
+    }
+
+    fn seconds(seconds: f64) -> Duration {
+        Duration::from_secs_f64(seconds)
+    }
+
+    fn demands(roster: &Roster, time_s: f64) -> Vec<Option<(f64, f64)>> {
+        let tick = (time_s * 100.0).round() as u64;
+        let demand = |order: Order| match order.demand(
+            seconds(time_s),
+            tick,
+            Hertz(100.0),
+            &Limits::default(),
+        ) {
+            Demand::Track(kpa, slope) => Some((kpa.0, slope.0)),
+            _ => None,
+        };
+        roster.orders().map(demand).collect()
+    }
+
+    fn levels(roster: &Roster, time_s: f64) -> Vec<Option<f64>> {
+        demands(roster, time_s).into_iter().map(|demand| demand.map(|(kpa, _)| kpa)).collect()
+    }
+
+    #[test]
+    fn a_refused_command_changes_nothing_and_keeps_nothing_alive() {
+        let (mut roster, a, _) = roster();
+        roster.follow(&a, &[Some(10.0)], seconds(0.0)).unwrap();
+        for values in
+            [&[Some(20.0), Some(50.1)][..], &[Some(-80.1)], &[Some(20.0), None, None, None]]
+        {
+            assert!(roster.follow(&a, values, seconds(1.5)).is_err());
+        }
+        assert_eq!(levels(&roster, 1.9), [Some(10.0), None, None]);
+        assert_eq!(levels(&roster, 2.0), [None; 3]);
+    }
+
+    #[test]
+    fn only_a_silent_clients_channels_rest_and_they_stay_at_rest() {
+        let (mut roster, a, b) = roster();
+        roster.follow(&a, &[Some(10.0), Some(20.0)], seconds(0.0)).unwrap();
+        roster.follow(&b, &[None, Some(30.0), Some(40.0)], seconds(0.5)).unwrap();
+        roster.follow(&b, &[], seconds(1.9)).unwrap();
+        assert_eq!(levels(&roster, 3.0), [None, Some(30.0), Some(40.0)]);
+        assert_eq!(roster.drop_a_silent_client(seconds(3.0)), Some((a.clone(), vec![1])));
+        assert_eq!(roster.drop_a_silent_client(seconds(3.0)), None);
+        roster.follow(&a, &[None], seconds(3.1)).unwrap();
+        assert_eq!(levels(&roster, 3.2), [None, Some(30.0), Some(40.0)]);
+    }
+
+    #[test]
+    fn a_ramp_to_a_limit_never_passes_it() {
+        let (mut roster, a, _) = roster();
+        for count in 0..=20 {
+            roster
+                .follow(&a, &[Some(180.0 + f64::from(count))], seconds(0.02 * f64::from(count)))
+                .unwrap();
+        }
+        assert_eq!(demands(&roster, 0.41)[0], Some((200.0, 0.0)));
+    }
+
+    #[test]
+    fn a_schedule_is_joined_up_checked_and_held() {
+        let (mut roster, a, b) = roster();
+        let part = |first_tick, points: &[[f64; 2]]| Schedule {
+            channels: vec![2],
+            first_tick,
+            points: vec![points.iter().copied().map(Some).collect()],
+        };
+        roster.schedule(&a, &part(10, &[[1.0, 100.0], [2.0, 100.0]]), 0, seconds(0.0)).unwrap();
+        roster.schedule(&a, &part(12, &[[3.0, 1e6]]), 5, seconds(0.05)).unwrap();
+        for (peer, refused) in [
+            (&a, part(13, &[[51.0, 0.0]])),
+            (&a, part(600, &[[1.0, 0.0]])),
+            (&b, part(13, &[[1.0, 0.0]])),
+        ] {
+            assert!(roster.schedule(peer, &refused, 5, seconds(0.05)).is_err());
+        }
+        assert_eq!(
+            [0.09, 0.1, 0.12, 1.0, 2.05].map(|time| demands(&roster, time)[1]),
+            [None, Some((1.0, 100.0)), Some((3.0, 200.0)), Some((3.0, 0.0)), None]
+        );
+    }
+}

@@ -1,0 +1,185 @@
+//! Set points that come one by one. A law needs their slope, and a value between two of them.
+
+use std::collections::VecDeque;
+use std::time::Duration;
+
+use bipneu_controller::{Kpa, KpaPerSecond};
+use nalgebra::{Matrix3, Vector3};
+
+/// Set points that are further apart are steps.
+const LONGEST_GAP: Duration = Duration::from_millis(150);
+/// Those that come sooner, as in a burst, say nothing about the slope.
+const SHORTEST_GAP: Duration = Duration::from_millis(7);
+const FEWEST_POINTS: usize = 4;
+const MOST_POINTS: usize = 8;
+/// Older points count only where there would be too few without them.
+const MEMORY: Duration = Duration::from_millis(180);
+/// A change this many times as steep as any before it is a step.
+const STEP_RATIO: f64 = 3.0;
+/// The furthest that the reference runs ahead of the last set point.
+const MOST_LEAD: Kpa = Kpa(5.0);
+/// After this many of the usual gaps with no set point, the last one holds.
+const PATIENCE_GAPS: f64 = 3.0;
+
+/// A set point, and where the stream seems to be going.
+#[derive(Debug, Clone, Copy)]
+pub(super) struct Heading {
+    kpa: Kpa,
+    slope: KpaPerSecond,
+    /// In kPa/s².
+    bend: f64,
+    since: Duration,
+    lasts_s: f64,
+}
+
+impl Heading {
+    pub fn at(&self, now: Duration) -> (Kpa, KpaPerSecond) {
+        let age_s = now.saturating_sub(self.since).as_secs_f64();
+        if age_s >= self.lasts_s {
+            return (self.kpa, KpaPerSecond(0.0));
+        }
+        let lead = (self.slope.0 + 0.5 * self.bend * age_s) * age_s;
+        (
+            self.kpa + Kpa(lead.clamp(-MOST_LEAD.0, MOST_LEAD.0)),
+            self.slope + KpaPerSecond(self.bend * age_s),
+        )
+    }
+}
+
+/// One channel's recent set points, oldest first.
+#[derive(Debug, Clone, Default)]
+pub(super) struct Stream(VecDeque<(Duration, Kpa)>);
+
+impl Stream {
+    pub fn add(&mut self, now: Duration, kpa: Kpa) -> Heading {
+        let gap = self.0.back().map(|(then, _)| now.saturating_sub(*then));
+        if gap.is_some_and(|gap| gap > LONGEST_GAP) || self.is_step(now, kpa) {
+            self.0.clear();
+        }
+        if self.0.is_empty() || gap.is_some_and(|gap| gap >= SHORTEST_GAP) {
+            self.0.push_back((now, kpa));
+        }
+        while self.0.len() > MOST_POINTS
+            || self.0.len() > FEWEST_POINTS && self.0[0].0 + MEMORY < now
+        {
+            self.0.pop_front();
+        }
+        let (slope, bend) = self.slope_and_bend().unwrap_or_default();
+        Heading {
+            kpa,
+            slope: KpaPerSecond(slope),
+            bend,
+            since: now,
+            lasts_s: PATIENCE_GAPS * self.usual_gap_s(),
+        }
+    }
+
+    fn usual_gap_s(&self) -> f64 {
+        let span = self.0.back().zip(self.0.front()).map(|(last, first)| last.0 - first.0);
+        span.unwrap_or_default().as_secs_f64() / (self.0.len().max(2) - 1) as f64
+    }
+
+    /// Arrival times jitter, so no gap counts as shorter than the usual one.
+    fn steepness(&self, from: (Duration, Kpa), to: (Duration, Kpa)) -> f64 {
+        (to.1 - from.1).0 / to.0.saturating_sub(from.0).as_secs_f64().max(self.usual_gap_s())
+    }
+
+    fn steepnesses(&self) -> impl DoubleEndedIterator<Item = f64> {
+        (1..self.0.len()).map(|index| self.steepness(self.0[index - 1], self.0[index]))
+    }
+
+    fn is_step(&self, now: Duration, kpa: Kpa) -> bool {
+        let steepest = self.steepnesses().map(f64::abs).reduce(f64::max);
+        steepest.zip(self.0.back()).is_some_and(|(steepest, last)| {
+            self.steepness(*last, (now, kpa)).abs() > STEP_RATIO * steepest
+        })
+    }
+
+    /// Those of a parabola through the points, as a line's slope would lag.
+    fn slope_and_bend(&self) -> Option<(f64, f64)> {
+        let (end, last) = *self.0.back().filter(|_| self.0.len() >= FEWEST_POINTS)?;
+        let (mut normal, mut moments, unit_s) =
+            (Matrix3::zeros(), Vector3::zeros(), self.usual_gap_s());
+        for (time, kpa) in &self.0 {
+            let x = -(end - *time).as_secs_f64() / unit_s;
+            let powers = Vector3::new(1.0, x, x * x);
+            normal += powers * powers.transpose();
+            moments += powers * (*kpa - last).0;
+        }
+        let parabola = normal.lu().solve(&moments)?;
+        let (slope, bend) = (parabola[1] / unit_s, 2.0 * parabola[2] / (unit_s * unit_s));
+        // A ramp that has ended, or turned, is not followed any further.
+        let bound = 2.0 * self.steepnesses().next_back()?;
+        let bounded = slope.clamp(bound.min(0.0), bound.max(0.0));
+        Some((bounded, if bounded == slope && bound != 0.0 { bend } else { 0.0 }))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::f64::consts::PI;
+
+    use rand::{RngExt, SeedableRng};
+
+    use super::*;
+
+    /// The time, the reference and its slope on each 5 ms tick of 4 s.
+    fn follow(hz: f64, jitter_s: f64, signal: impl Fn(f64) -> f64) -> Vec<(f64, f64, f64)> {
+        let mut random = rand_xoshiro::SplitMix64::seed_from_u64(1);
+        let (mut stream, mut ticks) = (Stream::default(), Vec::new());
+        let mut arrivals = (0..)
+            .map(|count| f64::from(count) / hz)
+            .map(|sent| (sent, sent + jitter_s * random.random::<f64>()))
+            .peekable();
+        let mut heading = None;
+        for now in (0..800).map(|tick| f64::from(tick) * 0.005) {
+            while let Some((sent, came)) = arrivals.next_if(|(_, came)| *came <= now) {
+                heading = Some(stream.add(Duration::from_secs_f64(came), Kpa(signal(sent))));
+            }
+            let seen = heading.map(|heading| heading.at(Duration::from_secs_f64(now)));
+            ticks.extend(seen.map(|(kpa, slope)| (now, kpa.0, slope.0)));
+        }
+        ticks
+    }
+
+    #[test]
+    fn a_sine_gets_its_slope_at_any_rate_and_through_jitter() {
+        for (hz, jitter_s) in [(20.0, 0.002), (60.0, 0.0), (60.0, 0.004), (1000.0, 0.0005)] {
+            let ticks = follow(hz, jitter_s, |time| 50.0 * (PI * time).sin());
+            let mean = |error: &dyn Fn(&(f64, f64, f64)) -> f64| {
+                ticks[100..].iter().map(|tick| error(tick).abs()).sum::<f64>() / 700.0
+            };
+            let off = mean(&|(time, kpa, _)| kpa - 50.0 * (PI * time).sin());
+            let slope_off = mean(&|(time, _, slope)| slope - 50.0 * PI * (PI * time).cos());
+            assert!(off < 0.4 && slope_off < 8.0, "{hz} Hz: {off} kPa, {slope_off} kPa/s");
+        }
+    }
+
+    #[test]
+    fn steps_get_no_slope_and_no_overshoot() {
+        let stairs =
+            |time: f64| 40.0 * (time / 0.3).floor().min(4.0) - if time > 3.0 { 200.0 } else { 0.0 };
+        for hz in [2.0, 10.0, 60.0, 500.0] {
+            for (time, kpa, slope) in follow(hz, 0.001, stairs) {
+                assert_eq!((kpa % 40.0, slope), (0.0, 0.0), "{hz} Hz at {time} s");
+            }
+        }
+    }
+
+    #[test]
+    fn a_step_on_a_ramp_gets_no_more_than_the_ramps_slope() {
+        let ticks = follow(60.0, 0.0, |time| 10.0 * time + if time > 2.0 { 80.0 } else { 0.0 });
+        assert!(ticks.iter().all(|(.., slope)| (0.0..10.1).contains(slope)));
+        assert!(ticks[790].2 > 9.9);
+    }
+
+    #[test]
+    fn a_stream_that_breaks_off_holds_its_last_set_point() {
+        let mut stream = Stream::default();
+        let mut add =
+            |count: u32| stream.add(Duration::from_millis(20) * count, Kpa(f64::from(count)));
+        let heading = (0..10).map(&mut add).last().unwrap();
+        assert!((heading.at(Duration::from_millis(190)).0.0 - 9.5).abs() < 1e-6);
+        assert_eq!(heading.at(Duration::from_millis(250)), (Kpa(9.0), KpaPerSecond(0.0)));
+    }
+}

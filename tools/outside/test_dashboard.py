@@ -1,0 +1,118 @@
+"""The dashboard in Chromium."""
+
+import re
+import shutil
+import signal
+
+import pytest
+from harness import HIL, hil_json, until
+from playwright.sync_api import expect, sync_playwright
+
+expect.set_options(timeout=30_000)
+
+
+@pytest.fixture(scope="module")
+def browser():
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=shutil.which("chromium"))
+
+
+@pytest.fixture
+def visit(browser):
+    page = browser.new_page(viewport={"width": 1366, "height": 768})
+    troubles = []
+    page.on("pageerror", lambda error: troubles.append(error))
+    page.on("console", lambda line: "Content Security" in line.text and troubles.append(line.text))
+    page.on("request", lambda request: "//127.0.0.1:" in request.url or troubles.append(request.url))
+
+    def visit(rig, query=""):
+        page.goto(f"http://127.0.0.1:{rig.port}/{query}")
+        expect(page.locator("#state")).to_have_text("running")
+        return page
+
+    yield visit
+    page.close()
+    assert troubles == []
+
+
+def set_point(page, channel, text):
+    field = page.get_by_label(f"Set point of channel {channel}", exact=True)
+    field.fill(text)
+    field.press("Enter")
+    return field
+
+
+def reads(page, channel, is_right):
+    cell = page.locator(f"#rows tr:nth-child({channel}) td:nth-child(2)")
+    until(lambda: re.fullmatch(r"-?[\d.]+", text := cell.inner_text()) and is_right(float(text)))
+
+
+def test_set_points_waveforms_the_controller_and_a_recording(serve, visit, tmp_path):
+    page = visit(serve("--rig full --namespace left --token secret"), "?token=secret")
+    expect(page.locator("#rows tr")).to_have_count(16)
+    page.select_option("#controller", "adaptive")
+    page.select_option("#format", "mcap")
+    page.click("#record")
+    set_point(page, 16, "60")
+    reads(page, 16, lambda kpa: abs(kpa - 60) < 2)
+    set_point(page, 3, "250")
+    expect(page.locator("#problem")).to_contain_text("within -80 to 200 kPa")
+    page.get_by_role("button", name="Play").click()
+    reads(page, 1, lambda kpa: kpa > 15)
+    reads(page, 1, lambda kpa: kpa < -15)
+    is_drawn = """canvas => canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height).data
+        .some((red, at, all) => at % 4 == 0 && all[at + 3] > 100 && all[at + 2] > red + 120)"""
+    assert [canvas.evaluate(is_drawn) for canvas in page.locator("canvas").all()] == [True] * 3
+    page.click("#release")
+    reads(page, 16, lambda kpa: abs(kpa) < 3)
+    expect(page.locator("#controller")).to_have_value("adaptive")
+    page.get_by_role("button", name="Stop recording").click()
+    with page.expect_download() as download:
+        page.get_by_role("link", name="Download recording-001.mcap").click()
+    download.value.save_as(tmp_path / "got.mcap")
+    assert hil_json("metrics", tmp_path / "got.mcap")["channels"][15]["true"]["max_error_kpa"] > 50
+
+
+def test_the_emergency_stop_is_on_a_key_and_always_in_view(serve, visit):
+    page = visit(serve("--rig full"))
+    field = set_point(page, 2, "80")
+    reads(page, 2, lambda kpa: kpa > 75)
+    field.press("Escape")
+    expect(page.locator("#fault")).to_contain_text("asked for the emergency stop")
+    reads(page, 2, lambda kpa: abs(kpa) < 3)
+    page.click("#clear")
+    expect(page.locator("#state")).to_have_text("running")
+    expect(field).to_have_value("")
+    for width, height in [(1366, 768), (768, 1024), (390, 700)]:
+        page.set_viewport_size({"width": width, "height": height})
+        page.locator("#log").evaluate("log => log.scrollIntoView()")
+        expect(page.locator("#stop")).to_be_in_viewport(ratio=1)
+    page.click("#stop")
+    expect(page.locator("#state")).to_have_text("stopped")
+
+
+def test_an_injected_fault_is_told_in_plain_words(serve, visit):
+    page = visit(serve("--set channels=2"))
+    page.select_option("#inject-kind", "sensor-open")
+    page.select_option("#inject-channel", "2")
+    page.get_by_role("button", name="Inject").click()
+    expect(page.locator("#fault")).to_contain_text(
+        re.compile("on channel 2.*Check its wires.*release it by hand", re.DOTALL)
+    )
+    expect(page.locator("#rows tr:nth-child(2)")).to_contain_text("none")
+    page.click("#clear")
+    expect(page.locator("#fault")).to_be_hidden()
+
+
+def test_stale_data_and_a_lost_connection_show_and_a_stop_is_not_forgotten(serve, start, visit):
+    rig = serve()
+    page = visit(rig)
+    rig.process.send_signal(signal.SIGSTOP)
+    expect(page.locator("#link")).to_contain_text("stale")
+    rig.end(signal.SIGKILL)
+    expect(page.locator("#link")).to_contain_text("connection is lost")
+    page.keyboard.press("Escape")
+    expect(page.locator("#link")).to_contain_text("NOT sent")
+    start(HIL, f"serve --listen 127.0.0.1:{rig.port}")
+    expect(page.locator("#state")).to_have_text("stopped")
+    expect(page.locator("#link")).to_be_hidden()

@@ -1,0 +1,47 @@
+"""`hil serve --ros2` against Cyclone DDS."""
+
+import json
+import math
+
+import pytest
+from dds import BEST_EFFORT, RELIABLE, Bool, Doubles, Floats, Integers, Node, String
+from harness import HIL, near, until
+
+
+@pytest.mark.parametrize("qos", [RELIABLE, BEST_EFFORT])
+def test_a_node_commands_reads_and_stops_the_rig(serve, qos):
+    serve("--ros2 --rig full", ROS_DOMAIN_ID="7")
+    node = Node(7)
+    desire, stop = node.publisher("/desired_pressures", Floats, qos), node.publisher("/emergency_stop", Bool, qos)
+    request = node.publisher("/rig_request", String)
+    pressures, text = node.latest("/real_time_pressures", Floats, qos), node.latest("/rig_status", String, qos)
+    duties, modes = node.latest("/controller_command", Floats, qos), node.latest("/controller_mode", Integers, qos)
+    rows = node.latest("/rig_telemetry", Doubles, qos)
+
+    def status():
+        return json.loads(until(text))
+
+    until(lambda: near(pressures(), [60, 0, -30] + [0] * 13), lambda: desire([60, math.nan, -30]))
+    until(lambda: modes()[:3] == [1, 0, 0] and duties() and duties()[0] > 0 and rows()[1:3] == [1, 60])
+    until(lambda: status()["refused"], lambda: desire([201]))
+    assert "past its limit" in status()["refused"][0]["reason"]
+    until(lambda: status()["state"] == "stopped" and near(pressures(), [0] * 16), lambda: stop(True))
+    until(lambda: status()["state"] == "running", lambda: request('{"action": "clear"}'))
+
+
+def test_namespaces_and_domains_keep_rigs_apart_and_ros2_is_off_by_default(serve):
+    serve("--ros2 --namespace left")
+    serve("--ros2 --namespace right")
+    others = [serve("--ros2 --namespace left", ROS_DOMAIN_ID="3"), serve("--namespace left")]
+    node = Node()
+    desire, stop = node.publisher("/right/desired_pressures", Floats), node.publisher("/left/emergency_stop", Bool)
+    left, right = node.latest("/left/rig_status", String), node.latest("/right/real_time_pressures", Floats)
+    until(lambda: '"stopped"' in left(), lambda: stop(True))
+    until(lambda: near(right(), [70]), lambda: desire([70]))
+    until(lambda: near(right(), [0]))
+    assert [other.end() for other in others] == [130, 130]
+
+
+def test_a_bad_domain_is_refused(start):
+    rig = start(HIL, "serve --ros2", ROS_DOMAIN_ID="999")
+    assert rig.process.wait() == 2 and "ROS_DOMAIN_ID" in rig.output()

@@ -1,0 +1,143 @@
+"""`hil serve` against roslibpy, and against what Lichtblick and a browser send."""
+
+import json
+import math
+import re
+import subprocess
+import sys
+import urllib.error
+import urllib.request
+
+import cbor2
+import pytest
+import roslibpy
+import websockets
+from harness import HIL, REPOSITORY, hil_json, near, until
+from rosbags.typesys import Stores, get_types_from_msg, get_typestore
+from websockets.sync.client import connect
+
+FLOATS = "std_msgs/Float32MultiArray"
+
+
+class User:
+    def __init__(self, rig, namespace=""):
+        self.ros = roslibpy.Ros(rig.url)
+        self.ros.run()
+        self.pressures, self.status = [], {}
+        self.desired = roslibpy.Topic(self.ros, f"{namespace}/desired_pressures", FLOATS)
+        roslibpy.Topic(self.ros, f"{namespace}/real_time_pressures", FLOATS).subscribe(
+            lambda message: setattr(self, "pressures", message["data"])
+        )
+        roslibpy.Topic(self.ros, f"{namespace}/rig_status", "std_msgs/String").subscribe(
+            lambda message: setattr(self, "status", json.loads(message["data"]))
+        )
+        until(lambda: self.pressures and self.status)
+
+    def reach(self, wanted, by=None):
+        until(lambda: near(self.pressures, wanted), lambda: self.desired.publish({"data": by or wanted}))
+
+
+@pytest.fixture
+def user():
+    users = []
+    yield lambda *arguments: users.append(User(*arguments)) or users[-1]
+    for each in users:
+        each.ros.factory.stopTrying()
+        each.ros.close()
+
+
+def test_the_readmes_python_moves_a_channel(start):
+    start(HIL, "serve").listening()
+    script = re.search(r"```python\n(.*?)```", (REPOSITORY / "README.md").read_text(), re.DOTALL)[1]
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, timeout=60, check=True)
+    assert near(json.loads(done.stdout.splitlines()[-1]), [50])
+
+
+def test_roslibpy_commands_leaves_gaps_and_stops(serve, user):
+    me = user(serve("--set channels=3"))
+    me.reach([40, -30, 0], by=[40, -30])
+    me.reach([40, -30, 20], by=[math.nan, None, 20])
+    me.desired.publish({"data": [math.inf]})
+    until(lambda: me.status["refused_count"] == 1)
+    roslibpy.Topic(me.ros, "/emergency_stop", "std_msgs/Bool").publish({"data": True})
+    until(lambda: me.status["state"] == "stopped" and near(me.pressures, [0, 0, 0]))
+    roslibpy.Service(me.ros, "/rig_request", "bipneu/srv/Request").call({"action": "clear"}, timeout=20)
+    me.reach([10, 20, 30])
+
+
+def test_roslibpy_can_look_around(serve, user):
+    ros = user(serve()).ros
+    assert "/controller_mode" in ros.get_topics()
+    assert ros.get_topic_type("/controller_mode") == "std_msgs/msg/Int32MultiArray"
+    assert "/controller_command" in ros.get_topics_for_type(FLOATS)
+    assert (ros.get_services(), ros.get_nodes(), ros.get_params()) == (["/rig_request"], ["/bipneu"], [])
+    assert ros.get_message_details(FLOATS)["typedefs"][0]["fieldnames"] == ["layout", "data"]
+    assert ros.get_time().to_sec() > 1.7e9
+
+
+def test_two_rigs_keep_to_their_namespaces(serve, user):
+    left, right = (user(serve(f"--namespace {side}"), f"/{side}") for side in ("left", "right"))
+    roslibpy.Topic(left.ros, "/right/emergency_stop", "std_msgs/Bool").publish({"data": True})
+    left.reach([50])
+    assert "no such topic" in left.status["refused"][0]["reason"]
+    assert near(right.pressures, [0]) and right.status["state"] == "running"
+
+
+def test_lichtblick_can_decode_every_topic_from_the_definitions_alone(serve):
+    with connect(serve("--rig full").url) as socket:
+        socket.send(json.dumps({"op": "call_service", "id": "1", "service": "/rosapi/topics_and_raw_types"}))
+        listing = json.loads(socket.recv())["values"]
+        assert "rcl_interfaces/msg/Log" in listing["types"]
+        ours, ros = get_typestore(Stores.EMPTY), get_typestore(Stores.ROS2_JAZZY)
+        for topic, kind, text in zip(listing["topics"], listing["types"], listing["typedefs_full_text"], strict=True):
+            ours.register(get_types_from_msg(text, kind))
+            assert ours.fielddefs[kind][1] == ros.fielddefs[kind][1]
+            socket.send(json.dumps({"op": "subscribe", "topic": topic, "compression": "cbor-raw"}))
+        kinds, seen = dict(zip(listing["topics"], listing["types"], strict=True)), {}
+        while len(seen) < 5:
+            frame = cbor2.loads(socket.recv())
+            assert frame["op"] == "publish" and frame["msg"]["secs"] > 1.7e9
+            seen[frame["topic"]] = ours.deserialize_cdr(frame["msg"]["bytes"], kinds[frame["topic"]]).data
+    assert near(seen["/real_time_pressures"], [0] * 16) and list(seen["/controller_mode"]) == [0] * 16
+    assert json.loads(seen["/rig_status"])["refused"] == []
+
+
+def test_malformed_frames_are_reported_and_an_oversized_one_ends_its_connection(serve, user):
+    rig = serve()
+    me = user(rig)
+    frames = ["", "[]", "{", '{"op": 5}', '{"op": "fragment"}', '{"op": "publish"}', b"\0", "[" * 100_000]
+    with connect(rig.url) as socket:
+        for frame in frames:
+            socket.send(frame)
+        with pytest.raises(websockets.ConnectionClosed):
+            socket.send(json.dumps({"op": "publish", "topic": "/desired_pressures", "msg": {"data": [50] * 100_000}}))
+            socket.recv()
+    until(lambda: me.status["refused_count"] == len(frames) + 1)
+    assert "256 KiB" in me.status["refused"][-1]["reason"] and me.status["timing"]["latency_ms"] is None
+
+
+def test_a_foreign_origin_or_host_is_turned_away(serve):
+    rig = serve("--allow-origin http://localhost:8080")
+    with pytest.raises(websockets.InvalidStatus, match="403"), connect(rig.url, origin="http://other.example"):
+        pass
+    with connect(rig.url, origin="http://localhost:8080") as socket:
+        assert socket.ping().wait(20)
+    page = urllib.request.Request(f"http://127.0.0.1:{rig.port}/", headers={"Host": "other.example"})
+    with pytest.raises(urllib.error.HTTPError, match="403"):
+        urllib.request.build_opener(urllib.request.ProxyHandler({})).open(page)
+
+
+def test_a_streamed_step_overshoots_no_more_than_a_local_one(serve, user, tmp_path):
+    rig = serve("--record steps.csv")
+    me = user(rig)
+    for level in (0, 100, 40):
+        since = me.status["time_s"]
+        until(lambda: me.status["time_s"] > since + 1.5, lambda: me.desired.publish({"data": [level]}))  # noqa: B023
+    rig.end()
+    hil_json("run", "--reference", "steps:0,100,40:1.5", "--out", tmp_path / "local.csv")
+    streamed, local = (
+        [line.split(",") for line in (tmp_path / name).read_text().splitlines()[1:]]
+        for name in ("steps.csv", "local.csv")
+    )
+    assert {float(row[2]) for row in streamed} == {0, 100, 40}
+    assert max(float(row[4]) for row in streamed) < max(float(row[4]) for row in local) + 2
