@@ -119,9 +119,15 @@ impl Stream {
 mod tests {
     use std::f64::consts::PI;
 
+    use bipneu_controller::Demand;
     use rand::{RngExt, SeedableRng};
 
     use super::*;
+    use crate::laws::Laws;
+    use crate::metrics::{Metric, Pressure};
+    use crate::program::Reference;
+    use crate::rig::Rig;
+    use crate::run::{Finish, Recorder, Run, Session};
 
     /// The time, the reference and its slope on each 5 ms tick of 4 s.
     fn follow(hz: f64, jitter_s: f64, signal: impl Fn(f64) -> f64) -> Vec<(f64, f64, f64)> {
@@ -152,6 +158,37 @@ mod tests {
             let off = mean(&|(time, kpa, _)| kpa - 50.0 * (PI * time).sin());
             let slope_off = mean(&|(time, _, slope)| slope - 50.0 * PI * (PI * time).cos());
             assert!(off < 0.4 && slope_off < 8.0, "{hz} Hz: {off} kPa, {slope_off} kPa/s");
+        }
+    }
+
+    #[test]
+    fn a_streamed_sine_is_tracked_within_twice_a_local_ones_error() {
+        for law in ["pid", "dm-smc", "nmpc", "mi-nmpc", "adaptive"] {
+            let rig = Rig::load("paper", &[]).unwrap();
+            let (channels, program) =
+                Reference::parse("sine:0.5").unwrap().assign(&rig, None).unwrap();
+            let law = Laws::default().find(law).unwrap();
+            let run = Run { program, ..Run::scripted(rig.into(), law, channels, 1) };
+            let sine = |time: f64| 50.0 * (PI * time).sin();
+            // The error is taken against the sine as it is sent, so the delay counts.
+            let mut streamed = |session: &mut Session| {
+                for (time, kpa, slope) in follow(60.0, 0.002, sine) {
+                    session.next();
+                    session.demands[0] = Demand::Track(Kpa(kpa), KpaPerSecond(slope));
+                    (session.rows[0].reference, session.rows[0].window) =
+                        (Some(Kpa(sine(time))), Some(1));
+                    session.tick();
+                }
+                Finish::Vented
+            };
+            let [streamed, local] = [
+                run.execute_script(&mut streamed, Recorder::default()),
+                run.execute(Recorder::default()),
+            ]
+            .map(|outcome| {
+                outcome.unwrap().worst(Pressure::True, Metric::AverageError).unwrap().1.mean
+            });
+            assert!(streamed <= 2.0 * local, "{:?}: {streamed} against {local}", run.law);
         }
     }
 
