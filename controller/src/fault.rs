@@ -98,6 +98,8 @@ pub enum FaultKind {
         "the sensor reads a steady {:.1} kPa, which is too much for an offset. Let the load's air out; if it has none, check the sensor, model.atmosphere_kpa and sensor.supply_v", .0.0
     )]
     SensorOffset(Kpa),
+    #[error("the load does not vent. Check its flow valve, its tube and both supplies")]
+    NotVented,
 }
 
 impl FaultKind {
@@ -123,6 +125,7 @@ impl FaultKind {
             Self::Stalled(_) => "stalled",
             Self::Overrun => "overrun",
             Self::SensorOffset(_) => "sensor-offset",
+            Self::NotVented => "not-vented",
         }
     }
 }

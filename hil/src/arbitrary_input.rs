@@ -73,6 +73,10 @@ fn read_every_way(bytes: &[u8], file: &Path) -> usize {
         table()
             .and_then(|table| Log::from_table(&table))
             .map(|logs| logs.into_values().map(fit).for_each(drop)),
+        Rig::load("bellows", &[])
+            .and_then(|rig| crate::lengths::maps_for(&rig, &[1], Some(file), hints).map(drop)),
+        Telemetry::from_bag("t.mcap".to_owned(), [b"\x89MCAP0\r\n", bytes].concat().as_slice())
+            .map(drop),
         Rig::load(&file.to_string_lossy(), &[]).map(|rig| drop(rig.to_toml())),
         crate::suite::load(&[file.to_owned()], None).map(drop),
     ];

@@ -1,5 +1,7 @@
 //! Printing that cannot panic: a closed terminal must not keep a rig from stopping safely.
 
+#[doc(hidden)]
+#[macro_export]
 macro_rules! say {
     ($($text:tt)*) => {{
         use std::io::Write as _;
@@ -7,6 +9,8 @@ macro_rules! say {
     }};
 }
 
+#[doc(hidden)]
+#[macro_export]
 macro_rules! warn {
     ($($text:tt)*) => {{
         use std::io::Write as _;
@@ -31,4 +35,9 @@ pub(crate) fn table(rows: &[Vec<String>]) -> String {
 
 pub(crate) fn number(value: Option<f64>, decimals: usize) -> String {
     value.map_or("-".to_owned(), |value| format!("{value:.decimals$}"))
+}
+
+/// A stranger's text, without what would steer a terminal.
+pub fn harmless(text: &str) -> String {
+    text.replace(char::is_control, " ")
 }

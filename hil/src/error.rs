@@ -6,11 +6,11 @@ use std::process::ExitCode;
 
 use annotate_snippets::{AnnotationKind, Group, Level, Renderer, Snippet};
 
-pub(crate) type Result<T> = std::result::Result<T, Problem>;
+pub type Result<T> = std::result::Result<T, Problem>;
 
 /// How a command ended, the gravest last.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub(crate) enum Status {
+pub enum Status {
     Passed = 0,
     Failed = 1,
     BadInput = 2,
@@ -26,7 +26,7 @@ impl From<Status> for ExitCode {
 
 /// A line of a user's file.
 #[derive(Debug, Clone)]
-pub(crate) struct Place {
+pub struct Place {
     pub file: String,
     pub line: usize,
     pub text: String,
@@ -36,7 +36,7 @@ pub(crate) struct Place {
 
 /// Something that the user can mend: what is wrong, where, and the remedy.
 #[derive(Debug, Clone)]
-pub(crate) struct Problem {
+pub struct Problem {
     pub message: String,
     pub remedy: String,
     pub place: Option<Box<Place>>,

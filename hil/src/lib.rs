@@ -8,9 +8,12 @@
 //! }
 //! ```
 
+#![allow(missing_docs, reason = "it would also ask for those of all that `unstable` hides")]
+
 #[macro_use]
 mod console;
 
+mod balance;
 mod batch;
 mod binding;
 mod campaign;
@@ -21,8 +24,10 @@ mod error;
 mod files;
 mod identify;
 mod laws;
+mod lengths;
 mod metrics;
 mod page;
+mod pilot;
 mod plot;
 mod program;
 mod remote;
@@ -41,6 +46,21 @@ use std::process::ExitCode;
 
 pub use bipneu_controller as controller;
 use bipneu_controller::{FlowModel, Gains, Law};
+
+/// For `teleop`. It may change in any release.
+#[doc(hidden)]
+pub mod unstable {
+    pub use crate::binding::keep_watch;
+    pub use crate::cli::{
+        Cockpit, CockpitOptions, Flight, MapOptions, conclude, join_ros, positive, ros_domain,
+    };
+    pub use crate::console::harmless;
+    pub use crate::error::{Problem, Result, Status};
+    pub use crate::files::{LengthUnit, PressureUnit, write_whole};
+    pub use crate::lengths::{DEFAULT_SPEED, Follower, LengthMap, MillimetresPerSecond};
+    pub use crate::pilot::{Aim, Flow, Pilot, Reading};
+    pub use bipneu_virtual_plant::Millimetres;
+}
 
 /// The `hil` command line, with all its subcommands.
 #[derive(Debug, Default)]

@@ -27,6 +27,7 @@ pub(crate) struct Remote {
     pub lost_rows: u64,
     next_row: Option<u64>,
     has_status: bool,
+    round_trip: Duration,
 }
 
 impl Remote {
@@ -37,9 +38,10 @@ impl Remote {
     ) -> Result<Self> {
         let remote = Self::open(url, token).map_err(|error| {
             let remedy = match error {
-                ClientError::Refused(_) => {
-                    "check the address; give the rig's token with --token or HIL_TOKEN"
+                ClientError::Refused(ref why) if why.starts_with("401") => {
+                    "give the rig's token with --token or HIL_TOKEN"
                 }
+                ClientError::Refused(_) => "check the address, and the terminal of `hil serve`",
                 _ => "check the address, and that `hil serve` listens there",
             };
             // The query may hold the token.
@@ -51,7 +53,7 @@ impl Remote {
         match namespace.filter(|namespace| *namespace != remote.namespace()) {
             Some(wanted) => Err(Problem::new(
                 format!("the rig there has the namespace {}, not {wanted}", remote.namespace()),
-                "check the address",
+                "check the address, or leave --namespace out",
             )),
             None => Ok(remote),
         }
@@ -80,6 +82,7 @@ impl Remote {
             lost_rows: 0,
             next_row: None,
             has_status: false,
+            round_trip: Duration::ZERO,
         };
         let asked = Instant::now();
         while !remote.has_status && asked.elapsed() < STATUS_PATIENCE {
@@ -132,10 +135,16 @@ impl Remote {
     }
 
     pub fn request(&mut self, request: &Request) -> std::result::Result<(), Incident> {
-        self.client
-            .request(serde_json::json!(request))
-            .map(drop)
-            .map_err(|error| self.incident(error))
+        let asked = Instant::now();
+        self.client.request(serde_json::json!(request)).map_err(|error| self.incident(error))?;
+        self.round_trip = asked.elapsed();
+        Ok(())
+    }
+
+    /// From publishing a command to its being on the bus, by the last that was seen of each part.
+    pub fn delay(&self) -> Duration {
+        let there = Duration::try_from_secs_f64(self.status.timing.latency_ms.unwrap_or(0.0) / 1e3);
+        self.round_trip / 2 + there.unwrap_or_default()
     }
 
     pub fn publish(

@@ -1,6 +1,6 @@
 // The table of channels: readings, set points, and which are plotted.
 
-import { attempt, byId, make } from "./page.js";
+import { attempt, byId, make, numberIn } from "./page.js";
 import { colourOf } from "./plots.js";
 
 const STALE_S = 0.12;
@@ -63,13 +63,12 @@ function addLine(number, { min_kpa, max_kpa }, commander, report) {
   const shown = make("input", { type: "checkbox", checked: number <= 16, onchange: report, ariaLabel: `Plot channel ${number}` });
   const swatch = make("span", { className: "swatch" });
   swatch.style.background = colourOf(number);
-  const setPoint = make("input", { type: "number", step: "any", title: `${min_kpa} to ${max_kpa} kPa`, ariaLabel: `Set point of channel ${number}` });
+  const setPoint = make("input", { className: "number", autocomplete: "off", title: `${min_kpa} to ${max_kpa} kPa`, ariaLabel: `Set point of channel ${number}` });
   setPoint.onkeydown = ({ key }) => {
     if (key !== "Enter") return;
     attempt(() => {
-      if (setPoint.validity.badInput) throw new Error("that is not a number");
-      if (setPoint.value === "") return commander.release([number]);
-      commander.play([number], { shape: "constant", centre: setPoint.valueAsNumber, amplitude: 0, hz: 0 });
+      if (setPoint.value.trim() === "") return commander.release([number]);
+      commander.play([number], { shape: "constant", centre: numberIn(setPoint), amplitude: 0, hz: 0 });
     });
   };
   const cells = Array.from({ length: 5 }, () => make("td", { className: "reading" }));

@@ -7,6 +7,7 @@ const SHAPES = {
   square: (phase) => (phase < 0.5 ? 1 : -1),
   triangle: (phase) => 1 - 4 * Math.abs(((phase + 0.25) % 1) - 0.5),
 };
+const MOST_HZ = 5;
 const SHORTEST_GAP_MS = 8;
 /** Until then, the status may not have heard of a command. */
 const GRACE_MS = 400;
@@ -39,7 +40,8 @@ export class Commander {
   play(numbers, wave) {
     if (!this.#rig.isOpen) throw new Error("the rig is not connected");
     if (this.#rig.status?.fault) throw new Error("the rig is stopped, until its fault is cleared");
-    const reach = wave.shape === "constant" ? 0 : wave.amplitude;
+    if (wave.shape !== "constant" && !(wave.hz > 0 && wave.hz <= MOST_HZ)) throw new Error(`a waveform takes up to ${MOST_HZ} Hz, and more than 0`);
+    const reach = wave.shape === "constant" ? 0 : Math.abs(wave.amplitude);
     for (const number of numbers) {
       const { min_kpa, max_kpa } = this.#rig.description.channels[number - 1];
       if (!(min_kpa <= wave.centre - reach && wave.centre + reach <= max_kpa)) {

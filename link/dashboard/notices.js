@@ -3,25 +3,26 @@
 import { byId, list, make, tell } from "./page.js";
 
 const STALE_MS = 400;
+const UNCONFIRMED = "The emergency stop has NOT reached the rig, which does not answer. Stop it by hand. The stop is sent again if the connection returns.";
 /** Events that the operator must act on. */
 const URGENT = ["cut-the-air", "pressure-remains", "valves-out-of-reach"];
 
 const sentence = (/** @type {string} */ text) => `${text[0].toUpperCase()}${text.slice(1)}.`;
 const where = (/** @type {any} */ { channel }) => (channel ? ` on channel ${channel}` : "");
 
-/** @param {import("./rig.js").Rig} rig @param {boolean} stopIsUnsent */
-export function showConnection(rig, stopIsUnsent) {
+/** @param {import("./rig.js").Rig} rig @param {boolean} stopIsPending */
+export function showConnection(rig, stopIsPending) {
   const silentMs = performance.now() - rig.lastRowsAt;
   const isStale = !rig.isOpen || silentMs > STALE_MS;
   const state = rig.status?.state;
   let [label, mood, banner] = [state?.replaceAll("-", " ") ?? "connecting", state === "running" ? "good" : rig.status?.fault ? "bad" : "", ""];
-  if (!rig.isOpen && (rig.description || performance.now() > 2 * STALE_MS || stopIsUnsent)) {
+  if (!rig.isOpen && (rig.description || performance.now() > 2 * STALE_MS || stopIsPending)) {
     [label, mood] = ["disconnected", "bad"];
-    banner = stopIsUnsent
-      ? "The emergency stop was NOT sent, as the connection is lost. Stop the rig by hand. It is sent if the connection returns."
+    banner = stopIsPending
+      ? UNCONFIRMED
       : "The connection is lost, and this page cannot stop the rig. Trying again…";
   } else if (rig.isOpen && isStale && state !== "starting") {
-    [label, mood, banner] = ["stale", "bad", `The data is stale: nothing new for ${(silentMs / 1000).toFixed(1)} s.`];
+    [label, mood, banner] = ["stale", "bad", `The data is stale: nothing new for ${(silentMs / 1000).toFixed(1)} s. ${stopIsPending ? UNCONFIRMED : ""}`];
   }
   tell("state", label);
   tell("link", banner);

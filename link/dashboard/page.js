@@ -27,6 +27,13 @@ export function list(id, items, build) {
   byId(id).replaceChildren(...items.map(build));
 }
 
+/** A browser's own number field may drop a decimal comma, and make 125 of 12,5. @param {HTMLInputElement} field @returns {number} */
+export function numberIn(field) {
+  const text = field.value.trim().replace(",", ".").replace("−", "-");
+  if (!/^[-+]?(\d+\.?\d*|\.\d+)$/.test(text)) throw new Error(`“${field.value}” is not a number`);
+  return Number(text);
+}
+
 /** @param {string} text */
 export function complain(text) {
   tell("problem", text);

@@ -143,7 +143,7 @@ impl Hub {
             let answer = self.handler.receive(peer, feed.topic, &message)?;
             // As in ROS, others can listen in. Requests are large, and nobody's business.
             if feed.topic != Topic::RigRequest {
-                self.publish(feed.topic, message);
+                self.publish(feed.topic, message.without_layout());
             }
             Ok(answer)
         });

@@ -168,6 +168,14 @@ impl Message {
         Self::Floats(values.collect::<Vec<_>>().into())
     }
 
+    /// A client's layout is never used, and can be far larger than its data.
+    pub(crate) fn without_layout(self) -> Self {
+        match self {
+            Self::Floats(array) => Self::Floats(array.data.into()),
+            other => other,
+        }
+    }
+
     pub(crate) fn to_cdr(&self) -> Vec<u8> {
         let mut bytes = LITTLE_ENDIAN_CDR.to_vec();
         // Memory takes whatever is written to it.

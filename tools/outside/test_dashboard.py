@@ -37,7 +37,7 @@ def visit(browser):
 
 def set_point(page, channel, text):
     field = page.get_by_label(f"Set point of channel {channel}", exact=True)
-    field.fill(text)
+    field.press_sequentially(text)
     field.press("Enter")
     return field
 
@@ -51,9 +51,10 @@ def test_set_points_waveforms_the_controller_and_a_recording(serve, visit, tmp_p
     page = visit(serve("--rig full --namespace left --token secret"), "?token=secret")
     expect(page.locator("#rows tr")).to_have_count(16)
     page.select_option("#controller", "adaptive")
+    page.get_by_role("button", name="Use").click()
     page.select_option("#format", "mcap")
     page.click("#record")
-    set_point(page, 16, "60")
+    set_point(page, 16, "60,0")
     reads(page, 16, lambda kpa: abs(kpa - 60) < 2)
     set_point(page, 3, "250")
     expect(page.locator("#problem")).to_contain_text("within -80 to 200 kPa")
@@ -65,7 +66,7 @@ def test_set_points_waveforms_the_controller_and_a_recording(serve, visit, tmp_p
     assert [canvas.evaluate(is_drawn) for canvas in page.locator("canvas").all()] == [True] * 3
     page.click("#release")
     reads(page, 16, lambda kpa: abs(kpa) < 3)
-    expect(page.locator("#controller")).to_have_value("adaptive")
+    expect(page.locator("#laws")).to_have_text("in use: adaptive")
     page.get_by_role("button", name="Stop recording").click()
     with page.expect_download() as download:
         page.get_by_role("link", name="Download recording-001.mcap").click()
@@ -89,6 +90,11 @@ def test_the_emergency_stop_is_on_a_key_and_always_in_view(serve, visit):
         expect(page.locator("#stop")).to_be_in_viewport(ratio=1)
     page.click("#stop")
     expect(page.locator("#state")).to_have_text("stopped")
+    page.click("#clear")
+    expect(page.locator("#state")).to_have_text("running")
+    page.click("#wave-shape")
+    page.keyboard.press("Escape")
+    expect(page.locator("#state")).to_have_text("stopped")
 
 
 def test_an_injected_fault_is_told_in_plain_words(serve, visit):
@@ -109,10 +115,10 @@ def test_stale_data_and_a_lost_connection_show_and_a_stop_is_not_forgotten(serve
     page = visit(rig)
     rig.process.send_signal(signal.SIGSTOP)
     expect(page.locator("#link")).to_contain_text("stale")
-    rig.end(signal.SIGKILL)
-    expect(page.locator("#link")).to_contain_text("connection is lost")
     page.keyboard.press("Escape")
-    expect(page.locator("#link")).to_contain_text("NOT sent")
+    expect(page.locator("#link")).to_contain_text("has NOT reached the rig")
+    rig.end(signal.SIGKILL)
+    expect(page.locator("#state")).to_have_text("disconnected")
     start(HIL, f"serve --listen 127.0.0.1:{rig.port}")
     expect(page.locator("#state")).to_have_text("stopped")
     expect(page.locator("#link")).to_be_hidden()

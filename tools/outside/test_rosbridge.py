@@ -116,6 +116,18 @@ def test_malformed_frames_are_reported_and_an_oversized_one_ends_its_connection(
     assert "256 KiB" in me.status["refused"][-1]["reason"] and me.status["timing"]["latency_ms"] is None
 
 
+def test_a_huge_layout_is_not_passed_on_and_a_stop_needs_no_body(serve):
+    with connect(serve().url) as socket:
+        for topic in ("/desired_pressures", "/emergency_stop"):
+            socket.send(json.dumps({"op": "subscribe", "topic": topic}))
+        huge = {"layout": {"dim": [{}] * 60_000}, "data": 5}
+        socket.send(json.dumps({"op": "publish", "topic": "/desired_pressures", "msg": huge}))
+        assert json.loads(socket.recv())["msg"] == {"layout": {"dim": [], "data_offset": 0}, "data": [5]}
+        socket.send(json.dumps({"op": "publish", "topic": "/emergency_stop"}))
+        socket.send(json.dumps({"op": "subscribe", "topic": "/rig_status"}))
+        until(lambda: json.loads(json.loads(socket.recv())["msg"]["data"])["emergency_stop"])
+
+
 def test_a_foreign_origin_or_host_is_turned_away(serve):
     rig = serve("--allow-origin http://localhost:8080")
     with pytest.raises(websockets.InvalidStatus, match="403"), connect(rig.url, origin="http://other.example"):

@@ -20,6 +20,7 @@
 
 #![forbid(unsafe_code)]
 
+mod ball_plate;
 mod bus;
 mod chips;
 mod config;
@@ -29,6 +30,7 @@ mod plant;
 mod pneumatics;
 mod units;
 
+pub use ball_plate::{BallPlate, BallPlateConfig, Spot};
 pub use bus::{BusError, Message};
 pub use config::{
     BellowsPoint, BusConfig, ChannelConfig, ConfigError, DroopConfig, LoadConfig, LoadKind,
@@ -38,4 +40,4 @@ pub use fault::{Fault, UnknownFault};
 pub use hal::{EmergencyStopPin, OutputEnablePin, SharedPlant};
 pub use plant::Plant;
 pub use pneumatics::Probe;
-pub use units::{Conductance, Hertz, Kpa, Millilitres, Millimetres, Percent, Volts};
+pub use units::{Conductance, Degrees, Hertz, Kpa, Millilitres, Millimetres, Percent, Volts};

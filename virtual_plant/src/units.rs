@@ -17,6 +17,8 @@ units! {
     Millilitres,
     /// A length in mm.
     Millimetres,
+    /// An angle.
+    Degrees,
     /// A voltage.
     Volts,
     /// A frequency.

@@ -391,7 +391,8 @@ impl Channel {
         };
         self.conduct = Conduct::default();
         if vent.has_given_up(now) {
-            journal.note(EventKind::PressureRemains(reading.pressure), Some(self.number));
+            self.fail(FaultKind::NotVented, journal);
+            return None;
         } else if !trusted {
             return None;
         } else if let Some(command) =

@@ -8,9 +8,9 @@ mod paced;
 pub(crate) use bus_speed::BusSpeed;
 
 pub(crate) use emulated::{PlantClock, build_plant, emulate, inject};
+pub use linux::keep_watch;
 pub(crate) use linux::{
-    LinuxBus, MonotonicClock, gpio_pin, keep_watch, lock_rig, monotonic_time, raise_priority,
-    with_linux_bench,
+    LinuxBus, MonotonicClock, gpio_pin, lock_rig, monotonic_time, raise_priority, with_linux_bench,
 };
 
 pub(crate) use paced::with_paced_bench;

@@ -1,6 +1,8 @@
 //! The command line: one file for each command.
 
+mod balance;
 mod campaign;
+mod cockpit;
 mod compare;
 mod diff;
 mod doctor;
@@ -17,11 +19,15 @@ mod serve;
 mod sweep;
 mod test;
 
+pub use cockpit::{Cockpit, CockpitOptions, Flight};
+pub use network::{join_ros, ros_domain};
+pub use options::{MapOptions, positive};
+
 use std::process::ExitCode;
 
 use clap::{Parser, Subcommand};
 
-use crate::error::{Problem, Status};
+use crate::error::{Problem, Result, Status};
 use crate::laws::Laws;
 
 const EXIT_STATUSES: &str = "Exit status: 0 passed; 1 a bound failed or files differ; 2 bad input, and no valve moved; \
@@ -59,6 +65,8 @@ enum Command {
     Sweep(sweep::Arguments),
     /// Measure channels, and write a rig file with their models
     Identify(identify::Arguments),
+    /// Balance a ball on a plate that three bellows carry
+    Balance(Box<balance::Arguments>),
     /// Check a rig's wiring and health
     Doctor(doctor::Arguments),
     /// Run any program with a virtual rig, in real time, at /dev/i2c-200
@@ -83,11 +91,16 @@ pub(crate) fn main(laws: &Laws) -> ExitCode {
         Command::Compare(arguments) => compare::run(&arguments, laws),
         Command::Sweep(arguments) => sweep::run(&arguments, laws),
         Command::Identify(arguments) => identify::run(&arguments, laws),
+        Command::Balance(arguments) => balance::run(&arguments, laws),
         Command::Doctor(arguments) => doctor::run(&arguments, laws),
         Command::Campaign(arguments) => campaign::run(&arguments, laws),
         Command::Guard { chips } => Ok(crate::binding::keep_watch(&chips)),
         Command::Plant(arguments) => return plant::run(&arguments).unwrap_or_else(refuse),
     };
+    conclude(result)
+}
+
+pub fn conclude(result: Result<Status>) -> ExitCode {
     result.map_or_else(refuse, ExitCode::from)
 }
 

@@ -20,7 +20,7 @@ pub(crate) struct ListenOptions {
     #[arg(long, value_name = "SECRET", env = "HIL_TOKEN", hide_env_values = true)]
     token: Option<Token>,
     /// Let a web page from elsewhere connect, such as http://localhost:8080; repeatable
-    #[arg(long, value_name = "ORIGIN")]
+    #[arg(long, value_name = "ORIGIN", value_parser = origin)]
     allow_origin: Vec<String>,
     /// A further name under which clients reach this computer; repeatable
     #[arg(long, value_name = "NAME")]
@@ -36,6 +36,14 @@ pub(crate) struct ListenOptions {
 fn address(text: &str) -> std::result::Result<SocketAddr, &'static str> {
     let found = text.to_socket_addrs().ok().and_then(|all| all.min_by_key(SocketAddr::is_ipv6));
     found.ok_or("write an address and a port, such as 127.0.0.1:9090")
+}
+
+fn origin(text: &str) -> std::result::Result<String, &'static str> {
+    let site = text.split_once("://").map(|(_, site)| site.trim_end_matches('/'));
+    let is_origin = site.is_some_and(|site| !site.contains(['/', '*']));
+    is_origin
+        .then(|| text.to_owned())
+        .ok_or("write a scheme, a host and perhaps a port, such as http://localhost:8080")
 }
 
 /// Bound, but not yet answering.
@@ -77,12 +85,12 @@ fn cannot_listen(address: SocketAddr, error: &std::io::Error) -> Problem {
     )
 }
 
-pub(crate) fn ros_domain() -> Result<u16> {
+pub fn ros_domain() -> Result<u16> {
     domain_from_environment()
         .map_err(|message| Problem::new(message, "set it as your other nodes have it"))
 }
 
-pub(crate) fn join_ros(hub: &Arc<Hub>, domain: u16) -> Result<Worker> {
+pub fn join_ros(hub: &Arc<Hub>, domain: u16) -> Result<Worker> {
     start_ros2(Arc::clone(hub), domain).map_err(|error| {
         Problem::new(
             format!("cannot join ROS domain {domain}: {error}"),
@@ -127,12 +135,16 @@ pub(crate) struct ConnectOptions {
     /// That rig's token
     #[arg(long, value_name = "SECRET", env = "HIL_TOKEN", hide_env_values = true)]
     token: Option<String>,
-    /// The namespace that the rig must have [default: any]
+    /// What goes before every topic's name [default: none, or the served rig's]
     #[arg(long, value_name = "NAME")]
-    pub namespace: Option<Namespace>,
+    namespace: Option<Namespace>,
 }
 
 impl ConnectOptions {
+    pub fn namespace_of(&self, remote: Option<&Remote>) -> Namespace {
+        remote.map(Remote::namespace).or(self.namespace.as_ref()).cloned().unwrap_or_default()
+    }
+
     pub fn connect(&self) -> Result<Option<Remote>> {
         let Some(url) = &self.connect else { return Ok(None) };
         let token = self

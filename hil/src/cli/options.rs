@@ -1,15 +1,19 @@
 //! The options that several commands share.
 
 use std::num::NonZeroUsize;
-use std::path::Path;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 use clap::Args;
 
 use crate::error::{Problem, Result};
+use crate::files::{Decimal, Hints, PressureUnit};
 use crate::laws::{DEFAULT_LAW, Laws, NamedLaw};
+use crate::lengths::{LengthMap, maps_for};
+use crate::program::Playback;
 use crate::remote::Remote;
 use crate::rig::{DEFAULT_RIG, Rig, is_plant};
-use crate::run::Injection;
+use crate::run::{Injection, Run};
 use crate::serve::Description;
 
 #[derive(Debug, Args)]
@@ -30,8 +34,22 @@ impl RigOptions {
         self.seed.unwrap_or(1)
     }
 
+    pub fn seed_of(&self, remote: Option<&Remote>) -> u64 {
+        remote.map_or(self.seed(), |remote| remote.description.seed)
+    }
+
+    /// Of a served rig, a stand-in.
+    pub fn load_or_borrow(&self, default: &str, remote: Option<&Remote>) -> Result<Arc<Rig>> {
+        match remote {
+            Some(remote) => {
+                self.check_against(&remote.description).map(|()| Arc::clone(&remote.rig))
+            }
+            None => self.load_or(default).map(Arc::new),
+        }
+    }
+
     /// A served rig is as its server was told, so an option that says otherwise cannot be obeyed.
-    pub fn check_against(&self, served: &Description) -> Result<()> {
+    fn check_against(&self, served: &Description) -> Result<()> {
         let refuse = |what: String| {
             Err(Problem::new(what, "give that option to `hil serve`, and leave it out here"))
         };
@@ -78,15 +96,45 @@ impl LawOption {
         self.controller.as_deref().unwrap_or(DEFAULT_LAW)
     }
 
-    /// By default, the one that the served rig has on this channel.
-    pub fn served(&self, remote: &Remote, channel: usize) -> Result<NamedLaw> {
+    /// On a served rig, by default the one that it has on this channel.
+    pub fn find(&self, laws: &Laws, remote: Option<&Remote>, channel: usize) -> Result<NamedLaw> {
+        let Some(remote) = remote else { return laws.find(self.name()) };
         let name =
             self.controller.as_ref().unwrap_or(&remote.status.channels[channel - 1].controller);
         Laws::named(&remote.description.controllers).find(name)
     }
 }
 
-pub(crate) fn positive(text: &str) -> std::result::Result<f64, &'static str> {
+#[derive(Debug, Default, Args)]
+pub struct MapOptions {
+    /// A table of pressures and lengths, as from `teleop calibrate` [default: the rig file's bellows]
+    #[arg(long, value_name = "FILE")]
+    pub(super) map: Option<PathBuf>,
+    /// The unit of its pressures, where its header names none
+    #[arg(long, value_name = "UNIT", requires = "map")]
+    unit: Option<PressureUnit>,
+    /// Its decimal mark, where only numbers like 1,250 would show it
+    #[arg(long, value_name = "MARK", requires = "map")]
+    decimal: Option<Decimal>,
+}
+
+impl MapOptions {
+    fn hints(&self) -> Hints {
+        Hints { unit: self.unit, decimal: self.decimal, ..Hints::default() }
+    }
+
+    pub(super) fn maps(&self, run: &Run) -> Result<Vec<LengthMap>> {
+        maps_for(&run.rig, &run.channels, self.map.as_deref(), self.hints())
+    }
+
+    /// The options that say it, each with its value.
+    pub(super) fn flags(&self) -> Vec<(&'static str, String)> {
+        let map = self.map.iter().map(|path| ("map", path.display().to_string()));
+        map.chain(Playback { hints: self.hints(), ..Playback::default() }.flags()).collect()
+    }
+}
+
+pub fn positive(text: &str) -> std::result::Result<f64, &'static str> {
     text.parse().ok().filter(|number| (1e-9..=1e9).contains(number)).ok_or("give a number above 0")
 }
 

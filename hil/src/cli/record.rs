@@ -59,13 +59,13 @@ fn record(
     logbook: &mut Logbook,
     duration_s: f64,
 ) -> std::result::Result<(), String> {
-    let mut crier = Crier::after(&remote.status);
+    let mut crier = Crier::for_a_client(&remote.status);
     remote.listen().map_err(|fault: Incident| fault.message)?;
     while !interrupted() && logbook.duration_s < duration_s {
         match remote.poll() {
             Ok(rows) => logbook.add_rows(&rows).map_err(unwritable)?,
             // The server vented its rig before it went.
-            Err(_) if remote.status.state.has_stopped() => break,
+            Err(_) if remote.status.closing && remote.status.state.has_stopped() => break,
             Err(fault) => return Err(fault.message),
         }
         logbook.add_status(&remote.status);

@@ -1,7 +1,6 @@
 //! `hil run`.
 
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
 
 use clap::Args;
 
@@ -13,10 +12,12 @@ use crate::laws::Laws;
 use crate::metrics;
 use crate::program::{Drive, Playback, Program, Reference, play_afar, select_channels};
 use crate::remote::Remote;
+use crate::rig::DEFAULT_RIG;
 use crate::run::{Outcome, Recorder, Run, catch_signals};
 use crate::telemetry::TelemetryWriter;
 
 #[derive(Debug, Args)]
+#[command(mut_arg("faults", |faults| faults.conflicts_with("connect")))]
 pub(super) struct Arguments {
     /// `multi-step`, `sine:HZ[:KPA]`, `steps:KPA,KPA…[:SECONDS]`, a table of times and pressures, or a Ctrl-P trajectory
     #[arg(long, value_name = "REF", required_unless_present = "drive")]
@@ -55,10 +56,9 @@ pub(super) fn run(arguments: &Arguments, laws: &Laws) -> Result<Status> {
         )?;
     }
     catch_signals()?;
-    let namespace = remote.as_ref().map(Remote::namespace).or(arguments.server.namespace.as_ref());
+    let namespace = arguments.server.namespace_of(remote.as_ref());
     let is_live = remote.is_some() || !run.rig.is_virtual();
-    let create =
-        |path| TelemetryWriter::new(path, &namespace.cloned().unwrap_or_default(), is_live);
+    let create = |path| TelemetryWriter::new(path, &namespace, is_live);
     let recorder =
         Recorder::new(arguments.out.as_deref().map(create).transpose()?).announcing(true);
     let outcome = match (remote, &run.program) {
@@ -74,21 +74,12 @@ pub(super) fn run(arguments: &Arguments, laws: &Laws) -> Result<Status> {
     } else if outcome.timing.control_rate_hz > 0.0 {
         print(&outcome);
     }
-    if let Some(fault) = &outcome.fault {
-        warn!("fault: {fault}");
-    } else if outcome.interrupted {
-        warn!("interrupted at {:.3} s", outcome.timing.run_s);
-    }
+    outcome.tell_its_end();
     Ok(outcome.status())
 }
 
 fn plan(arguments: &Arguments, laws: &Laws, remote: Option<&Remote>) -> Result<Run> {
-    let rig = match remote {
-        Some(remote) => {
-            arguments.rig.check_against(&remote.description).map(|()| Arc::clone(&remote.rig))?
-        }
-        None => Arc::new(arguments.rig.load()?),
-    };
+    let rig = arguments.rig.load_or_borrow(DEFAULT_RIG, remote)?;
     let list = arguments.channels.as_deref();
     let (channels, program) = match &arguments.drive {
         Some(drive) => (
@@ -102,10 +93,8 @@ fn plan(arguments: &Arguments, laws: &Laws, remote: Option<&Remote>) -> Result<R
         .assign(&rig, list)?,
     };
     let faults = arguments.faults.parse(&rig)?;
-    let (law, seed) = match remote {
-        Some(remote) => (arguments.law.served(remote, channels[0])?, remote.description.seed),
-        None => (laws.find(arguments.law.name())?, arguments.rig.seed()),
-    };
+    let (law, seed) =
+        (arguments.law.find(laws, remote, channels[0])?, arguments.rig.seed_of(remote));
     let run = Run { law, rig, channels, program, seed, faults };
     run.check_faults()?;
     Ok(run)

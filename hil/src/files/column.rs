@@ -1,6 +1,6 @@
 //! What a column's heading says: `Pressure (psi)`, `time [ms]`, `p_bar`.
 
-use super::units::{PressureUnit, TimeUnit};
+use super::units::{LengthUnit, PressureUnit, TimeUnit};
 
 const TIME_NAMES: [&str; 11] = [
     "",
@@ -21,8 +21,8 @@ const QUALIFIERS: [&str; 9] =
 /// After one of these, `atm` is what the pressure is measured from.
 const FROM: [&str; 6] = ["rel", "relative", "to", "above", "over", "vs"];
 /// Units that show a column not to be a pressure, whatever `--unit` says.
-const OTHER_UNITS: [&str; 15] =
-    ["mm", "cm", "m", "ml", "l", "n", "v", "mv", "ma", "°c", "k", "°", "deg", "hz", "counts"];
+const OTHER_UNITS: [&str; 12] =
+    ["ml", "l", "n", "v", "mv", "ma", "°c", "k", "°", "deg", "hz", "counts"];
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(super) enum Unit {
@@ -30,6 +30,7 @@ pub(super) enum Unit {
     Time(TimeUnit),
     Gauge(PressureUnit),
     Absolute,
+    Length(LengthUnit),
     Percent,
     /// Two units, a scaled one, or one that is not known.
     Unclear,
@@ -114,6 +115,22 @@ impl Column {
         matches!(self.unit, Unit::Unstated | Unit::Percent)
     }
 
+    /// `None` if it names something else, or two units. `in` is a unit only where it ends the heading.
+    pub(super) fn length_unit(&self) -> Option<LengthUnit> {
+        let lower = self.heading.to_lowercase();
+        let words = words(&lower);
+        match (self.unit, &units_among(&words)[..]) {
+            (Unit::Length(unit), units)
+                if units.iter().filter(|unit| matches!(unit, Unit::Length(_))).count() == 1 =>
+            {
+                Some(unit)
+            }
+            (_, [] | [Unit::Other]) if words.last() == Some(&"in") => Some(LengthUnit::Inch),
+            (Unit::Unstated, []) => Some(LengthUnit::Mm),
+            _ => None,
+        }
+    }
+
     /// Whether it is nothing but a unit, as in a row of units under the names.
     pub(super) fn is_only_a_unit(&self) -> bool {
         self.name.is_empty() && self.unit != Unit::Unstated
@@ -171,6 +188,7 @@ fn unit_of(word: &str) -> Option<Unit> {
         .or(suffixed('a').map(|_| Unit::Absolute))
         .or(TimeUnit::named(word).map(Unit::Time))
         .or(matches!(word, "%" | "pct" | "percent").then_some(Unit::Percent))
+        .or(LengthUnit::named(word).map(Unit::Length))
         .or(OTHER_UNITS.contains(&word).then_some(Unit::Other))
 }
 

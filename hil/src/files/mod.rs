@@ -11,7 +11,9 @@ mod units;
 pub(crate) mod yaml;
 
 pub(crate) use numbers::Decimal;
-pub(crate) use output::{Output, cannot_write, csv_row, write_whole};
+pub use output::write_whole;
+pub(crate) use output::{Output, cannot_write, csv_row};
 pub(crate) use table::{Cells, Hints, MOST_LINES, MOST_TABLE_BYTES, Measured, Table};
 pub(crate) use text::{MEBIBYTE, Text};
-pub(crate) use units::{PressureUnit, TimeUnit};
+pub(crate) use units::TimeUnit;
+pub use units::{LengthUnit, PressureUnit};

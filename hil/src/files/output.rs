@@ -60,7 +60,11 @@ impl Output {
             .suffix(".partial")
             .permissions(existing.map_or(Permissions::from_mode(0o666), |file| file.permissions()))
             .tempfile_in(folder)
-            .map_err(|error| io::Error::from(error.kind()))?
+            // Its own message would name the draft.
+            .map_err(|error| match error.kind() {
+                io::ErrorKind::NotFound => io::Error::other("its folder does not exist"),
+                kind => kind.into(),
+            })?
             .into_parts();
         Ok(Self { file, target, draft: Some(draft) })
     }
@@ -94,7 +98,7 @@ impl Write for Output {
     }
 }
 
-pub(crate) fn write_whole(path: &Path, bytes: &[u8]) -> Result<()> {
+pub fn write_whole(path: &Path, bytes: &[u8]) -> Result<()> {
     let mut output = Output::create(path)?;
     output
         .write_all(bytes)

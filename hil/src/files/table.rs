@@ -9,7 +9,7 @@ use super::column::{Column, Unit};
 use super::header::Header;
 use super::numbers::{Decimal, Written, with_decimal_comma};
 use super::records::{Delimiter, starts_with_spreadsheet_error};
-use super::units::{PressureUnit, TimeUnit};
+use super::units::{LengthUnit, PressureUnit, TimeUnit};
 use super::{MEBIBYTE, Text};
 use crate::error::{Problem, Result};
 
@@ -158,12 +158,21 @@ impl Table {
                 format!("the unit of {what} is unclear"),
                 "name one known unit in the heading, with no factor, as in `Pressure (psi)`; docs/file-formats.md lists them",
             ),
-            (Unit::Time(_) | Unit::Percent | Unit::Other, _) => (
+            (Unit::Time(_) | Unit::Length(_) | Unit::Percent | Unit::Other, _) => (
                 format!("{what} is not named as a pressure"),
                 "remove the column, or end its name in a unit of pressure, as in `thumb_kpa`",
             ),
         };
         Err(self.header_problem(message, remedy))
+    }
+
+    /// With no unit, it is in mm.
+    pub fn length(&self, index: usize) -> Result<Measured<LengthUnit>> {
+        let unit = self.columns()[index].length_unit().ok_or_else(|| {
+            let message = format!("the unit of {} is unclear", self.describe(index));
+            self.header_problem(message, "name one of mm, cm, m and in, as in `length_mm`")
+        })?;
+        Ok(Measured { index, unit })
     }
 
     fn contradiction(&self, index: usize, option: &str) -> Problem {
@@ -263,6 +272,10 @@ impl Cells<'_> {
 
     pub fn kpa(&self, column: Measured<PressureUnit>) -> Result<f64> {
         self.number(column.index).map(|value| column.unit.to_kpa(value))
+    }
+
+    pub fn millimetres(&self, column: Measured<LengthUnit>) -> Result<f64> {
+        self.number(column.index).map(|value| column.unit.to_millimetres(value))
     }
 
     pub fn is_empty(&self, column: usize) -> bool {

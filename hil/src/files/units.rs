@@ -3,7 +3,7 @@
 use clap::ValueEnum;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, ValueEnum)]
-pub(crate) enum PressureUnit {
+pub enum PressureUnit {
     Kpa,
     Psi,
     Bar,
@@ -54,7 +54,7 @@ impl PressureUnit {
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, ValueEnum)]
-pub(crate) enum TimeUnit {
+pub enum TimeUnit {
     #[value(aliases = ["sec", "secs", "second", "seconds"])]
     S,
     #[value(aliases = ["msec", "msecs", "millis", "milliseconds"])]
@@ -89,4 +89,26 @@ impl TimeUnit {
 /// 1.1 bar must not come out a rounding above a limit of 110 kPa.
 fn tidy(value: f64) -> f64 {
     if value.abs() < 1e7 { (value * 1e8).round() / 1e8 } else { value }
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, ValueEnum)]
+pub enum LengthUnit {
+    #[value(aliases = ["millimetres", "millimeters"])]
+    Mm,
+    #[value(aliases = ["centimetres", "centimeters"])]
+    Cm,
+    #[value(aliases = ["metres", "meters"])]
+    M,
+    #[value(alias = "inches")]
+    Inch,
+}
+
+impl LengthUnit {
+    pub fn named(name: &str) -> Option<Self> {
+        Self::from_str(name, true).ok()
+    }
+
+    pub fn to_millimetres(self, value: f64) -> f64 {
+        tidy(value * [1.0, 10.0, 1e3, 25.4][self as usize])
+    }
 }

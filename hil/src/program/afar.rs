@@ -28,8 +28,9 @@ pub(crate) fn play_afar(run: &Run, signals: &[Signal], session: &mut RemoteSessi
             signal.at(Some(tick as f64 / hz).filter(|time_s| *time_s <= duration_s)?);
         Some([kpa.0, slope.0.clamp(f64::MIN, f64::MAX)])
     };
+    session.claim(run.channels.clone())?;
     session.first_tick = session.tick + ticks(LEAD_S);
-    let (mut sent, mut send_at, mut faults) = (0, 0, run.faults.clone());
+    let (mut sent, mut send_at) = (0, 0);
     let (mut strayed, mut is_over) = (None, false);
     while session.is_running() && strayed.is_none() && !is_over {
         let wanted = (session.tick + ticks(AHEAD_S)).saturating_sub(session.first_tick);
@@ -46,11 +47,7 @@ pub(crate) fn play_afar(run: &Run, signals: &[Signal], session: &mut RemoteSessi
             (sent, send_at) =
                 (part.end, if part.end < wanted { 0 } else { session.tick + ticks(SEND_EVERY_S) });
         }
-        let is_due = |at: Duration| session.first_tick + ticks(at.as_secs_f64()) <= session.tick;
-        for due in faults.extract_if(.., |fault| is_due(fault.at)).collect::<Vec<_>>() {
-            let channel = due.channel.or(run.channels.first().copied());
-            session.remote.request(&Request::Inject { fault: due.fault.to_string(), channel })?;
-        }
+
         session.poll(Duration::from_millis(20), |index, row: &mut Row| {
             is_over |= row.time_s > duration_s;
             let is_ours =
@@ -63,8 +60,7 @@ pub(crate) fn play_afar(run: &Run, signals: &[Signal], session: &mut RemoteSessi
             counts
         })?;
     }
-    let message =
-        "the rig left the reference: another client took the channel, or the network stalled";
+    let message = "the rig left the reference: another client took or released the channel, or the network stalled";
     strayed.map_or(Ok(()), |number| {
         Err(Incident {
             channel: Some(number),

@@ -52,6 +52,8 @@ const LAMBDA: Number = Number(1e-3, 1e4);
 const PASCAL_GAIN: Number = Number(0.0, 1e9);
 const BOUNDARY_LAYER: Number = Number(1e-3, 1e9);
 const SLOW_TIME: Time = Time(Number(0.1, 1e5), 1e9);
+const PLATE: Number = Number(100.0, 5e3);
+const BELLOWS_RADIUS: Number = Number(5.0, 1e3);
 const ROOM: Number = Number(50.0, 120.0);
 const SENSOR_SUPPLY: Number = Number(2.0, 5.5);
 const VALVES: OneOf<ValveModel> =
@@ -105,6 +107,11 @@ pub(super) const KEYS: &[Key] = keys! {
     Channel "model.spool_inflate": Spool(Mode::Inflate) => (control.model), "opening by percent duty: a cubic, constant term first, or rows of [duty, opening]";
     Channel "model.spool_deflate": Spool(Mode::Deflate) => (control.model), "the same while deflating";
 
+    Rig "plate.diagonal_mm": PLATE => (plate.diagonal.0), "what hil balance believes of its square plate, like all of this table";
+    Rig "plate.bellows_radius_mm": BELLOWS_RADIUS => (plate.bellows_radius.0), "from its centre to each bellows";
+    Rig "plate.level_kpa": Number(-120.0, 300.0) => (plate.level_pressure.0), "the bellows' pressure while it is level";
+    Rig "plate.max_tilt_deg": Number(0.1, 30.0) => (plate.most_tilt.0), "";
+
     Channel "gains.hysteresis_kpa": Number(0.0, 15.0) => (gains.hysteresis.0), "the error at which the mode switches";
     Channel "gains.pid.inflate.kp": GAIN => (gains.pid.inflate.kp), "percent duty per kPa";
     Channel "gains.pid.inflate.ki": GAIN => (gains.pid.inflate.ki), "per kPa·s";
@@ -128,6 +135,10 @@ pub(super) const KEYS: &[Key] = keys! {
     Channel "gains.adaptive.early_switch_kpa": Number(0.0, 15.0) => (gains.adaptive.switch_early_at.0), "the same, if holding the reference takes the other mode";
     Channel "gains.estimator.noise_kpa": Number(0.05, 10.0) => (gains.estimator.noise.0), "a sample's standard deviation, for adaptive and both MPCs";
     Channel "gains.estimator.learning": Number(0.0, 5.0) => (gains.estimator.learning), "scales how fast they learn; 0 keeps to the model";
+    Rig "gains.ball.kp": GAIN => (plate.kp), "the ball's acceleration in cm/s², per cm of error";
+    Rig "gains.ball.ki": GAIN => (plate.ki), "per cm·s";
+    Rig "gains.ball.kd": GAIN => (plate.kd), "per cm/s";
+    Rig "gains.ball.delay_ms": Time(Number(0.0, 1e3), 1e6) => (plate.delay), "the camera's and the plate's together; a path is led by this much";
 
     Channel "plant.flow_scale": Number(0.0, 100.0) => (plant.flow_scale), "multiplies c_po and c_on; no plant key reaches the controller";
     Channel "plant.leak_scale": Number(0.0, 1e3) => (plant.leak_scale), "multiplies c_oa and c_ao";
@@ -169,6 +180,18 @@ pub(super) const KEYS: &[Key] = keys! {
     Channel "plant.sensor.gain_error_pct": Number(-50.0, 50.0) => (plant.sensor.gain_error.0), "how much too large a gauge pressure reads";
     Channel "plant.sensor.lag_ms": Time(Number(0.0, 1e3), 1e6) => (plant.sensor.lag), "the time constant of the tube and the sensor together";
     Channel "plant.sensor.supply_v": SENSOR_SUPPLY => (plant.sensor.supply.0), "";
+
+    Rig "plant.plate.diagonal_mm": PLATE => (ball_plate.diagonal.0), "for hil balance, like the camera";
+    Rig "plant.plate.bellows_radius_mm": BELLOWS_RADIUS => (ball_plate.bellows_radius.0), "";
+    Rig "plant.plate.collapsed_height_mm": Number(1.0, 1e3) => (ball_plate.collapsed_height.0), "the bellows' height at a length of 0";
+    Rig "plant.plate.table_slope_deg": Number(-10.0, 10.0) => (ball_plate.table_slope.0), "down towards the corner at +x and +y";
+    Rig "plant.plate.resonance_hz": Number(0.1, 50.0) => (ball_plate.resonance.0), "at which it rocks on its bellows";
+    Rig "plant.plate.rolling_friction": Number(0.0, 1.0) => (ball_plate.rolling_friction), "the slope that just keeps the ball rolling";
+
+    Rig "plant.camera.rate_hz": Number(1.0, 1e3) => (ball_plate.frame_rate.0), "";
+    Rig "plant.camera.noise_mm": Number(0.0, 100.0) => (ball_plate.camera_noise.0), "the standard deviation of each coordinate";
+    Rig "plant.camera.latency_ms": Time(Number(0.0, 2e3), 1e6) => (ball_plate.camera_latency), "from a frame's exposure to its result";
+    Rig "plant.camera.dropped_pct": Number(0.0, 100.0) => (ball_plate.dropped_frames.0), "the frames that give no result";
 
     OneChannel "wiring.bus": Whole(1, MOST_CHANNELS as i64) => (bus_number), "counting from 1";
     OneChannel "wiring.pwm_address": Address::Pwm => (control.wiring.pwm_address), "";

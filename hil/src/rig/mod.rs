@@ -26,7 +26,7 @@ pub(crate) const DEFAULT_RIG: &str = "syringe";
 
 /// Whether a key tunes a rig, as opposed to saying what it consists of.
 pub(crate) fn is_tuning(key: &str) -> bool {
-    ["gains.", "model.", "limits.", "plant."].iter().any(|table| key.starts_with(table))
+    ["gains.", "model.", "limits.", "plant.", "plate."].iter().any(|table| key.starts_with(table))
 }
 
 /// Whether a key, a channel's or the rig's, describes the virtual plant.

@@ -3,7 +3,9 @@
 use std::time::Duration;
 
 use bipneu_controller::{ChannelSetup, Gains, Hertz, Millilitres, Rates};
-use bipneu_virtual_plant::{ChannelConfig, LoadKind, PlantConfig};
+use bipneu_virtual_plant::{BallPlateConfig, ChannelConfig, LoadKind, PlantConfig};
+
+use crate::balance::PlateSettings;
 
 /// The `bus.device` of a rig that is emulated.
 pub(crate) const VIRTUAL: &str = "virtual";
@@ -28,6 +30,8 @@ pub(crate) struct Settings {
     /// What all virtual channels share; its own list of channels is not used.
     pub world: PlantConfig,
     pub plant: ChannelConfig,
+    pub plate: PlateSettings,
+    pub ball_plate: BallPlateConfig,
 }
 
 #[derive(Debug, Clone)]
@@ -63,6 +67,8 @@ impl Default for Settings {
             fitted_volume: Millilitres(20.0),
             world,
             plant: ChannelConfig::default(),
+            plate: PlateSettings::default(),
+            ball_plate: BallPlateConfig::default(),
         }
     }
 }

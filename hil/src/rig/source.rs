@@ -23,7 +23,8 @@ macro_rules! presets {
     };
 }
 
-pub(crate) const PRESETS: &[Preset] = presets!["paper", "syringe", "bellows", "full", "lab", "pi"];
+pub(crate) const PRESETS: &[Preset] =
+    presets!["paper", "syringe", "bellows", "full", "lab", "ball-plate", "pi"];
 
 impl Preset {
     pub fn named(name: &str) -> Option<&'static Self> {

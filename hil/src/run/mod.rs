@@ -121,27 +121,31 @@ impl Run {
 
     /// The command line that repeats it.
     pub fn replay(&self) -> String {
+        let (first, playback) = match &self.program {
+            Program::Track { name, playback, .. } => (Some(("reference", name.clone())), *playback),
+            Program::Drive(drive) => (
+                Some(("drive", drive.name.clone())),
+                Playback { hints: drive.hints, ..Playback::default() },
+            ),
+            Program::Scripted => (None, Playback::default()),
+        };
+        self.command_line("run", first.into_iter().chain(playback.flags()).collect())
+    }
+
+    /// That of a command with these `flags` of its own.
+    pub fn command_line(&self, command: &str, flags: Vec<(&str, String)>) -> String {
         let program = std::env::args_os()
             .next()
             .map_or("hil".into(), |program| program.to_string_lossy().into_owned());
-        let mut words = vec![program, "run".to_owned()];
+        let mut words = vec![program, command.to_owned()];
         let mut flag =
             |name: &str, value: &str| words.extend([format!("--{name}"), value.to_owned()]);
         flag("rig", &self.rig.name);
         self.rig.flags().for_each(|setting| flag("set", setting));
-        let playback = match &self.program {
-            Program::Track { name, playback, .. } => {
-                flag("controller", &self.law.name);
-                flag("reference", name);
-                *playback
-            }
-            Program::Drive(drive) => {
-                flag("drive", &drive.name);
-                Playback { hints: drive.hints, ..Playback::default() }
-            }
-            Program::Scripted => Playback::default(),
-        };
-        playback.flags().for_each(|(name, value)| flag(name, &value));
+        if !matches!(self.program, Program::Drive(_)) {
+            flag("controller", &self.law.name);
+        }
+        flags.iter().for_each(|(name, value)| flag(name, value));
         flag("channels", &self.channels.iter().map(usize::to_string).collect::<Vec<_>>().join(","));
         self.faults.iter().for_each(|fault| flag("fault", &fault.to_string()));
         flag("seed", &self.seed.to_string());

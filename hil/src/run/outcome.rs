@@ -1,6 +1,7 @@
 //! What a run came to. Its serialisation is `hil run --json`.
 
 use std::borrow::Cow;
+use std::collections::BTreeMap;
 use std::fmt;
 
 use bipneu_controller::{Event, Fault};
@@ -138,6 +139,12 @@ pub(crate) struct Outcome {
     pub interrupted: bool,
     pub channels: Vec<ChannelMetrics>,
     pub timing: Timing,
+    /// An application's own, by their JSON keys. NaN is null there.
+    #[serde(flatten)]
+    pub figures: BTreeMap<&'static str, f64>,
+    /// An application's own, as SVG.
+    #[serde(skip)]
+    pub picture: Option<String>,
     /// In the order of `channels`; empty on a physical rig.
     #[serde(skip)]
     pub truths: Vec<Truth>,
@@ -154,6 +161,15 @@ impl Outcome {
         let spreads = self.channels.iter().map(spread).collect::<Option<Vec<_>>>()?;
         spreads.into_iter().max_by(|a, b| a.1.mean.total_cmp(&b.1.mean))
     }
+    /// On the terminal, unless it ran to its end.
+    pub fn tell_its_end(&self) {
+        if let Some(fault) = &self.fault {
+            warn!("fault: {fault}");
+        } else if self.interrupted {
+            warn!("interrupted at {:.3} s", self.timing.run_s);
+        }
+    }
+
     pub fn status(&self) -> Status {
         match (&self.fault, self.interrupted) {
             (Some(_), _) => Status::RigFault,

@@ -139,6 +139,8 @@ impl<'a> Recorder<'a> {
                 law_us,
                 real_time_priority: ending.real_time_priority,
             },
+            figures: Default::default(),
+            picture: None,
             truths: ending.truths,
         }
     }

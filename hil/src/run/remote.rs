@@ -27,6 +27,7 @@ pub(crate) struct RemoteSession<'a, 'b> {
     /// Each channel's latest row, in the run's time.
     pub rows: Vec<Row>,
     ending: Ending,
+
     ticks_run: u64,
     events_seen: u64,
     last_row: Instant,
@@ -50,6 +51,7 @@ impl Run {
             tick: 0,
             rows: self.channels.iter().map(|&channel| Row { channel, ..Row::default() }).collect(),
             ending: Ending::default(),
+
             ticks_run: 0,
             last_row: Instant::now(),
         };
@@ -60,15 +62,15 @@ impl Run {
 
 impl RemoteSession<'_, '_> {
     fn conduct(mut self, script: &mut dyn FnMut(&mut RemoteSession) -> Step) -> Ending {
-        let laws = match self.take_channels() {
-            Ok(Some(laws)) => laws,
-            Ok(None) => return self.ending,
+        match self.wait_for_channels() {
+            Ok(()) if self.ending.interrupted => return self.ending,
+            Ok(()) => {}
             Err(fault) => return Ending::at_start(Incident { time_s: 0.0, ..fault }),
-        };
+        }
         let missed_before = self.remote.status.timing.missed_deadlines;
         let played = script(&mut self);
         let is_lost = played.as_ref().is_err_and(|fault| fault.kind == "connection-lost");
-        let closed = if is_lost { Ok(()) } else { self.close(&laws) };
+        let closed = if is_lost { Ok(()) } else { self.close() };
         let status = &self.remote.status;
         // The rig's own fault is the cause of whatever else went wrong.
         let shutdown = (!status.state.takes_commands())
@@ -91,9 +93,8 @@ impl RemoteSession<'_, '_> {
         Incident { time_s: incident.time_s.max(0.0), ..incident }
     }
 
-    /// Waits for them to be free and vented, and gives them fresh laws. Returns the laws that they
-    /// had, unless a signal came first.
-    fn take_channels(&mut self) -> Step<Option<Vec<(usize, String)>>> {
+    /// Until they are free and vented, or a signal comes.
+    fn wait_for_channels(&mut self) -> Step {
         self.remote.listen()?;
         let (asked, mut has_told) = (Instant::now(), false);
         loop {
@@ -101,15 +102,14 @@ impl RemoteSession<'_, '_> {
             let is_current = self.poll(Duration::from_millis(20), |_, _| true)?;
             if interrupted() {
                 self.ending.interrupted = true;
-                return Ok(None);
+                return Ok(());
             }
             let status = &self.remote.status;
-            let ours = status
+            let mut ours = status
                 .channels
                 .iter()
                 .filter(|channel| self.run.channels.contains(&channel.channel));
-            let taken =
-                ours.clone().find_map(|channel| Some((channel.channel, channel.client.as_ref()?)));
+            let taken = ours.find_map(|channel| Some((channel.channel, channel.client.as_ref()?)));
 
             if let Some(fault) = &status.fault {
                 return Err(Incident {
@@ -121,12 +121,8 @@ impl RemoteSession<'_, '_> {
                 && taken.is_none()
                 && self.is_at_rest()
             {
-                let laws =
-                    ours.map(|channel| (channel.channel, channel.controller.clone())).collect();
-                let (name, channels) = (self.run.law.name.clone(), Some(self.run.channels.clone()));
-                self.remote.request(&Request::Controller { name, channels })?;
-                self.events_seen = self.remote.status.event_count;
-                return Ok(Some(laws));
+                self.events_seen = status.event_count;
+                return Ok(());
             }
             let why = taken.map_or("the rig is not ready".to_owned(), |(number, client)| {
                 format!("channel {number} is commanded by {client}")
@@ -146,8 +142,29 @@ impl RemoteSession<'_, '_> {
         }
     }
 
+    /// Gives these channels the run's law, afresh, for as long as the run holds them.
+    pub fn claim(&mut self, channels: Vec<usize>) -> Step {
+        self.remote.request(&Request::Claim { channels, controller: self.run.law.name.clone() })
+    }
+
     fn is_at_rest(&self) -> bool {
         self.rows.iter().all(|row| row.at_rest)
+    }
+
+    /// Two clients that fight over a channel would shake it.
+    pub fn require_held(&self, number: usize) -> Step {
+        let status = &self.remote.status;
+        let message =
+            match status.channels.get(number - 1).and_then(|channel| channel.client.as_ref()) {
+                Some(client) if *client == self.remote.name => return Ok(()),
+                Some(client) => format!("{client} took the channel"),
+                None => "the channel was released, by a client or because the network stalled"
+                    .to_owned(),
+            };
+        Err(Incident {
+            channel: Some(number),
+            ..Incident::new("reference-lost", status.time_s, message)
+        })
     }
 
     /// Whether the script should go on.
@@ -184,6 +201,7 @@ impl RemoteSession<'_, '_> {
             self.rows[index] = row;
         }
         self.take_events();
+
         let now_s = self.remote.status.time_s;
         let trouble = |kind, message: &str| Err(Incident::new(kind, now_s, message));
         if !rows.is_empty() {
@@ -214,8 +232,8 @@ impl RemoteSession<'_, '_> {
         }
     }
 
-    /// Records the return to 0 kPa, and gives the channels their old laws back.
-    fn close(&mut self, laws: &[(usize, String)]) -> Step {
+    /// Records the return to 0 kPa.
+    fn close(&mut self) -> Step {
         self.remote.request(&Request::Release { channels: None })?;
         let (asked, mut still_from_s) = (Instant::now(), None);
         let mut closing = |_: usize, row: &mut Row| {
@@ -239,10 +257,6 @@ impl RemoteSession<'_, '_> {
                 still_from_s.get_or_insert(self.tick as f64 / self.hz());
             }
         }
-        let ours = &self.run.law.name;
-        laws.iter().filter(|(_, name)| name != ours).try_for_each(|(number, name)| {
-            self.remote
-                .request(&Request::Controller { name: name.clone(), channels: Some(vec![*number]) })
-        })
+        Ok(())
     }
 }

@@ -49,9 +49,7 @@ impl Description {
         rig.common.rates.control =
             Hertz(Some(self.control_hz).filter(|hz| (1.0..=1e4).contains(hz))?);
         rig.common.command_timeout = Duration::try_from_secs_f64(self.timeout_s).ok()?;
-        // These two decide which faults can be injected.
-        rig.common.emergency_stop_line =
-            self.faults.iter().any(|name| name == Fault::EmergencyStop.name()).then_some(0);
+
         if !self.is_virtual {
             rig.buses[0].bus.device.clear();
         }

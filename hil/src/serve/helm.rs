@@ -40,6 +40,8 @@ pub(super) struct Pulse {
     pub state: RigState,
     pub tick: u64,
     pub fault: Option<Arc<Incident>>,
+    /// The latest sample of the fault's channel.
+    pub pressure_at_fault: Kpa,
     pub timing: LiveTiming,
 }
 
@@ -164,6 +166,8 @@ impl Helm {
         if pulse.fault.is_none() {
             pulse.fault = session.fault().map(|fault| Arc::new(fault.clone().later_by(started_s)));
         }
+        let sample = || session.rows[pulse.fault.as_ref()?.channel? - 1].measured;
+        pulse.pressure_at_fault = sample().unwrap_or(pulse.pressure_at_fault);
         pulse.state = match session.state() {
             State::Running if pulse.fault.is_none() => RigState::Running,
             State::HoldingStuckValve => RigState::HoldingStuckValve,
@@ -188,6 +192,7 @@ impl Helm {
         if is_cleared {
             self.pulse = Pulse { tick: self.pulse.tick, ..Pulse::default() };
             self.pulses.write(self.pulse.clone());
+            self.flags.first_tick.store(self.pulse.tick, SeqCst);
             self.errands.try_iter().for_each(drop);
             self.flags.clear.store(false, SeqCst);
         }

@@ -21,15 +21,15 @@ const STATUS_EVERY: Duration = Duration::from_millis(100);
 const REFUSALS_EVERY: Duration = Duration::from_secs(2);
 
 /// Publishes the rows.
-pub(super) struct RowHerald<'a> {
-    hub: &'a Hub,
-    desk: &'a Desk,
+pub(super) struct RowHerald {
+    hub: Arc<Hub>,
+    desk: Arc<Desk>,
     frame: Frame,
     published_s: f64,
 }
 
-impl<'a> RowHerald<'a> {
-    pub fn new(hub: &'a Hub, desk: &'a Desk) -> Self {
+impl RowHerald {
+    pub fn new(hub: Arc<Hub>, desk: Arc<Desk>) -> Self {
         Self { hub, desk, frame: Frame::default(), published_s: f64::NEG_INFINITY }
     }
 
@@ -63,7 +63,7 @@ impl StatusHerald {
     pub fn look(&mut self, hub: &Hub, desk: &Desk) {
         if let Some(error) = desk.recordings.standing_error().filter(|_| !self.has_lost_recording) {
             self.has_lost_recording = true;
-            desk.note(Incident::new("telemetry-lost", self.last.time_s, error));
+            desk.books().note(Incident::new("telemetry-lost", self.last.time_s, error));
         }
         let status = desk.status();
         if status.is_news_after(&self.last)
@@ -88,10 +88,10 @@ pub(crate) struct Crier {
 }
 
 impl Crier {
-    /// It does not tell what was old news in `status`.
-    pub fn after(status: &RigStatus) -> Self {
+    /// It tells neither the events that `status` already has, nor any refusal.
+    pub fn for_a_client(status: &RigStatus) -> Self {
         let last = RigStatus { fault: None, ..status.clone() };
-        Self { refusals_told: last.refused_count, last, last_refusal: None }
+        Self { refusals_told: u64::MAX, last, last_refusal: None }
     }
 
     pub fn tell(&mut self, status: &RigStatus) {
@@ -111,8 +111,7 @@ impl Crier {
                 "refused {} from {}: {}{others}",
                 refusal.what, refusal.client, refusal.reason
             );
-            // It quotes a stranger's text.
-            warn!("{}", line.replace(char::is_control, " "));
+            warn!("{}", crate::console::harmless(&line));
             (self.refusals_told, self.last_refusal) = (status.refused_count, Some(Instant::now()));
         }
         self.last = status.clone();

@@ -3,6 +3,7 @@
 //! The [`desk`] checks what clients send, and posts orders. The [`helm`] carries those out on the
 //! control thread. The [`herald`] publishes what comes of them.
 
+mod books;
 mod description;
 mod desk;
 mod helm;
@@ -39,6 +40,7 @@ pub(crate) struct Server {
     helm: Helm,
     flags: Arc<Flags>,
     desk: Arc<Desk>,
+    herald: RowHerald,
     pub hub: Arc<Hub>,
 }
 
@@ -56,7 +58,8 @@ impl Server {
         let desk =
             Arc::new(Desk::new(&run, laws, lines, Recordings::new(folder, record, namespace)?));
         let hub = Arc::new(Hub::new("bipneu", namespace, &Topic::SERVED, desk.clone()));
-        Ok(Self { run, helm, flags, desk, hub })
+        let herald = RowHerald::new(Arc::clone(&hub), Arc::clone(&desk));
+        Ok(Self { run, helm, flags, desk, herald, hub })
     }
 
     /// Until a signal, unless the rig does not start at all.
@@ -115,15 +118,15 @@ impl Server {
     }
 
     fn run_until_cleared(&mut self) -> Option<Incident> {
-        let Self { run, helm, flags, desk, hub } = self;
+        let Self { run, helm, flags, desk, herald, .. } = self;
         let started_s = || flags.first_tick.load(SeqCst) as f64 / run.rig.common.rates.control.0;
-        let mut herald = RowHerald::new(hub, desk);
+
         let mut publish = |index: usize, row: &Row| {
             let row = Row { time_s: row.time_s + started_s(), ..*row };
             herald.add(&row.rounded(), index + 1 == run.channels.len());
         };
-        let note = |event: &Incident| desk.note(event.clone().later_by(started_s()));
-        let mut laws = desk.laws();
+        let note = |event: &Incident| desk.books().note(event.clone().later_by(started_s()));
+        let mut laws = desk.books().fresh_laws();
         let mut script = |session: &mut Session| {
             laws.drain(..).enumerate().for_each(|(index, law)| session.replace_law(index, law));
             helm.steer(session)

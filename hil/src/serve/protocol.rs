@@ -8,7 +8,15 @@ use crate::run::Incident;
 #[serde(tag = "action", rename_all = "kebab-case", deny_unknown_fields)]
 pub(crate) enum Request {
     Describe {},
-    Clear {},
+    Clear {
+        #[serde(default)]
+        air_is_cut: bool,
+    },
+    /// Takes channels that are free, with a fresh law that lasts for as long as the sender has them.
+    Claim {
+        channels: Vec<usize>,
+        controller: String,
+    },
     /// With no channels, the sender's own.
     Release {
         channels: Option<Vec<usize>>,
@@ -97,6 +105,8 @@ pub(crate) struct RigStatus {
     pub state: RigState,
     /// Of the last tick.
     pub time_s: f64,
+    /// Whether the server has been told to end.
+    pub closing: bool,
     pub emergency_stop: bool,
     pub fault: Option<Incident>,
     /// The latest, oldest first, and how many there have been.

@@ -4,7 +4,7 @@ use std::fs::File;
 use std::io;
 use std::path::{Path, PathBuf};
 use std::sync::mpsc::{SyncSender, TrySendError, sync_channel};
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
 use std::thread::JoinHandle;
 
 use bipneu_link::unstable::Namespace;
@@ -27,17 +27,23 @@ pub(super) enum Entry {
 
 #[derive(Debug)]
 struct Take {
-    path: PathBuf,
+    /// Known once its thread has made the file.
+    path: Arc<OnceLock<PathBuf>>,
     entries: Option<SyncSender<Entry>>,
     writer: Option<JoinHandle<io::Result<()>>>,
     error: Option<String>,
 }
 
 impl Take {
-    fn start(path: &Path, namespace: &Namespace) -> Result<Self, Problem> {
-        let mut logbook = Logbook::create(path, namespace)?;
-        let (entries, backlog) = sync_channel(BACKLOG);
+    /// `open` is called on the new thread.
+    fn start(
+        open: impl FnOnce() -> io::Result<(PathBuf, Logbook)> + Send + 'static,
+    ) -> Result<Self, Problem> {
+        let ((entries, backlog), path) = (sync_channel(BACKLOG), Arc::<OnceLock<_>>::default());
+        let known = Arc::clone(&path);
         let writer = std::thread::Builder::new().name("recording".to_owned()).spawn(move || {
+            let (path, mut logbook) = open()?;
+            known.get_or_init(|| path);
             for entry in backlog {
                 match entry {
                     Entry::Rows(rows) => logbook.add_rows(&rows)?,
@@ -49,7 +55,7 @@ impl Take {
         let writer = writer.map_err(|error| {
             Problem::new(format!("cannot record: {error}"), "check the limit on processes")
         })?;
-        Ok(Self { path: path.into(), entries: Some(entries), writer: Some(writer), error: None })
+        Ok(Self { path, entries: Some(entries), writer: Some(writer), error: None })
     }
 
     fn add(&mut self, entry: &Entry) {
@@ -81,7 +87,13 @@ impl Take {
             (.., Some(_)) => RecordingState::Saving,
             _ => RecordingState::Saved,
         };
-        let name = self.path.file_name().unwrap_or_default().to_string_lossy().into_owned();
+        let name = self
+            .path
+            .get()
+            .and_then(|path| path.file_name())
+            .unwrap_or_default()
+            .to_string_lossy()
+            .into_owned();
         RecordingStatus { name, state, error: self.error.clone() }
     }
 }
@@ -106,7 +118,11 @@ impl Recordings {
         standing: Option<&Path>,
         namespace: &Namespace,
     ) -> Result<Self, Problem> {
-        let standing = standing.map(|path| Take::start(path, namespace)).transpose()?;
+        let start = |path: &Path| {
+            let opened = (path.to_owned(), Logbook::create(path, namespace)?);
+            Take::start(|| Ok(opened))
+        };
+        let standing = standing.map(start).transpose()?;
         let takes = Mutex::new(Takes { standing, ..Takes::default() });
         Ok(Self { folder: folder.into(), namespace: namespace.clone(), takes })
     }
@@ -120,31 +136,23 @@ impl Recordings {
         standing.iter_mut().chain(asked_for).for_each(|take| take.add(entry));
     }
 
-    /// Returns its name. Clients never choose a path, and no file is replaced.
-    pub fn start(&self, format: Format) -> Result<String, String> {
-        if self.takes().asked_for.iter().any(|take| take.writer.is_some()) {
+    pub fn start(&self, format: Format) -> Result<(), String> {
+        let listed = &mut self.takes().asked_for;
+        if listed.iter().any(|take| take.writer.is_some()) {
             return Err("a recording is under way, or still being saved".to_owned());
         }
-        let path = self
-            .claim_a_name(format)
-            .map_err(|error| format!("cannot write to {}: {error}", self.folder.display()))?;
-        let mut take = Take::start(&path, &self.namespace).map_err(Problem::sentence)?;
-        let (name, listed) = (take.status().name, &mut self.takes().asked_for);
+        let (folder, namespace) = (self.folder.clone(), self.namespace.clone());
+        let take = Take::start(move || {
+            let path = claim_a_name(&folder, format).map_err(|error| {
+                io::Error::other(format!("cannot write to {}: {error}", folder.display()))
+            })?;
+            let logbook = Logbook::create(&path, &namespace)
+                .map_err(|problem| io::Error::other(problem.message))?;
+            Ok((path, logbook))
+        });
         listed.drain(..listed.len().saturating_sub(MOST_LISTED - 1));
-        listed.push(take);
-        Ok(name)
-    }
-
-    fn claim_a_name(&self, format: Format) -> io::Result<PathBuf> {
-        std::fs::create_dir_all(&self.folder)?;
-        let number_of = |entry: std::fs::DirEntry| -> Option<u32> {
-            entry.path().file_stem()?.to_str()?.strip_prefix("recording-")?.parse().ok()
-        };
-        let last =
-            std::fs::read_dir(&self.folder)?.flatten().filter_map(number_of).max().unwrap_or(0);
-        let ending = if format == Format::Mcap { "mcap" } else { "csv" };
-        let path = self.folder.join(format!("recording-{:03}.{ending}", u64::from(last) + 1));
-        File::create_new(&path).map(|_| path)
+        listed.push(take.map_err(Problem::sentence)?);
+        Ok(())
     }
 
     pub fn stop(&self) -> Result<(), String> {
@@ -158,9 +166,13 @@ impl Recordings {
     }
 
     pub fn saved(&self, name: &str) -> Option<PathBuf> {
-        let is_it =
-            |take: &&Take| take.writer.is_none() && take.path.file_name() == Some(name.as_ref());
-        self.takes().asked_for.iter().find(is_it).map(|take| take.path.clone())
+        let takes = self.takes();
+        let mut paths = takes
+            .asked_for
+            .iter()
+            .filter(|take| take.writer.is_none())
+            .filter_map(|take| take.path.get());
+        paths.find(|path| path.file_name() == Some(name.as_ref())).cloned()
     }
 
     /// Why `--record` has failed, if it has.
@@ -174,4 +186,16 @@ impl Recordings {
         let Takes { standing, asked_for } = &mut *self.takes();
         standing.iter_mut().chain(asked_for).for_each(Take::end);
     }
+}
+
+/// Clients never choose a path, and no file is replaced.
+fn claim_a_name(folder: &Path, format: Format) -> io::Result<PathBuf> {
+    std::fs::create_dir_all(folder)?;
+    let number_of = |entry: std::fs::DirEntry| -> Option<u32> {
+        entry.path().file_stem()?.to_str()?.strip_prefix("recording-")?.parse().ok()
+    };
+    let last = std::fs::read_dir(folder)?.flatten().filter_map(number_of).max().unwrap_or(0);
+    let ending = if format == Format::Mcap { "mcap" } else { "csv" };
+    let path = folder.join(format!("recording-{:03}.{ending}", u64::from(last) + 1));
+    File::create_new(&path).map(|_| path)
 }

@@ -9,6 +9,7 @@ use bipneu_link::unstable::Peer;
 use super::order::{Order, Plan, Point};
 use super::protocol::Schedule;
 use super::stream::Stream;
+use crate::laws::NamedLaw;
 use crate::rig::Rig;
 
 /// How far ahead a schedule may reach.
@@ -19,6 +20,8 @@ struct Post {
     order: Order,
     client: Option<Peer>,
     stream: Stream,
+    /// The law of the client's claim.
+    law: Option<NamedLaw>,
 }
 
 #[derive(Debug)]
@@ -38,6 +41,33 @@ impl Roster {
 
     pub fn client_of(&self, number: usize) -> Option<&Peer> {
         self.posts[number - 1].client.as_ref()
+    }
+
+    pub fn law_of(&self, number: usize) -> Option<&NamedLaw> {
+        self.posts[number - 1].law.as_ref()
+    }
+
+    pub fn claim(
+        &mut self,
+        peer: &Peer,
+        numbers: &[usize],
+        law: &NamedLaw,
+        now: Duration,
+    ) -> Result<(), String> {
+        self.check_free(peer, numbers)?;
+        numbers.iter().for_each(|number| self.hand_over(*number, peer).law = Some(law.clone()));
+        self.hear_from(peer, now);
+        Ok(())
+    }
+
+    fn check_free(&self, peer: &Peer, numbers: &[usize]) -> Result<(), String> {
+        check_channels(numbers, &self.rig)?;
+        let other = |&number: &usize| {
+            Some((number, self.client_of(number).filter(|other| *other != peer)?))
+        };
+        numbers.iter().find_map(other).map_or(Ok(()), |(number, other)| {
+            Err(format!("channel {number} is commanded by {other}"))
+        })
     }
 
     pub fn channels_of(&self, peer: &Peer) -> Vec<usize> {
@@ -92,15 +122,13 @@ impl Roster {
         now: Duration,
     ) -> Result<(), String> {
         let Schedule { channels, first_tick, points } = schedule;
-        check_channels(channels, &self.rig)?;
+        self.check_free(peer, channels)?;
         if points.len() != channels.len() {
             return Err("it needs one list of points for each channel".to_owned());
         }
         let last_tick = tick + (MOST_AHEAD_S * self.rig.common.rates.control.0) as u64;
         for (&number, points) in channels.iter().zip(points) {
-            if let Some(other) = self.client_of(number).filter(|other| *other != peer) {
-                return Err(format!("channel {number} is commanded by {other}"));
-            } else if first_tick.saturating_add(points.len() as u64) > last_tick {
+            if first_tick.saturating_add(points.len() as u64) > last_tick {
                 return Err(format!("it reaches more than {MOST_AHEAD_S} s ahead"));
             }
             points

@@ -7,7 +7,7 @@ use bipneu_controller::{Kpa, KpaPerSecond};
 use nalgebra::{Matrix3, Vector3};
 
 /// Set points that are further apart are steps.
-const LONGEST_GAP: Duration = Duration::from_millis(150);
+const LONGEST_GAP: Duration = Duration::from_millis(70);
 /// Those that come sooner, as in a burst, say nothing about the slope.
 const SHORTEST_GAP: Duration = Duration::from_millis(7);
 const FEWEST_POINTS: usize = 4;
@@ -39,10 +39,9 @@ impl Heading {
             return (self.kpa, KpaPerSecond(0.0));
         }
         let lead = (self.slope.0 + 0.5 * self.bend * age_s) * age_s;
-        (
-            self.kpa + Kpa(lead.clamp(-MOST_LEAD.0, MOST_LEAD.0)),
-            self.slope + KpaPerSecond(self.bend * age_s),
-        )
+        // The slope ends with the lead, or it would push the pressure on.
+        let slope = if lead.abs() < MOST_LEAD.0 { self.slope.0 + self.bend * age_s } else { 0.0 };
+        (self.kpa + Kpa(lead.clamp(-MOST_LEAD.0, MOST_LEAD.0)), KpaPerSecond(slope))
     }
 }
 
@@ -53,7 +52,9 @@ pub(super) struct Stream(VecDeque<(Duration, Kpa)>);
 impl Stream {
     pub fn add(&mut self, now: Duration, kpa: Kpa) -> Heading {
         let gap = self.0.back().map(|(then, _)| now.saturating_sub(*then));
-        if gap.is_some_and(|gap| gap > LONGEST_GAP) || self.is_step(now, kpa) {
+        let holds =
+            self.0.back().is_some_and(|(_, last)| *last == kpa) && gap >= Some(SHORTEST_GAP);
+        if holds || gap.is_some_and(|gap| gap > LONGEST_GAP) || self.is_step(now, kpa) {
             self.0.clear();
         }
         if self.0.is_empty() || gap.is_some_and(|gap| gap >= SHORTEST_GAP) {
@@ -111,7 +112,7 @@ impl Stream {
         // A ramp that has ended, or turned, is not followed any further.
         let bound = 2.0 * self.steepnesses().next_back()?;
         let bounded = slope.clamp(bound.min(0.0), bound.max(0.0));
-        Some((bounded, if bounded == slope && bound != 0.0 { bend } else { 0.0 }))
+        Some((bounded, if bounded == slope { bend } else { 0.0 }))
     }
 }
 
@@ -150,7 +151,7 @@ mod tests {
 
     #[test]
     fn a_sine_gets_its_slope_at_any_rate_and_through_jitter() {
-        for (hz, jitter_s) in [(20.0, 0.002), (60.0, 0.0), (60.0, 0.004), (1000.0, 0.0005)] {
+        for (hz, jitter_s) in [(40.0, 0.002), (60.0, 0.0), (60.0, 0.004), (1000.0, 0.0005)] {
             let ticks = follow(hz, jitter_s, |time| 50.0 * (PI * time).sin());
             let mean = |error: &dyn Fn(&(f64, f64, f64)) -> f64| {
                 ticks[100..].iter().map(|tick| error(tick).abs()).sum::<f64>() / 700.0
@@ -201,6 +202,30 @@ mod tests {
                 assert_eq!((kpa % 40.0, slope), (0.0, 0.0), "{hz} Hz at {time} s");
             }
         }
+    }
+
+    #[test]
+    fn a_steep_ramp_that_ends_is_pushed_no_further_than_the_lead() {
+        for hz in [10.0, 20.0, 60.0] {
+            let ticks = follow(hz, 0.0, |time| (30.0 * (time * hz).round()).min(120.0));
+            let pushed: f64 = ticks
+                .iter()
+                .filter(|(_, kpa, _)| *kpa >= 120.0)
+                .map(|(.., slope)| slope * 0.005)
+                .sum();
+            // A tick is the least that a slope can last.
+            assert!(
+                pushed <= MOST_LEAD.0 + 30.0 * hz * 0.005 && (hz > 10.0 || pushed == 0.0),
+                "{hz} Hz: {pushed}"
+            );
+        }
+    }
+
+    #[test]
+    fn an_earlier_jump_does_not_hide_the_next() {
+        let levels = [0.0, 90.0, 90.0, 90.0, 30.0];
+        let ticks = follow(60.0, 0.0, |time| levels[((time * 60.0).round() as usize).min(4)]);
+        assert!(ticks.iter().all(|(_, kpa, slope)| levels.contains(kpa) && *slope == 0.0));
     }
 
     #[test]

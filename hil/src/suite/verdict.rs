@@ -121,6 +121,8 @@ pub(crate) struct Played {
     /// The same run with each further seed.
     pub repeats: Vec<Outcome>,
     pub traces: Vec<Trace>,
+    /// The command that repeats it, if there is one besides the scenario.
+    pub replay: Option<String>,
     /// Relative to the report.
     pub telemetry: Option<String>,
 }
@@ -177,7 +179,8 @@ impl Judged {
             }
         }
         if self.verdict >= Verdict::Failed {
-            lines.extend(self.runs.iter().map(|played| format!("replay: {}", played.run.replay())));
+            let replays = self.runs.iter().filter_map(|played| played.replay.as_ref());
+            lines.extend(replays.map(|replay| format!("replay: {replay}")));
         }
         lines.join("\n")
     }

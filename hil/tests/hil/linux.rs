@@ -211,6 +211,23 @@ fn the_commands_status_and_other_files_pass_through() {
 }
 
 #[test]
+fn a_stuck_polarity_valve_is_not_cleared_while_its_load_is_full() {
+    let bench = Bench::new();
+    let serve = "$HIL serve --listen 127.0.0.1:0 --rig pi.toml --set channels=1";
+    let plant =
+        format!("plant --rig full --set plant.leak_scale=0.3 --fault polarity-stuck@5 -- {serve}");
+    let mut rig = Served::of(Process::start(&bench.0, &plant));
+    let mut user = rig.user();
+    user.reach(&[100.0]);
+    user.until(|user| user.time_s() > 5.0);
+    user.holding = Some(vec![20.0]);
+    user.until_state("stopped");
+    let refusal = user.ask(json!({"action": "clear"}));
+    assert_eq!(rig.process.end(Signal::SIGTERM), Some(3));
+    assert!(refusal.unwrap_err().contains("by hand"));
+}
+
+#[test]
 fn a_physical_rig_is_served_cleared_and_vented_at_the_end() {
     let bench = Bench::new();
     let serve = "$HIL serve --listen 127.0.0.1:0 --rig pi.toml --set channels=2";

@@ -2,6 +2,7 @@
 #![allow(clippy::unwrap_used)]
 
 mod bad_input;
+mod balance;
 mod channels;
 mod controller_on_plant;
 mod doctor;

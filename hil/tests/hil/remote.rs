@@ -48,6 +48,7 @@ fn bad_input_for_a_served_rig_moves_nothing() {
         ("--reference steps:10 --set limits.max_kpa=20", "cannot change a served rig"),
         ("--reference steps:10 --rig paper", "served rig is syringe"),
         ("--reference steps:10 --namespace left", "namespace"),
+        ("--reference steps:10 --fault leak@1", "cannot be used with"),
     ] {
         lab.hil(&format!("run --connect {} {flags}", rig.url)).exits(2).says(&[reason]);
     }
@@ -78,10 +79,9 @@ fn a_run_from_afar_tells_how_it_was_stopped() {
     user.send(&[20.0]);
     assert_eq!(kind(overruled.finish()).0, 3);
     user.ask(serde_json::json!({"action": "release"})).unwrap();
-    assert_eq!(
-        kind(start(&mut user, "--fault sensor-open@1.5").finish()),
-        (3, Some("sensor-open".into()))
-    );
+    let mut stopped = start(&mut user, "");
+    user.ask(serde_json::json!({"action": "inject", "fault": "sensor-open"})).unwrap();
+    assert_eq!(kind(stopped.finish()), (3, Some("sensor-open".into())));
     lab.hil(&format!("run --connect {url} --reference steps:10"))
         .exits(3)
         .says(&["sensor-open", "Clear it"]);
@@ -107,6 +107,21 @@ fn recordings_outlive_sigkill_in_both_formats() {
         let metrics = lab.hil(&format!("metrics {file} --json")).exits(0).json();
         assert!(value(&metrics, "/channels/0/true/ess_kpa") < 2.0, "{file}: {metrics}");
         lab.hil(&format!("plot {file} --out plot.svg")).exits(0);
+    }
+}
+
+#[test]
+fn a_recorder_tells_a_server_that_ends_from_one_that_dies() {
+    for (signal, status) in [(Signal::SIGINT, 0), (Signal::SIGKILL, 3)] {
+        let lab = Lab::new();
+        let mut rig = Served::start(&lab, "");
+        let mut user = rig.user();
+        let mut recorder =
+            Process::start(&lab, &format!("record --connect {} --out x.csv", rig.url));
+        user.stop(true);
+        user.until(|user| lab.path("x.csv").exists() && user.status["state"] == "stopped");
+        rig.process.end(signal);
+        assert_eq!(recorder.0.wait().unwrap().code(), Some(status));
     }
 }
 

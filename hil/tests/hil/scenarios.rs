@@ -18,7 +18,12 @@ fn the_built_in_features_pass_and_leave_a_report() {
 
     let page = lab.read("hil-report/index.html");
     let runs = page.matches("<b>When</b>").count();
-    assert!(runs >= passed && page.matches("<svg").count() == runs);
+    assert!(runs >= passed && page.matches("<figure><svg").count() == runs);
+    assert_eq!(
+        page.matches("<animateTransform").count(),
+        2 * 4,
+        "a ball and a target for each task"
+    );
     assert!(page.contains("at most 2.53 kPa") && page.contains(env!("CARGO_PKG_VERSION")));
     assert!(
         !page.contains("src=") && !page.contains("<link") && !page.contains("url("),

@@ -5,7 +5,7 @@ use nix::sys::signal::Signal;
 use serde_json::json;
 
 use crate::Lab;
-use crate::served::Served;
+use crate::served::{Served, User};
 
 const NAN: f64 = f64::NAN;
 
@@ -87,9 +87,38 @@ fn a_valve_that_sticks_open_on_an_idle_channel_is_held_until_cleared() {
         (&json!("valve-stuck-open"), &json!(2))
     );
     user.stays(2.5, |user| user.pressures[0].abs() < 5.0 && user.pressures[1].abs() < 20.0);
-    user.ask(json!({"action": "clear"})).unwrap();
+    assert!(user.ask(json!({"action": "clear"})).unwrap_err().contains("air_is_cut"));
+    user.ask(json!({"action": "clear", "air_is_cut": true})).unwrap();
     user.reach(&[60.0, 30.0]);
     assert_eq!(user.status["channels"][0]["controller"], "adaptive");
+}
+
+#[test]
+fn a_claimed_law_lasts_as_long_as_its_client_holds_the_channel() {
+    let lab = Lab::new();
+    let rig = Served::start(&lab, "--set live.timeout_s=1");
+    let (mut holder, mut other) = (rig.user(), rig.user());
+    let claim = |law| json!({"action": "claim", "channels": [1], "controller": law});
+    let runs = |law| move |user: &User| user.status["channels"][0]["controller"] == law;
+    holder.ask(claim("pid")).unwrap();
+    assert!(other.ask(claim("nmpc")).unwrap_err().contains("is commanded by"));
+    other.ask(json!({"action": "controller", "name": "adaptive"})).unwrap();
+    holder.reach(&[30.0]);
+    holder.until(runs("pid"));
+    holder.stays(0.3, runs("pid"));
+    drop(holder);
+    other.until(runs("adaptive"));
+}
+
+#[test]
+fn a_recording_that_cannot_start_says_why_and_the_rig_runs_on() {
+    let lab = Lab::new();
+    let rig = Served::start(lab.write("taken", ""), "--recordings taken");
+    let mut user = rig.user();
+    user.ask(json!({"action": "start-recording"})).unwrap();
+    user.until(|user| user.status["recordings"][0]["state"] == "failed");
+    assert!(user.status["recordings"][0]["error"].as_str().unwrap().contains("taken"));
+    user.reach(&[30.0]);
 }
 
 #[test]

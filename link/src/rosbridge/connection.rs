@@ -17,6 +17,7 @@ const MOST_REPLIES: usize = 64;
 /// More than there are topics, as each idle subscription keeps a place.
 const OUTBOX: usize = 16;
 const LONGEST_ID: usize = 256;
+const LAST_WORDS: std::time::Duration = std::time::Duration::from_secs(1);
 
 pub(crate) async fn converse(socket: WebSocket, hub: &Hub, peer: Peer) {
     let (mut sink, mut stream) = socket.split();
@@ -37,7 +38,7 @@ pub(crate) async fn converse(socket: WebSocket, hub: &Hub, peer: Peer) {
             }
         }
         // What a client sent just before it left is still read.
-        std::future::pending().await
+        tokio::time::sleep(LAST_WORDS).await;
     };
     let read = async {
         while let Some(frame) = stream.next().await {

@@ -12,6 +12,7 @@ use crate::message::{Kind, Message, MultiArray, Single};
 pub(super) enum Operation {
     Publish {
         topic: String,
+        #[serde(default)]
         msg: Value,
     },
     Subscribe {
@@ -56,7 +57,11 @@ fn from_object<T: serde::de::DeserializeOwned>(value: Value) -> Result<T, String
 }
 
 pub(super) fn message(kind: Kind, msg: Value) -> Result<Message, String> {
-    let numbers = |msg| {
+    let numbers = |mut msg: Value| {
+        // MATLAB's `jsonencode` writes an array of one as a number.
+        if let Some(data) = msg.get_mut("data").filter(|data| data.is_number()) {
+            *data = Value::Array(vec![data.take()]);
+        }
         from_object::<MultiArray<Option<f64>>>(msg)
             .map(|array| array.map(|number| number.unwrap_or(f64::NAN)))
     };
@@ -113,7 +118,9 @@ mod tests {
     #[test]
     fn nan_and_null_are_gaps_and_other_oddities_are_refused() {
         assert_eq!(values("[NaN, null, 5]"), Ok(vec![None, None, Some(5.0)]));
-        for data in ["[Infinity]", "[-Infinity]", "[1e39]", "[\"5\"]", "[true]", "5", "[[5]]", "[5"]
+        assert_eq!(values("5"), Ok(vec![Some(5.0)]));
+        for data in
+            ["[Infinity]", "[-Infinity]", "[1e39]", "[\"5\"]", "[true]", "true", "[[5]]", "[5"]
         {
             assert!(values(data).is_err(), "{data}");
         }

@@ -2,6 +2,7 @@
 #![allow(clippy::unwrap_used)]
 
 mod ads1015;
+mod ball_plate;
 mod bus;
 mod faults;
 mod imperfections;

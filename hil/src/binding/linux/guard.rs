@@ -80,7 +80,7 @@ impl Drop for Guard {
 }
 
 /// The guard process. Each chip is `ADDRESS@DEVICE`.
-pub(crate) fn keep_watch(chips: &[String]) -> Status {
+pub fn keep_watch(chips: &[String]) -> Status {
     let _ = nix::sys::prctl::set_name(c"bipneu-guard");
     let _ = SigSet::all().thread_block();
     raise_priority(2);

@@ -6,7 +6,7 @@ mod lanes;
 mod timing;
 
 pub(crate) use bus::LinuxBus;
-pub(crate) use guard::keep_watch;
+pub use guard::keep_watch;
 pub(crate) use lanes::with_linux_bench;
 pub(crate) use timing::{MonotonicClock, monotonic_time, raise_priority};
 

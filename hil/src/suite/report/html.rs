@@ -96,11 +96,12 @@ fn run_figure(played: &Played) -> Result<Markup> {
     let outcome = &played.outcome;
     Ok(html! {
         @for incident in outcome.fault.iter().chain(outcome.events.iter().take(20)) { p.incident { (incident) } }
+        @if let Some(picture) = &outcome.picture { (PreEscaped(picture)) }
         figure { (PreEscaped(plot::svg(&played.traces)?)) }
         p.facts {
-            "Replay: " code { (played.run.replay()) }
-            @if let Some(file) = &played.telemetry { " · " a href=(file) { "telemetry" } }
-            " · " (outcome.timing.missed_deadlines) " missed deadlines"
+            @if let Some(replay) = &played.replay { "Replay: " code { (replay) } " · " }
+            @if let Some(file) = &played.telemetry { a href=(file) { "telemetry" } " · " }
+            (outcome.timing.missed_deadlines) " missed deadlines"
         }
     })
 }

@@ -1,5 +1,6 @@
 //! The steps' wordings, and what each does.
 
+mod applications;
 mod calibrating;
 mod checks;
 mod metrics;

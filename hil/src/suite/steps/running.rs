@@ -10,11 +10,11 @@ use crate::error::Problem;
 use crate::files::{Decimal, PressureUnit, TimeUnit};
 use crate::plot::Trace;
 use crate::program::playback::{repeats, speed};
-use crate::program::{Playback, Reference};
-use crate::run::{Recorder, Run};
+use crate::program::{Playback, Program, Reference};
+use crate::run::{Outcome, Recorder, Run};
 use crate::suite::verdict::Played;
 use crate::suite::world::{Attempt, Halt, Load, Scene, World};
-use crate::telemetry::{Row, TelemetryWriter};
+use crate::telemetry::{Extras, Row, TelemetryWriter};
 
 #[when(regex = r"^(all channels|channels? [\d, -]+) tracks? the multi-step reference$")]
 fn multi_step(world: &mut World, channels: String) {
@@ -108,6 +108,19 @@ fn play(scene: &mut Scene, channels: &str, reference: &Reference) -> Attempt {
         seed: scene.suite.seed,
         faults,
     };
+    let replay = run.replay();
+    perform(scene, run, Some(replay), &Run::execute)
+}
+
+type Execute<'a> = dyn Fn(&Run, Recorder) -> Result<Outcome, Problem> + Sync + 'a;
+
+/// Makes a run with each seed, unless this is a rehearsal.
+pub(super) fn perform(
+    scene: &mut Scene,
+    run: Run,
+    replay: Option<String>,
+    execute: &Execute,
+) -> Attempt {
     run.check_faults()?;
     scene.planned_runs += 1;
     let Some(stem) = &scene.file_stem else { return Ok(None) };
@@ -124,17 +137,19 @@ fn play(scene: &mut Scene, channels: &str, reference: &Reference) -> Attempt {
         .as_ref()
         .map(|report| TelemetryWriter::create(&report.join(&file)))
         .transpose()?;
+    let lengths = matches!(run.program, Program::Scripted);
+    let writer = writer.map(|writer| writer.with(Extras { lengths, ..Extras::default() }));
     let telemetry = writer.is_some().then_some(file);
     let mut traces: Vec<_> =
         run.channels.iter().map(|number| Trace::new(format!("channel {number}"))).collect();
     let mut plot = |index: usize, row: &Row| traces[index].add(row);
-    let outcome =
-        run.execute(Recorder::new(writer).watched_by(&mut plot).announcing(!run.rig.is_virtual()))?;
+    let recorder = Recorder::new(writer).watched_by(&mut plot).announcing(!run.rig.is_virtual());
+    let outcome = execute(&run, recorder)?;
     let again = |count: u64| {
-        Run { seed: run.seed.wrapping_add(count), ..run.clone() }.execute(Recorder::default())
+        execute(&Run { seed: run.seed.wrapping_add(count), ..run.clone() }, Recorder::default())
     };
     let repeats = (1..scene.seeds).into_par_iter().map(again).collect::<Result<_, _>>()?;
-    let played = Played { run, outcome, repeats, traces, telemetry };
+    let played = Played { run, outcome, repeats, traces, replay, telemetry };
     let interrupted = played.outcomes().any(|outcome| outcome.interrupted);
     scene.unexpected.push(Some(scene.results.len()));
     scene.runs.push(played);

@@ -1,0 +1,27 @@
+@virtual @ball
+Feature: The ball on the plate
+  The bounds are what the paper measured on its hardware. Our plate is simulated, and its geometry is ours.
+
+  Background:
+    Given the ball-plate rig
+    And the dm-smc controller
+
+  Scenario: Centring from an edge
+    When the ball is centred from an edge
+    Then the ball's final error is at most 1.4 cm
+    And the run raises no alarm
+
+  Scenario: Recovery from a push
+    When the ball is pushed from the centre at 20 cm/s
+    Then the ball's final error is at most 1.4 cm
+    And the run raises no alarm
+
+  Scenario Outline: A <path>
+    When the ball follows a <path> 20 cm across, at 8 s a lap
+    Then the ball's RMSE is at most <paper> cm
+    And the run raises no alarm
+
+    Examples:
+      | path     | paper |
+      | triangle | 3.0   |
+      | circle   | 3.3   |

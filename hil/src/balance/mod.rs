@@ -1,0 +1,160 @@
+//! The ball on the plate: an outer PID gives the tilt, the kinematics the lengths, the maps the
+//! pressures, and the channels' law holds those.
+
+mod camera;
+mod outer_loop;
+mod path;
+pub(crate) mod report;
+mod task;
+
+pub(crate) use camera::{Camera, TopicCamera};
+pub(crate) use outer_loop::PlateSettings;
+pub(crate) use path::Path;
+pub(crate) use task::{Shape, Task};
+
+use bipneu_virtual_plant::{LoadKind, Millimetres};
+
+use crate::error::{Problem, Result};
+use crate::lengths::{DEFAULT_SPEED, Follower, LengthMap};
+use crate::pilot::{Aim, Flow, Pilot, Reading, fly};
+use crate::run::{Incident, Outcome, Recorder, Run};
+use camera::{READY_S, VirtualBall};
+use outer_loop::OuterLoop;
+use path::Moment;
+
+/// For someone to put the ball on the plate.
+const LONGEST_WAIT_S: f64 = 60.0;
+/// A run goes on for this long after a virtual ball has fallen, to show the plate levelling.
+const AFTER_A_FALL_S: f64 = 1.5;
+/// The first of these are listed as events.
+const MOST_LOSSES: usize = 100;
+
+/// A task that has been checked against its rig.
+#[derive(Debug, Clone)]
+pub(crate) struct Balance {
+    pub task: Task,
+    maps: Vec<LengthMap>,
+    level: Millimetres,
+}
+
+impl Balance {
+    /// `maps` are those of the run's channels.
+    pub fn new(run: &Run, task: Task, maps: Vec<LengthMap>) -> Result<Self> {
+        let (rig, plate) = (&run.rig, &run.rig.common.plate);
+        let is_bellows = |number: &usize| rig.channel(*number).plant.load.kind == LoadKind::Bellows;
+        if run.channels.len() != 3 || rig.is_virtual() && !run.channels.iter().all(is_bellows) {
+            return Err(Problem::new(
+                "the plate needs three channels, each with a bellows",
+                "use --rig ball-plate, or name three with --channels",
+            ));
+        }
+        task.check(plate.half_side_cm(), rig.is_virtual())?;
+        run.faults.iter().try_for_each(|fault| {
+            fault.check_reaches(&run.channels, READY_S + task.duration_s())
+        })?;
+        let level = Millimetres(
+            maps.iter().map(|map| map.length_at(plate.level_pressure).0).sum::<f64>() / 3.0,
+        );
+        let (shortest, longest) = (level.0 - plate.travel().0, level.0 + plate.travel().0);
+        for (number, [low, high]) in run.channels.iter().zip(maps.iter().map(LengthMap::lengths)) {
+            if shortest < low.0 || longest > high.0 {
+                return Err(Problem::new(
+                    format!(
+                        "the plate takes {shortest:.1} to {longest:.1} mm, but within its map and its limits channel {number} has {:.1} to {:.1} mm",
+                        low.0, high.0
+                    ),
+                    "change `plate.level_kpa`, or lower `plate.max_tilt_deg`",
+                ));
+            }
+        }
+        Ok(Self { task, maps, level })
+    }
+
+    /// With no `camera`, on a virtual ball. The outcome has the figures `final_error_cm` and `rmse_cm`.
+    pub fn execute(
+        &self,
+        run: &Run,
+        camera: Option<&mut dyn Camera>,
+        recorder: Recorder,
+    ) -> Result<(Outcome, Path)> {
+        let mut virtual_ball = VirtualBall::new(run, &self.task)?;
+        let mut juggler = Juggler {
+            balance: self,
+            plate: &run.rig.common.plate,
+            camera: camera.map_or(&mut virtual_ball as &mut dyn Camera, |camera| camera),
+            outer: OuterLoop::new(run.rig.common.plate.clone()),
+            followers: self
+                .maps
+                .iter()
+                .map(|map| Follower::new(map.clone(), DEFAULT_SPEED))
+                .collect(),
+            started_s: None,
+            fell_s: None,
+            lost_s: Vec::with_capacity(MOST_LOSSES),
+            path: Path::for_seconds(self.task.duration_s()),
+        };
+        let mut outcome =
+            run.execute_script(&mut |session| fly(&mut juggler, session), recorder)?;
+        let Juggler { mut path, lost_s, outer, camera, .. } = juggler;
+        let lost = |time_s| {
+            Incident::new(
+                "ball-lost",
+                time_s,
+                "the camera lost the ball, and the plate was levelled",
+            )
+        };
+        outcome.events.extend(lost_s.into_iter().map(lost));
+        path.ends_lost = camera.has_fallen() || !outer.sees_the_ball();
+        outcome
+            .figures
+            .extend([("final_error_cm", path.final_error_cm()), ("rmse_cm", path.rmse_cm())]);
+        Ok((outcome, path))
+    }
+}
+
+struct Juggler<'a> {
+    balance: &'a Balance,
+    plate: &'a PlateSettings,
+    camera: &'a mut dyn Camera,
+    outer: OuterLoop,
+    followers: Vec<Follower>,
+    /// When the ball was first seen, which starts the task.
+    started_s: Option<f64>,
+    fell_s: Option<f64>,
+    lost_s: Vec<f64>,
+    path: Path,
+}
+
+impl Pilot for Juggler<'_> {
+    fn steer(&mut self, time_s: f64, readings: &[Reading], aims: &mut [Option<Aim>]) -> Flow {
+        if let Some(seen) = self.camera.look(time_s, readings).filter(|_| time_s >= READY_S) {
+            self.outer.see(time_s, seen);
+            self.started_s.get_or_insert(time_s);
+        }
+        let (task, task_s) =
+            (&self.balance.task, self.started_s.map(|started_s| time_s - started_s));
+        let saw_the_ball = self.outer.sees_the_ball();
+        let tilt = self.outer.tilt(time_s, |ahead_s| task.target(task_s.unwrap_or(0.0) + ahead_s));
+        if saw_the_ball && !self.outer.sees_the_ball() && self.lost_s.len() < MOST_LOSSES {
+            self.lost_s.push(time_s);
+        }
+        for (index, length) in self.plate.lengths(tilt, self.balance.level).into_iter().enumerate()
+        {
+            aims[index] =
+                self.followers[index].follow(time_s, Some(length), readings[index].pressure);
+        }
+
+        if let Some(task_s) = task_s {
+            let ball = self.camera.ball();
+            self.path.add(Moment { time_s: task_s, target: task.target(task_s), ball, tilt });
+        }
+        self.fell_s = self.fell_s.or(self.camera.has_fallen().then_some(time_s));
+        let is_over = task_s.map_or(time_s > LONGEST_WAIT_S, |task_s| task_s >= task.duration_s())
+            || self.fell_s.is_some_and(|fell_s| time_s > fell_s + AFTER_A_FALL_S);
+        match (self.camera.asks_for_stop(), is_over) {
+            (true, _) => Flow::EmergencyStop,
+            (_, true) => Flow::Done,
+            _ => Flow::Go,
+        }
+    }
+}

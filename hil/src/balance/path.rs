@@ -1,0 +1,91 @@
+//! Where the ball went, and how far that was from its target.
+
+use std::fmt::Write;
+
+use super::outer_loop::Tilt;
+use super::task::Cm;
+
+const MOMENTS_A_SECOND: f64 = 25.0;
+/// The final error is the mean over this long.
+const FINAL_S: f64 = 1.0;
+
+#[derive(Debug, Clone, Copy)]
+pub(super) struct Moment {
+    /// From when the ball was first seen.
+    pub time_s: f64,
+    pub target: Cm,
+    pub ball: Option<Cm>,
+    /// As it was commanded.
+    pub tilt: Tilt,
+}
+
+impl Moment {
+    pub fn error_cm(&self) -> Option<f64> {
+        self.ball.map(|ball| (ball - self.target).norm())
+    }
+}
+
+#[derive(Debug, Clone)]
+pub(crate) struct Path {
+    pub(super) moments: Vec<Moment>,
+    pub ends_lost: bool,
+}
+
+impl Path {
+    /// It is filled in the control loop, which should not allocate.
+    pub(super) fn for_seconds(seconds: f64) -> Self {
+        Self {
+            moments: Vec::with_capacity((seconds * MOMENTS_A_SECOND) as usize + 2),
+            ends_lost: false,
+        }
+    }
+
+    /// Of each 25th of a second, it keeps the first moment with a ball, or else the first.
+    pub(super) fn add(&mut self, moment: Moment) {
+        let slot = |moment: &Moment| (moment.time_s * MOMENTS_A_SECOND + 1e-6) as u64;
+        match self.moments.last_mut().filter(|last| slot(last) == slot(&moment)) {
+            Some(last) if last.ball.is_none() && moment.ball.is_some() => *last = moment,
+            Some(_) => {}
+            None => self.moments.push(moment),
+        }
+    }
+
+    pub fn duration_s(&self) -> f64 {
+        self.moments.last().map_or(0.0, |last| last.time_s)
+    }
+
+    /// NaN if the ball was lost.
+    pub fn final_error_cm(&self) -> f64 {
+        if self.ends_lost {
+            f64::NAN
+        } else {
+            self.mean_from(self.duration_s() - FINAL_S, |error| error)
+        }
+    }
+
+    /// Of the whole task, its start included. NaN if the ball was lost, as what came before would flatter.
+    pub fn rmse_cm(&self) -> f64 {
+        if self.ends_lost { f64::NAN } else { self.mean_from(0.0, |error| error * error).sqrt() }
+    }
+
+    fn mean_from(&self, from_s: f64, of: fn(f64) -> f64) -> f64 {
+        let errors = self
+            .moments
+            .iter()
+            .filter(|moment| moment.time_s >= from_s)
+            .filter_map(Moment::error_cm);
+        errors.clone().map(of).sum::<f64>() / errors.count() as f64
+    }
+
+    pub fn csv(&self) -> String {
+        let mut csv =
+            "time_s,target_x_cm,target_y_cm,ball_x_cm,ball_y_cm,tilt_x_deg,tilt_y_deg\n".to_owned();
+        let pair = |pair: Cm| format!("{:.3},{:.3}", pair.x, pair.y);
+        for Moment { time_s, target, ball, tilt } in &self.moments {
+            let (ball, tilt) = (ball.map_or(",".to_owned(), pair), pair(tilt.map(f64::to_degrees)));
+            // A string takes whatever is written to it.
+            let _ = writeln!(csv, "{time_s:.3},{},{ball},{tilt}", pair(*target));
+        }
+        csv
+    }
+}

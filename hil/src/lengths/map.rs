@@ -1,0 +1,219 @@
+//! A monotone fit of length to pressure. A bellows grows with pressure and a muscle shrinks: both will do.
+
+use bipneu_controller::{Kpa, Limits};
+use bipneu_virtual_plant::Millimetres;
+
+/// A table that its fit misses by more than this share of its span, in RMS, is not monotone.
+const WORST_FIT: f64 = 0.15;
+
+/// Pressures within this share of the table's span are one, as on a measured way up and way down.
+const SAME_PRESSURE: f64 = 0.01;
+
+/// The mean of neighbouring points that the fit has pooled.
+#[derive(Debug, Clone, Copy)]
+struct Pool {
+    kpa: f64,
+    mm: f64,
+    count: f64,
+}
+
+impl Pool {
+    fn join(self, other: Self) -> Self {
+        let count = self.count + other.count;
+        let mean = |ours: f64, theirs: f64| ours + (theirs - ours) * other.count / count;
+        Self { kpa: mean(self.kpa, other.kpa), mm: mean(self.mm, other.mm), count }
+    }
+}
+
+#[derive(Debug, Clone)]
+pub struct LengthMap {
+    /// 1 if the length grows with the pressure, else -1.
+    sign: f64,
+    /// Of kPa and of `sign` times mm, both rising strictly. There are two or more.
+    knots: Vec<[f64; 2]>,
+    limits: Limits,
+}
+
+impl LengthMap {
+    /// The error says why there is no map. Hysteresis is averaged out if the points go both ways.
+    pub(crate) fn fit(points: &[(Kpa, Millimetres)], limits: Limits) -> Result<Self, String> {
+        let count = points.len() as f64;
+        let mean_kpa = points.iter().map(|(kpa, _)| kpa.0).sum::<f64>() / count;
+        let sign = points.iter().map(|(kpa, mm)| (kpa.0 - mean_kpa) * mm.0).sum::<f64>().signum();
+        let knots = rising_knots(
+            points
+                .iter()
+                .map(|(kpa, mm)| Pool { kpa: kpa.0, mm: sign * mm.0, count: 1.0 })
+                .collect(),
+        );
+        let [first, .., last] = knots[..] else {
+            return Err("its length does not change with the pressure".to_owned());
+        };
+        let map = Self { sign, knots, limits };
+        let misses = points
+            .iter()
+            .map(|(kpa, mm)| map.length_at(Kpa(kpa.0.clamp(first[0], last[0]))).0 - mm.0);
+        let miss = (misses.map(|miss| miss * miss).sum::<f64>() / count).sqrt();
+        if miss > WORST_FIT * (last[1] - first[1]) {
+            Err(format!(
+                "its length both grows and shrinks with the pressure: a monotone fit is {miss:.1} mm off"
+            ))
+        } else if first[0] >= limits.max.0 || last[0] <= limits.min.0 {
+            Err(format!(
+                "its pressures, {} to {} kPa, are outside the channel's limits",
+                first[0], last[0]
+            ))
+        } else {
+            Ok(map)
+        }
+    }
+
+    /// Those that were measured and are within the limits, the lowest first.
+    pub fn pressures(&self) -> [Kpa; 2] {
+        let (first, last) = self.ends();
+        [Kpa(first[0].max(self.limits.min.0)), Kpa(last[0].min(self.limits.max.0))]
+    }
+
+    /// Those of [`Self::pressures`], the shortest first.
+    pub fn lengths(&self) -> [Millimetres; 2] {
+        let [low, high] = self.pressures().map(|kpa| self.length_at(kpa));
+        if self.sign > 0.0 { [low, high] } else { [high, low] }
+    }
+
+    pub fn limits(&self) -> Limits {
+        self.limits
+    }
+
+    pub fn length_at(&self, pressure: Kpa) -> Millimetres {
+        Millimetres(self.sign * self.look_up(0, pressure.0))
+    }
+
+    /// Never past a limit.
+    pub fn pressure_for(&self, length: Millimetres) -> Kpa {
+        Kpa(self.look_up(1, self.sign * length.0).clamp(self.limits.min.0, self.limits.max.0))
+    }
+
+    fn ends(&self) -> ([f64; 2], [f64; 2]) {
+        (self.knots[0], self.knots[self.knots.len() - 1])
+    }
+
+    /// Past its ends it goes on at its mean slope, as the way from 0 kPa may lead there.
+    fn look_up(&self, given: usize, value: f64) -> f64 {
+        let next = self.knots.partition_point(|knot| knot[given] <= value);
+        let (from, to) = match self.ends() {
+            (first, last) if next == 0 => (first, last),
+            (first, last) if next == self.knots.len() => (last, first),
+            _ => (self.knots[next - 1], self.knots[next]),
+        };
+        let wanted = 1 - given;
+        from[wanted]
+            + (value - from[given]) * (to[wanted] - from[wanted]) / (to[given] - from[given])
+    }
+}
+
+/// The least-squares rising fit, by pooling adjacent violators.
+fn rising_knots(mut points: Vec<Pool>) -> Vec<[f64; 2]> {
+    points.sort_by(|a, b| a.kpa.total_cmp(&b.kpa));
+    let (Some(lowest), Some(highest)) = (points.first(), points.last()) else { return Vec::new() };
+    let (width, mut levels, mut rest) =
+        (SAME_PRESSURE * (highest.kpa - lowest.kpa), Vec::new(), &points[..]);
+    while let Some(first) = rest.first() {
+        let (same, later) =
+            rest.split_at(rest.partition_point(|point| point.kpa <= first.kpa + width));
+        levels.extend(same.iter().copied().reduce(Pool::join));
+        rest = later;
+    }
+    // Where the bellows stands against a stop, only the first pressure that takes it there counts.
+    let stopped = |pair: &&[Pool]| pair[0].mm == pair[1].mm;
+    let start = levels.windows(2).take_while(stopped).count();
+    let end = levels.len() - levels.windows(2).rev().take_while(stopped).count();
+    let mut pools: Vec<Pool> = Vec::new();
+    for &level in levels.get(start..end).unwrap_or_default() {
+        let mut pool = level;
+        while let Some(last) = pools.pop_if(|last| last.mm >= pool.mm) {
+            pool = last.join(pool);
+        }
+        pools.push(pool);
+    }
+    let mut knots: Vec<_> = pools.into_iter().map(|pool| [pool.kpa, pool.mm]).collect();
+    // Pooling has drawn the ends in, so they go back out along their segments.
+    let last = knots.len().saturating_sub(1);
+    for (is_free, at, next, kpa) in [
+        (start == 0, 0, 1, lowest.kpa),
+        (end == levels.len(), last, last.saturating_sub(1), highest.kpa),
+    ] {
+        if is_free && last > 0 {
+            let (from, to) = (knots[at], knots[next]);
+            knots[at] = [kpa, from[1] + (kpa - from[0]) * (to[1] - from[1]) / (to[0] - from[0])];
+        }
+    }
+    knots
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn fit(points: &[(f64, f64)]) -> Result<LengthMap, String> {
+        let points: Vec<_> = points.iter().map(|(kpa, mm)| (Kpa(*kpa), Millimetres(*mm))).collect();
+        LengthMap::fit(&points, Limits::default())
+    }
+
+    fn pressures<const N: usize>(map: &LengthMap, lengths: [f64; N]) -> [f64; N] {
+        lengths.map(|mm| map.pressure_for(Millimetres(mm)).0)
+    }
+
+    #[test]
+    fn both_ways_are_averaged_and_a_dip_is_pooled() {
+        let map = fit(&[
+            (100.0, 38.0),
+            (0.0, 9.0),
+            (40.0, 21.0),
+            (60.0, 19.0),
+            (100.0, 42.0),
+            (0.0, 11.0),
+        ])
+        .unwrap();
+        assert_eq!(pressures(&map, [10.0, 15.0, 20.0, 30.0, 40.0]), [0.0, 25.0, 50.0, 75.0, 100.0]);
+    }
+
+    #[test]
+    fn measured_pressures_that_nearly_agree_are_one_and_a_dense_table_keeps_its_ends() {
+        let loops = fit(&[(0.0, 0.0), (99.5, 46.0), (200.0, 100.0), (100.5, 54.0)]).unwrap();
+        assert_eq!(pressures(&loops, [25.0, 46.0]), [50.0, 92.0]);
+        let dense = fit(&(0..=800)
+            .map(|count| (f64::from(count) / 4.0, f64::from(count) / 8.0))
+            .collect::<Vec<_>>())
+        .unwrap();
+        let [shortest, longest] = dense.lengths();
+        assert!(shortest.0.abs() < 1e-9 && (longest.0 - 100.0).abs() < 1e-9);
+    }
+
+    #[test]
+    fn a_muscle_that_shrinks_is_mapped_and_kept_within_the_limits() {
+        let map = fit(&[(0.0, 100.0), (400.0, 60.0)]).unwrap();
+        assert_eq!(map.lengths().map(|mm| mm.0), [80.0, 100.0]);
+        assert_eq!(pressures(&map, [90.0, 60.0]), [100.0, 200.0]);
+    }
+
+    #[test]
+    fn a_stop_takes_no_more_pressure_than_it_needs() {
+        let map = fit(&[(-80.0, 0.0), (-50.0, 0.0), (100.0, 60.0), (150.0, 60.0), (200.0, 60.0)])
+            .unwrap();
+        assert_eq!(pressures(&map, [0.0, 60.0]), [-50.0, 100.0]);
+    }
+
+    #[test]
+    fn a_table_that_is_flat_humped_or_out_of_reach_is_refused() {
+        for points in [
+            &[][..],
+            &[(0.0, 5.0)],
+            &[(0.0, 5.0), (0.0, 9.0)],
+            &[(0.0, 5.0), (50.0, 5.0)],
+            &[(0.0, 0.0), (50.0, 40.0), (100.0, 50.0), (150.0, 10.0)],
+            &[(300.0, 0.0), (400.0, 9.0)],
+        ] {
+            assert!(fit(points).is_err(), "{points:?}");
+        }
+    }
+}

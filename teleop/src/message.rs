@@ -1,0 +1,189 @@
+//! The numbers in a message from SOFA's `CommunicationController`, or in a line that someone wrote.
+
+pub(crate) const MOST_BYTES: usize = 64 * 1024;
+/// The sizes of an element that a list with no tag may have.
+const UNTAGGED_WIDTHS: [usize; 4] = [1, 3, 2, 7];
+
+type Numbers = Result<Vec<f64>, String>;
+
+/// An optional tag, then numbers with spaces between. A comma is a decimal mark.
+pub(crate) fn from_sofa(bytes: &[u8]) -> Numbers {
+    if bytes.len() > MOST_BYTES {
+        return Err(too_long());
+    }
+    let text = str::from_utf8(bytes).map_err(|_| "it is not text")?;
+    let words: Vec<_> = text
+        .split(|c: char| c.is_whitespace() || c == '\0')
+        .filter(|word| !word.is_empty())
+        .collect();
+    let width = words.first().and_then(|tag| element_width(tag));
+    let values = match (&words[..], width) {
+        (["unsigned", "int", rest @ ..] | ["double" | "float" | "int", rest @ ..], _) => {
+            numbers(rest)?
+        }
+        ([_, rest @ ..], Some(width)) => lists(rest, width)?,
+        // Old releases send no tag. Their reals have six decimals, so a whole number among them is a count.
+        ([first, ..], _)
+            if first.parse::<usize>().is_ok() && words.iter().any(|word| is_sofas_real(word)) =>
+        {
+            let counts_fit = |width: &usize| {
+                counts_at(&words, *width).is_some_and(|counts| {
+                    words
+                        .iter()
+                        .enumerate()
+                        .all(|(at, word)| counts.binary_search(&at).is_ok() != is_sofas_real(word))
+                })
+            };
+            lists(
+                &words,
+                UNTAGGED_WIDTHS
+                    .into_iter()
+                    .find(counts_fit)
+                    .ok_or("it mixes whole numbers and reals, but is no list")?,
+            )?
+        }
+        _ => numbers(&words)?,
+    };
+    if values.is_empty() { Err("it has no number".to_owned()) } else { Ok(values) }
+}
+
+pub(crate) fn too_long() -> String {
+    format!("it is longer than {} KiB", MOST_BYTES / 1024)
+}
+
+/// As SOFA writes it, or with commas, semicolons or brackets. `None` for a blank line or a comment.
+/// A line of `most` 1 value cannot be a list.
+pub(crate) fn from_line(line: &str, most: usize) -> Option<Numbers> {
+    let line = line.trim_start_matches('\u{feff}').split('#').next()?.trim();
+    if line.is_empty() {
+        return None;
+    }
+    let bare = line
+        .trim_start_matches(['[', '('])
+        .trim_end_matches([']', ')'])
+        .replace(", ", " ")
+        .replace(';', " ");
+    let is_one_word = !bare.trim().contains(char::is_whitespace);
+    let is_list = is_one_word
+        && (bare.matches(',').count() > 1 || bare.contains('.') || line.starts_with(['[', '(']));
+    if is_one_word && !is_list && bare.contains(',') && most > 1 && !is_sofas_real(bare.trim()) {
+        return Some(Err(format!(
+            "`{bare:.40}` may be one number or two. Use a space between two, or a decimal point"
+        )));
+    }
+    Some(from_sofa(if is_list { bare.replace(',', " ") } else { bare }.as_bytes()))
+}
+
+fn is_sofas_real(word: &str) -> bool {
+    word.rsplit_once(['.', ',']).is_some_and(|(_, decimals)| decimals.len() == 6)
+}
+
+/// Of a tag such as `Vec3d` or `Rigid3d`.
+fn element_width(tag: &str) -> Option<usize> {
+    match tag.strip_suffix("ui").or(tag.strip_suffix(['d', 'f', 'i']))? {
+        "Rigid3" => Some(7),
+        name => name.strip_prefix("Vec")?.parse().ok().filter(|width| (1..=6).contains(width)),
+    }
+}
+
+/// Where each list's count stands, if the words are whole lists.
+fn counts_at(words: &[&str], width: usize) -> Option<Vec<usize>> {
+    let (mut places, mut at) = (Vec::new(), 0);
+    while let Some(count) = words.get(at) {
+        places.push(at);
+        at += 1 + usize::from(count.parse::<u16>().ok()?) * width;
+    }
+    (at == words.len()).then_some(places)
+}
+
+fn lists(words: &[&str], width: usize) -> Numbers {
+    let counts = counts_at(words, width).ok_or("a list's count does not match its numbers")?;
+    let values = words.iter().enumerate().filter(|(at, _)| counts.binary_search(at).is_err());
+    numbers(&values.map(|(_, word)| *word).collect::<Vec<_>>())
+}
+
+fn numbers(words: &[&str]) -> Numbers {
+    let number = |word: &&str| {
+        let number = word.replace(',', ".").replace('−', "-").parse::<f64>().ok();
+        number
+            .filter(|number| number.is_finite())
+            .ok_or_else(|| format!("`{word:.40}` is not a finite number"))
+    };
+    words.iter().map(number).collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+
+    #[test]
+    fn every_form_that_sofa_sends_is_read() {
+        for (message, values) in [
+            ("double 0.250000 1.500000 -0.030000 ", &[0.25, 1.5, -0.03][..]),
+            ("double 40,500000 ", &[40.5]),
+            ("int 4 -5 ", &[4.0, -5.0]),
+            ("unsigned int 7 ", &[7.0]),
+            ("Vec1d 2 0.100000 0.200000 1 7.000000 ", &[0.1, 0.2, 7.0]),
+            ("Vec3d 1 1,000000 2,000000 3,000000 0 ", &[1.0, 2.0, 3.0]),
+            ("Vec2ui 1 8 9 ", &[8.0, 9.0]),
+            ("Rigid3d 1 1 2 3 0 0 0 1 ", &[1.0, 2.0, 3.0, 0.0, 0.0, 0.0, 1.0]),
+            ("2.000000 40,000000 ", &[2.0, 40.0]),
+            ("2 40.000000 50.000000 ", &[40.0, 50.0]),
+            ("1 1.000000 2.000000 3.000000 ", &[1.0, 2.0, 3.0]),
+            ("2 40 50.5", &[2.0, 40.0, 50.5]),
+        ] {
+            assert_eq!(from_sofa(message.as_bytes()).as_deref(), Ok(values), "{message}");
+        }
+    }
+
+    #[test]
+    fn a_bad_message_is_refused_whole() {
+        for message in [
+            "",
+            "double ",
+            "double 1.0 nan ",
+            "double -nan ",
+            "inf",
+            "1e999",
+            "string 4",
+            "double 4 x",
+            "Vec1d 3 1.0 2.0 ",
+            "Vec1d 1 1.0 2.0 ",
+            "Vec1d -1 ",
+            "Vec0d 1 ",
+            "5 40.000000 ",
+            "1,2,3",
+        ] {
+            assert!(from_sofa(message.as_bytes()).is_err(), "{message}");
+        }
+    }
+
+    #[test]
+    fn a_line_is_read_as_people_write_it_and_never_guessed() {
+        for line in
+            ["40 50.5", "40, 50.5", "40,50.5", "40;50,5", "[40, 50.5]", "\u{feff}40\t50,5 # two\r"]
+        {
+            assert_eq!(from_line(line, 2), Some(Ok(vec![40.0, 50.5])), "{line}");
+        }
+        assert_eq!(from_line("40,5", 1), Some(Ok(vec![40.5])));
+        assert_eq!(from_line("40,500000 ", 2), Some(Ok(vec![40.5])));
+        assert!(from_line("40,5", 2).unwrap().is_err());
+        assert_eq!(from_line(" # nothing", 1), None);
+    }
+
+    proptest! {
+        #![proptest_config(ProptestConfig { rng_seed: proptest::test_runner::RngSeed::Fixed(1), cases: 4000, ..Default::default() })]
+
+        #[test]
+        fn whatever_comes_gives_finite_numbers_or_a_reason(text in "(Vec[0-9]d |double )?([0-9]{1,2}([.,][0-9]{6})? |[-,;é(−e]|nan){0,9}") {
+            for read in [Some(from_sofa(text.as_bytes())), from_line(&text, 2)].into_iter().flatten() {
+                match read {
+                    Ok(values) => prop_assert!(!values.is_empty() && values.iter().all(|value| value.is_finite())),
+                    Err(reason) => prop_assert!(!reason.is_empty()),
+                }
+            }
+        }
+    }
+}
