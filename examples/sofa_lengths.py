@@ -33,7 +33,7 @@ class LengthStreamer(Sofa.Core.Controller):  # type: ignore[misc]
     ) -> None:
         super().__init__(**named)
         self.bellows_state, self.ends, self.collapsed = state, ends, collapsed
-        self.socket = zmq.Context.instance().socket(zmq.PUB)
+        self.socket: zmq.Socket[bytes] = zmq.Context.instance().socket(zmq.PUB)
         self.socket.setsockopt(zmq.LINGER, 0)
         self.socket.bind(address)
 

@@ -41,3 +41,16 @@ pub(crate) fn number(value: Option<f64>, decimals: usize) -> String {
 pub fn harmless(text: &str) -> String {
     text.replace(char::is_control, " ")
 }
+
+/// Keeps a warning that a source repeats with every message from flooding the terminal.
+#[derive(Debug, Default)]
+pub struct Throttle(Option<std::time::Instant>);
+
+impl Throttle {
+    /// Whether to print one now.
+    pub fn allows(&mut self) -> bool {
+        let is_due = self.0.is_none_or(|last| last.elapsed().as_secs() >= 2);
+        self.0 = if is_due { Some(std::time::Instant::now()) } else { self.0 };
+        is_due
+    }
+}

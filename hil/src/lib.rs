@@ -28,13 +28,13 @@ mod lengths;
 mod metrics;
 mod page;
 mod pilot;
+mod plant_devices;
 mod plot;
 mod program;
 mod remote;
 mod rig;
 mod run;
 mod serve;
-mod served_plant;
 mod suite;
 mod sweep;
 mod telemetry;
@@ -52,9 +52,10 @@ use bipneu_controller::{FlowModel, Gains, Law};
 pub mod unstable {
     pub use crate::binding::keep_watch;
     pub use crate::cli::{
-        Cockpit, CockpitOptions, Flight, MapOptions, conclude, join_ros, positive, ros_domain,
+        Cockpit, CockpitOptions, Flight, JsonOption, MapOptions, conclude, join_ros, positive,
+        ros_domain,
     };
-    pub use crate::console::harmless;
+    pub use crate::console::{Throttle, harmless};
     pub use crate::error::{Problem, Result, Status};
     pub use crate::files::{LengthUnit, PressureUnit, write_whole};
     pub use crate::lengths::{DEFAULT_SPEED, Follower, LengthMap, MillimetresPerSecond};

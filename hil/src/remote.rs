@@ -12,7 +12,9 @@ use crate::run::Incident;
 use crate::serve::{Description, Request, RigStatus};
 use crate::telemetry::{Row, rows_of};
 
-const POLL: Duration = Duration::from_millis(20);
+pub(crate) const POLL: Duration = Duration::from_millis(20);
+pub(crate) const LOST_ROWS: &str =
+    "rows were lost on the way. Check the network, and this computer's load";
 const STATUS_PATIENCE: Duration = Duration::from_secs(5);
 
 pub(crate) struct Remote {

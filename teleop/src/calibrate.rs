@@ -46,7 +46,7 @@ pub(crate) fn run(arguments: &Arguments) -> Result<Status> {
     let (channels, maps) = (cockpit.channels().to_vec(), cockpit.maps(&MapOptions::default())?);
     cockpit.check_output(&arguments.out, &MapOptions::default())?;
     let stages = stages(arguments, &channels, &maps)?;
-    let followers = maps.into_iter().map(|map| Follower::new(map, DEFAULT_SPEED)).collect();
+    let followers = maps.iter().map(|map| Follower::new(map.clone(), DEFAULT_SPEED)).collect();
     let mut survey = Survey::new(stages.clone(), followers, arguments.hold);
     let questions = (arguments.ask || !cockpit.is_virtual()).then(|| survey.ask_an_operator());
     let (is_live, lines) = (questions.is_some(), Lines::until(Arc::clone(&survey.is_dismissed)));
@@ -66,7 +66,34 @@ pub(crate) fn run(arguments: &Arguments) -> Result<Status> {
             "use --rig bellows, or give the lengths yourself with --ask",
         ));
     }
-    Ok(flight.status.max(save(&survey, &channels, arguments)))
+    let verdict = match save(&survey, &channels, arguments) {
+        Status::Passed => judge(&survey, &channels, &maps),
+        status => status,
+    };
+    Ok(flight.status.max(verdict))
+}
+
+/// Says what `--map` will make of the table.
+fn judge(survey: &Survey, channels: &[usize], maps: &[LengthMap]) -> Status {
+    let mut status = Status::Passed;
+    for (index, (number, usual)) in channels.iter().zip(maps).enumerate() {
+        let points: Vec<_> = survey
+            .stages
+            .iter()
+            .zip(&survey.lengths)
+            .map(|(kpa, mm)| (kpa[index], mm[index]))
+            .collect();
+        match LengthMap::fit(&points, usual.limits()).map(|map| map.lengths()) {
+            Ok([shortest, longest]) => {
+                say!("With --map, channel {number} has {:.1} to {:.1} mm.", shortest.0, longest.0)
+            }
+            Err(why) => {
+                warn!("It is no map for channel {number}: {why}.");
+                status = Status::Failed;
+            }
+        }
+    }
+    status
 }
 
 fn stages(arguments: &Arguments, channels: &[usize], maps: &[LengthMap]) -> Result<Vec<Vec<Kpa>>> {
@@ -159,7 +186,7 @@ fn save(survey: &Survey, channels: &[usize], arguments: &Arguments) -> Status {
         return Status::Failed;
     }
     say!(
-        "Wrote {} of {} pressures to {}. Use it with --map.",
+        "Wrote {} of {} pressures to {}.",
         survey.lengths.len(),
         survey.stages.len(),
         path.display()

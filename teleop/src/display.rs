@@ -3,7 +3,7 @@
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::{Duration, Instant};
 
-use bipneu_hil::unstable::harmless;
+use bipneu_hil::unstable::{Throttle, harmless};
 use bipneu_hil::warn;
 use indicatif::{ProgressBar, ProgressStyle};
 use triple_buffer::Output;
@@ -13,8 +13,7 @@ use crate::puppet::{Progress, View};
 
 const LOOK_EVERY: Duration = Duration::from_millis(50);
 const LINE_EVERY: Duration = Duration::from_millis(500);
-/// A source repeats its mistake on every step.
-const WARN_EVERY: Duration = Duration::from_secs(2);
+const HEADING: &str = "channel  target mm  wanted kPa  pressure kPa  so mm  virtual mm";
 
 pub(crate) fn describe(number: usize, progress: &Progress) -> String {
     let Progress { target, wanted, pressure, length, true_length } = progress;
@@ -26,6 +25,16 @@ pub(crate) fn describe(number: usize, progress: &Progress) -> String {
         pressure.0,
         length.0,
         truly.unwrap_or_default()
+    )
+}
+
+/// Sixteen of them fit a small terminal.
+fn table_row(number: usize, progress: &Progress) -> String {
+    let Progress { target, wanted, pressure, length, true_length } = progress;
+    let truly = true_length.map(|length| format!("{:12.1}", length.0)).unwrap_or_default();
+    format!(
+        "{number:7}{:11.1}{:12.1}{:14.1}{:7.1}{truly}",
+        target.0, wanted.0, pressure.0, length.0
     )
 }
 
@@ -49,22 +58,26 @@ pub(crate) fn show(
         ProgressStyle::with_template("{msg}").unwrap_or_else(|_| ProgressStyle::default_spinner()),
     );
     let (mut told, mut warned, mut lined, mut was_following) =
-        (Tally::default(), None, None, false);
-    let is_due = |last: Option<Instant>, gap| last.is_none_or(|last| last.elapsed() >= gap);
+        (Tally::default(), Throttle::default(), None::<Instant>, false);
     loop {
         let (is_last, tally, view) = (is_over.load(Relaxed), inbox.tally(), views.read());
+        if tally.connection != told.connection {
+            board.suspend(|| warn!("{}", tally.connection));
+            told.connection.clone_from(&tally.connection);
+        }
         if (tally.dropped, tally.clamped) != (told.dropped, told.clamped)
-            && (is_last || is_due(warned, WARN_EVERY))
+            && (is_last || warned.allows())
         {
             board.suspend(|| warn_of(&tally, &told));
-            (told, warned) = (tally.clone(), Some(Instant::now()));
+            told = tally.clone();
         }
         if is_last {
             return board.finish_and_clear();
         }
+        let line = if is_in_place { table_row } else { describe };
         let following = channels.iter().zip(&view.channels);
         let lines: Vec<_> = following
-            .filter_map(|(number, progress)| Some(describe(*number, progress.as_ref()?)))
+            .filter_map(|(number, progress)| Some(line(*number, progress.as_ref()?)))
             .collect();
         let latency = view
             .latency
@@ -77,10 +90,10 @@ pub(crate) fn show(
             let lines = if lines.is_empty() {
                 "waiting for a message".to_owned()
             } else {
-                lines.join("\n")
+                format!("{HEADING}\n{}", lines.join("\n"))
             };
             board.set_message(format!("{lines}\nlatency {latency} ms; {}", counts(&tally)));
-        } else if !lines.is_empty() && is_due(lined, LINE_EVERY) {
+        } else if !lines.is_empty() && lined.is_none_or(|last| last.elapsed() >= LINE_EVERY) {
             lines
                 .iter()
                 .for_each(|line| warn!("{:6.1} s  {line}; latency {latency} ms", view.time_s));

@@ -6,8 +6,8 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 
 use bipneu_hil::unstable::{
-    CockpitOptions, DEFAULT_SPEED, Flight, Follower, MapOptions, MillimetresPerSecond, Problem,
-    Result, Status, positive,
+    CockpitOptions, DEFAULT_SPEED, Flight, Follower, JsonOption, MapOptions, MillimetresPerSecond,
+    Problem, Result, Status, positive,
 };
 use bipneu_hil::{say, warn};
 use clap::Args;
@@ -16,7 +16,7 @@ use serde_json::json;
 use crate::display;
 use crate::inbox::{Inbox, Tally};
 use crate::meaning::MeaningOptions;
-use crate::puppet::{Progress, Puppet, View};
+use crate::puppet::{Progress, Puppet};
 use crate::sources::SourceOptions;
 
 #[derive(Debug, Args)]
@@ -35,9 +35,8 @@ pub(crate) struct Arguments {
     out: Option<PathBuf>,
     #[command(flatten)]
     cockpit: CockpitOptions,
-    /// Print one JSON object, and nothing else, on standard output
-    #[arg(long)]
-    json: bool,
+    #[command(flatten)]
+    output: JsonOption,
 }
 
 pub(crate) fn run(arguments: &Arguments) -> Result<Status> {
@@ -70,12 +69,12 @@ pub(crate) fn run(arguments: &Arguments) -> Result<Status> {
         is_over.store(true, Relaxed);
         flight
     })?;
-    report(flight, &puppet.view, &inbox.tally(), &channels, arguments.json)
+    report(flight, &puppet, &inbox.tally(), &channels, arguments.output.json)
 }
 
 fn report(
     flight: Flight,
-    view: &View,
+    puppet: &Puppet,
     tally: &Tally,
     channels: &[usize],
     as_json: bool,
@@ -90,7 +89,7 @@ fn report(
     }
     let last = channels
         .iter()
-        .zip(&view.channels)
+        .zip(&puppet.last_progress)
         .filter_map(|(number, progress)| Some((*number, progress.as_ref()?)));
     if as_json {
         let length = |(number, progress): (usize, &Progress)| {
@@ -106,7 +105,7 @@ fn report(
         json["lengths"] = last.clone().map(length).collect();
         json["messages"] =
             json!({ "good": tally.good, "clamped": tally.clamped, "dropped": tally.dropped });
-        json["latency_ms"] = json!(view.latency.map(|latency| 1e3 * latency.as_secs_f64()));
+        json["latency_ms"] = json!(puppet.view.latency.map(|latency| 1e3 * latency.as_secs_f64()));
         say!("{json:#}");
     } else {
         for (number, progress) in last.clone().filter(|_| has_ended) {

@@ -41,6 +41,8 @@ pub(crate) struct Tally {
     /// The last of each.
     pub why_dropped: String,
     pub how_clamped: String,
+    /// How the connection to the source stands, if it has one.
+    pub connection: String,
 }
 
 struct Contents {
@@ -97,6 +99,10 @@ impl Inbox {
                 (tally.dropped, tally.why_dropped) = (tally.dropped + 1, reason);
             }
         }
+    }
+
+    pub fn tell_of_connection(&self, how: String) {
+        self.contents().tally.connection = how;
     }
 
     pub fn end(&self) {

@@ -130,6 +130,10 @@ impl Meaning {
             None if count == 0 => return Err("it has no number".to_owned()),
             None => values,
         };
+        // From a solver, that means that it has diverged.
+        if let Some(value) = values.iter().find(|value| !value.is_finite()) {
+            return Err(format!("it holds {value}"));
+        }
         let mut clamped = None;
         let target = |(value, (number, map)): (&f64, &(usize, LengthMap))| {
             let mut clamp = |value: f64, [low, high]: [f64; 2], unit: &str| {
@@ -149,11 +153,14 @@ impl Meaning {
                     map.lengths().map(|mm| mm.0),
                     "mm",
                 )),
-                Quantity::Pressure { unit, step_s } => map.length_at(Kpa(clamp(
-                    unit.to_kpa(value / step_s),
-                    [map.limits().min.0, map.limits().max.0],
-                    "kPa",
-                ))),
+                Quantity::Pressure { unit, step_s } => {
+                    let [low, high] = map.pressures();
+                    map.length_at(Kpa(clamp(
+                        unit.to_kpa(value / step_s),
+                        [low.0.min(0.0), high.0.max(0.0)],
+                        "kPa",
+                    )))
+                }
             }
         };
         let targets = values.iter().zip(&self.maps).map(target).collect();

@@ -11,7 +11,11 @@ pub(crate) fn from_sofa(bytes: &[u8]) -> Numbers {
     if bytes.len() > MOST_BYTES {
         return Err(too_long());
     }
-    let text = str::from_utf8(bytes).map_err(|_| "it is not text")?;
+    read(str::from_utf8(bytes).map_err(|_| "it is not text")?, true)
+}
+
+/// NaN and the infinities are numbers here, as they may be in a field that is not used.
+fn read(text: &str, may_be_an_untagged_list: bool) -> Numbers {
     let words: Vec<_> = text
         .split(|c: char| c.is_whitespace() || c == '\0')
         .filter(|word| !word.is_empty())
@@ -24,7 +28,9 @@ pub(crate) fn from_sofa(bytes: &[u8]) -> Numbers {
         ([_, rest @ ..], Some(width)) => lists(rest, width)?,
         // Old releases send no tag. Their reals have six decimals, so a whole number among them is a count.
         ([first, ..], _)
-            if first.parse::<usize>().is_ok() && words.iter().any(|word| is_sofas_real(word)) =>
+            if may_be_an_untagged_list
+                && first.parse::<usize>().is_ok()
+                && words.iter().any(|word| is_sofas_real(word)) =>
         {
             let counts_fit = |width: &usize| {
                 counts_at(&words, *width).is_some_and(|counts| {
@@ -71,7 +77,7 @@ pub(crate) fn from_line(line: &str, most: usize) -> Option<Numbers> {
             "`{bare:.40}` may be one number or two. Use a space between two, or a decimal point"
         )));
     }
-    Some(from_sofa(if is_list { bare.replace(',', " ") } else { bare }.as_bytes()))
+    Some(read(&if is_list { bare.replace(',', " ") } else { bare }, false))
 }
 
 fn is_sofas_real(word: &str) -> bool {
@@ -104,10 +110,10 @@ fn lists(words: &[&str], width: usize) -> Numbers {
 
 fn numbers(words: &[&str]) -> Numbers {
     let number = |word: &&str| {
-        let number = word.replace(',', ".").replace('−', "-").parse::<f64>().ok();
-        number
-            .filter(|number| number.is_finite())
-            .ok_or_else(|| format!("`{word:.40}` is not a finite number"))
+        word.replace(',', ".")
+            .replace('−', "-")
+            .parse()
+            .map_err(|_| format!("`{word:.40}` is not a number"))
     };
     words.iter().map(number).collect()
 }
@@ -143,10 +149,6 @@ mod tests {
         for message in [
             "",
             "double ",
-            "double 1.0 nan ",
-            "double -nan ",
-            "inf",
-            "1e999",
             "string 4",
             "double 4 x",
             "Vec1d 3 1.0 2.0 ",
@@ -169,6 +171,7 @@ mod tests {
         }
         assert_eq!(from_line("40,5", 1), Some(Ok(vec![40.5])));
         assert_eq!(from_line("40,500000 ", 2), Some(Ok(vec![40.5])));
+        assert_eq!(from_line("1 40.000000", 2), Some(Ok(vec![1.0, 40.0])));
         assert!(from_line("40,5", 2).unwrap().is_err());
         assert_eq!(from_line(" # nothing", 1), None);
     }
@@ -177,10 +180,10 @@ mod tests {
         #![proptest_config(ProptestConfig { rng_seed: proptest::test_runner::RngSeed::Fixed(1), cases: 4000, ..Default::default() })]
 
         #[test]
-        fn whatever_comes_gives_finite_numbers_or_a_reason(text in "(Vec[0-9]d |double )?([0-9]{1,2}([.,][0-9]{6})? |[-,;é(−e]|nan){0,9}") {
+        fn whatever_comes_gives_numbers_or_a_reason(text in "(Vec[0-9]d |double )?([0-9]{1,2}([.,][0-9]{6})? |[-,;é(−e]|nan){0,9}") {
             for read in [Some(from_sofa(text.as_bytes())), from_line(&text, 2)].into_iter().flatten() {
                 match read {
-                    Ok(values) => prop_assert!(!values.is_empty() && values.iter().all(|value| value.is_finite())),
+                    Ok(values) => prop_assert!(!values.is_empty() && values.len() <= text.len()),
                     Err(reason) => prop_assert!(!reason.is_empty()),
                 }
             }

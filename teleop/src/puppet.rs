@@ -17,6 +17,12 @@ const REACHED: Millimetres = Millimetres(0.5);
 const SHORTEST_HOLD_S: f64 = 1.0;
 const LONGEST_HOLD_S: f64 = 6.0;
 
+/// Takes the noise off a pressure that is read every so many `seconds`.
+pub(crate) fn smooth(smoothed: &mut Kpa, pressure: Kpa, seconds: f64) -> Kpa {
+    smoothed.0 += (pressure.0 - smoothed.0) * seconds / (SMOOTHING_S + seconds);
+    *smoothed
+}
+
 /// How a channel that has a target stands.
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct Progress {
@@ -44,6 +50,8 @@ pub(crate) struct View {
 
 pub(crate) struct Puppet {
     pub view: View,
+    /// How each channel stood when it last had a target.
+    pub last_progress: Vec<Option<Progress>>,
     /// Set once it steers no more.
     pub is_dismissed: Arc<AtomicBool>,
     wishes: Output<Wishes>,
@@ -63,6 +71,7 @@ impl Puppet {
         let is_dismissed = Arc::default();
         (
             Self {
+                last_progress: view.channels.clone(),
                 view,
                 is_dismissed,
                 wishes,
@@ -101,15 +110,15 @@ impl Pilot for Puppet {
             let (target, Reading { pressure, true_length }) =
                 (targets.get(index).copied(), readings[index]);
             aims[index] = follower.follow(time_s, target, pressure);
-            let smoothed = &mut self.smoothed[index];
-            smoothed.0 += (pressure.0 - smoothed.0) * seconds / (SMOOTHING_S + seconds);
+            let smoothed = smooth(&mut self.smoothed[index], pressure, seconds);
             self.view.channels[index] = target.map(|target| Progress {
                 target,
                 wanted: follower.map.pressure_for(target),
-                pressure: *smoothed,
-                length: follower.map.length_at(*smoothed),
+                pressure: smoothed,
+                length: follower.map.length_at(smoothed),
                 true_length,
             });
+            self.last_progress[index] = self.view.channels[index].or(self.last_progress[index]);
         }
         self.answered = wishes.arrived;
         let (has_ended, emergency_stop) = (wishes.has_ended, wishes.emergency_stop);

@@ -7,8 +7,13 @@ use std::sync::mpsc::{Receiver, SyncSender, TryRecvError, sync_channel};
 use bipneu_controller::Kpa;
 use bipneu_hil::unstable::{Aim, Flow, Follower, Millimetres, Pilot, Reading};
 
+use crate::puppet::smooth;
+
 /// A bellows is not left under pressure for an operator who has gone.
 const PATIENCE_S: f64 = 300.0;
+/// A pressure that has not come this near within this long is written as it was measured.
+const NEAR: Kpa = Kpa(1.5);
+const ARRIVING_S: f64 = 8.0;
 /// By then a virtual bellows has told its length.
 const FIRST_LOOK_S: f64 = 0.3;
 
@@ -25,7 +30,7 @@ struct Operator {
 }
 
 pub(crate) struct Survey {
-    /// For each stage, each channel's pressure.
+    /// For each stage, each channel's pressure: as planned, or as it turned out.
     pub stages: Vec<Vec<Kpa>>,
     /// Likewise, for the stages that are over.
     pub lengths: Vec<Vec<Millimetres>>,
@@ -33,6 +38,10 @@ pub(crate) struct Survey {
     pub is_dismissed: Arc<AtomicBool>,
     followers: Vec<Follower>,
     hold_s: f64,
+    smoothed: Vec<Kpa>,
+    last_s: f64,
+    /// When the stage's ramp ended, and when its pressures arrived.
+    ramped_s: Option<f64>,
     holding_since_s: Option<f64>,
     operator: Option<Operator>,
 }
@@ -41,6 +50,9 @@ impl Survey {
     pub fn new(stages: Vec<Vec<Kpa>>, followers: Vec<Follower>, hold_s: f64) -> Self {
         let (lengths, is_dismissed) = (Vec::with_capacity(stages.len()), Arc::default());
         Self {
+            smoothed: vec![Kpa(0.0); followers.len()],
+            last_s: 0.0,
+            ramped_s: None,
             stages,
             lengths,
             lacks_bellows: false,
@@ -84,19 +96,34 @@ impl Pilot for Survey {
         else {
             return Flow::Done;
         };
-        let mut is_there = true;
+        let seconds = time_s - std::mem::replace(&mut self.last_s, time_s);
+        let (mut has_ramped, mut is_near) = (true, true);
         for (index, follower) in self.followers.iter_mut().enumerate() {
             let target = Some(follower.map.length_at(stage[index]));
             aims[index] = follower.follow(time_s, target, readings[index].pressure);
-            is_there &= aims[index].is_some_and(|aim| aim.length == target);
+            has_ramped &= aims[index].is_some_and(|aim| aim.length == target);
+            is_near &= (smooth(&mut self.smoothed[index], readings[index].pressure, seconds)
+                - stage[index])
+                .0
+                .abs()
+                <= NEAR.0;
         }
-        let held_s =
-            if is_there { time_s - *self.holding_since_s.get_or_insert(time_s) } else { 0.0 };
+        if has_ramped && (is_near || time_s - *self.ramped_s.get_or_insert(time_s) > ARRIVING_S) {
+            self.holding_since_s.get_or_insert(time_s);
+        }
+        let held_s = self.holding_since_s.map_or(0.0, |since_s| time_s - since_s);
         if held_s >= self.hold_s {
             match self.measure(readings) {
                 Ok(lengths) => {
+                    for (planned, measured) in
+                        self.stages[self.lengths.len()].iter_mut().zip(&self.smoothed)
+                    {
+                        if (*measured - *planned).0.abs() > NEAR.0 {
+                            *planned = *measured;
+                        }
+                    }
                     self.lengths.push(lengths);
-                    self.holding_since_s = None;
+                    (self.ramped_s, self.holding_since_s) = (None, None);
                 }
                 Err(TryRecvError::Empty) if held_s < self.hold_s + PATIENCE_S => {}
                 Err(_) => return Flow::Done,

@@ -128,6 +128,12 @@ fn a_calibrated_map_and_a_spreadsheets_are_followed() {
         "\u{feff}My bellows\r\nLength (cm);Pressure [bar]\r\n6,0;1,0\r\n2,0;0\r\n",
     )
     .unwrap();
+    let (json, _) = follow(
+        &folder,
+        "--map sheet.csv --input pressures --pressure-unit kpa --sofa-dt 1 --fields 1",
+        "150 nan\n",
+    );
+    assert_near(&of_each(&json, "pressure_kpa"), &[100.0], 1.3);
     let (json, _) = follow(&folder, "--map sheet.csv", "40\n");
     assert_near(&of_each(&json, "pressure_kpa"), &[50.0], 1.3);
 }
@@ -141,6 +147,15 @@ fn an_operators_lengths_are_kept_even_if_they_stop_early() {
     teleop(&folder, calibrate, "7\n", 1);
     assert_eq!(column(&folder, "map.csv", "length_mm"), [10.0, 20.5, 11.0]);
     assert_eq!(column(&folder, "map.incomplete.csv", "length_mm"), [7.0]);
+}
+
+#[test]
+fn a_calibration_waits_for_its_pressures_and_says_when_it_is_no_map() {
+    let folder = TempDir::new().unwrap();
+    teleop(&folder, "calibrate --out map.csv --steps 2 --hold 0.01", "", 0);
+    assert_near(&column(&folder, "map.csv", "length_mm"), &[0.0, 73.0, 0.0], 1.0);
+    let flat = "calibrate --out map.csv --set plant.load.bellows=[[-75,0,0],[100,9,9],[200,25,9]] --from 150 --to 190";
+    assert!(teleop(&folder, flat, "", 1)[1].contains("no map"));
 }
 
 #[test]

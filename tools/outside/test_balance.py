@@ -17,7 +17,9 @@ def test_the_plate_tilts_away_from_the_ball_and_levels_when_it_is_lost(start, tm
         if not (tmp_path / "run.csv").exists():
             return [0, 0, 0]
         with (tmp_path / "run.csv").open() as file:
-            last = {row["channel"]: float(row["reference_kpa"]) for row in csv.DictReader(file) if row["length_mm"] == ""}
+            last = {
+                row["channel"]: float(row["reference_kpa"]) for row in csv.DictReader(file) if row["length_mm"] == ""
+            }
         return [last.get(channel, 0) for channel in "123"]
 
     with connect(balance.url) as socket:
@@ -26,7 +28,7 @@ def test_the_plate_tilts_away_from_the_ball_and_levels_when_it_is_lost(start, tm
             socket.send(json.dumps({"op": "publish", "topic": topic, "msg": {"data": data}}))
 
         # The ball is on the side of bellows 1, so that one must rise.
-        until(lambda: references()[0] > 80 > 55 > max(references()[1:]), lambda: publish("/ball_position", [10, 0]))
+        until(lambda: references()[0] > 80 and max(references()[1:]) < 55, lambda: publish("/ball_position", [10, 0]))
         until(lambda: all(abs(kpa - 60) < 0.1 for kpa in references()), lambda: publish("/ball_position", [640, 480]))
         publish("/emergency_stop", True)
         assert balance.process.wait() == 3

@@ -47,10 +47,10 @@ def user():
 
 
 def test_the_readmes_python_moves_a_channel(start):
-    start(HIL, "serve").listening()
+    start(HIL, "serve --rig full").listening()
     script = re.search(r"```python\n(.*?)```", (REPOSITORY / "README.md").read_text(), re.DOTALL)[1]
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, timeout=60, check=True)
-    assert near(json.loads(done.stdout.splitlines()[-1]), [50])
+    assert near(json.loads(done.stdout.splitlines()[-1]), [50] + [0] * 15)
 
 
 def test_roslibpy_commands_leaves_gaps_and_stops(serve, user):

@@ -52,11 +52,12 @@ class Sofa:
 @pytest.mark.parametrize("pattern", [0, 1])
 def test_sofa_may_start_late_send_any_form_and_start_again(start, pattern):
     teleop = start(TELEOP, f"--source {ADDRESS} --set channels=2 --set live.timeout_s=0.5" + " --pattern 1" * pattern)
+    teleop.says("waiting for SOFA")
     with Sofa(pattern) as sofa:
         follows(teleop, [30, 40.5], lambda: sofa.step(b"double 30.000000 40.500000 "))
         until(lambda: "dropped" in teleop.output(), lambda: sofa.step(b"double -nan 1.000000 "))
         follows(teleop, [10, 50], lambda: sofa.step(b"Vec1d 1 10,000000 1 50,000000 "))
-    until(lambda: teleop.output().endswith("return to 0 kPa\n"))
+    teleop.says(r"virtual bellows.*\n(waiting.*\n)?warning: the source is silent.*\n(waiting.*\n)?\Z")
     with Sofa(pattern) as sofa:
         follows(teleop, [35, 25], lambda: sofa.step(b"35,000000 25,000000 "))
     assert teleop.end() == 130

@@ -6,22 +6,27 @@ mod outer_loop;
 mod path;
 pub(crate) mod report;
 mod task;
+mod topic_camera;
+mod virtual_ball;
 
-pub(crate) use camera::{Camera, TopicCamera};
+pub(crate) use camera::Camera;
 pub(crate) use outer_loop::PlateSettings;
-pub(crate) use path::Path;
+pub(crate) use path::{End, Path};
 pub(crate) use task::{Shape, Task};
+pub(crate) use topic_camera::TopicCamera;
 
 use bipneu_virtual_plant::{LoadKind, Millimetres};
 
-use crate::error::{Problem, Result};
+use crate::error::{Problem, Result, Status};
 use crate::lengths::{DEFAULT_SPEED, Follower, LengthMap};
 use crate::pilot::{Aim, Flow, Pilot, Reading, fly};
 use crate::run::{Incident, Outcome, Recorder, Run};
-use camera::{READY_S, VirtualBall};
 use outer_loop::OuterLoop;
 use path::Moment;
+use virtual_ball::VirtualBall;
 
+/// By then the plate has risen and is level.
+const READY_S: f64 = 2.0;
 /// For someone to put the ball on the plate.
 const LONGEST_WAIT_S: f64 = 60.0;
 /// A run goes on for this long after a virtual ball has fallen, to show the plate levelling.
@@ -104,7 +109,11 @@ impl Balance {
             )
         };
         outcome.events.extend(lost_s.into_iter().map(lost));
-        path.ends_lost = camera.has_fallen() || !outer.sees_the_ball();
+        path.end = match outcome.status() {
+            Status::Passed if camera.has_fallen() || !outer.sees_the_ball() => End::BallLost,
+            Status::Passed => End::Finished,
+            _ => End::Stopped,
+        };
         outcome
             .figures
             .extend([("final_error_cm", path.final_error_cm()), ("rmse_cm", path.rmse_cm())]);

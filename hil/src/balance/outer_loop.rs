@@ -132,13 +132,13 @@ impl OuterLoop {
 
     fn pid(&mut self, track: Track, time_s: f64, seconds: f64, target: impl Fn(f64) -> Cm) -> Tilt {
         let PlateSettings { kp, ki, kd, delay, most_tilt, .. } = self.settings;
-        // Half of the delay is taken to be the camera's, and half the plate's.
-        let half_s = delay.as_secs_f64() / 2.0;
-        let around = |at_s: f64| [-ROUNDING_S, 0.0, ROUNDING_S].map(|offset| target(at_s + offset));
-        let [before, then, after] = around(track.time_s - time_s - half_s);
-        let (error, rate) =
-            (then - track.position, (after - before) / (2.0 * ROUNDING_S) - track.velocity);
-        let [before, soon, after] = around(half_s);
+        // The frame is taken to be half the delay old, and the plate to answer half the delay from now.
+        let (delay_s, rolling) = (delay.as_secs_f64(), self.tilt * ROLLING - self.integral * ki);
+        let position = track.position + track.velocity * (time_s - track.time_s + delay_s);
+        let velocity = track.velocity + rolling * delay_s;
+        let [before, soon, after] =
+            [-ROUNDING_S, 0.0, ROUNDING_S].map(|offset| target(delay_s / 2.0 + offset));
+        let (error, rate) = (soon - position, (after - before) / (2.0 * ROUNDING_S) - velocity);
         let along_path = (after - soon * 2.0 + before) / (ROUNDING_S * ROUNDING_S);
         let tilt = (along_path + error * kp + self.integral * ki + rate * kd) / ROLLING;
         let (steepness, most) = (tilt.norm(), most_tilt.0.to_radians());

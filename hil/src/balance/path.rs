@@ -25,10 +25,18 @@ impl Moment {
     }
 }
 
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum End {
+    Finished,
+    BallLost,
+    /// By a fault or a signal.
+    Stopped,
+}
+
 #[derive(Debug, Clone)]
 pub(crate) struct Path {
     pub(super) moments: Vec<Moment>,
-    pub ends_lost: bool,
+    pub end: End,
 }
 
 impl Path {
@@ -36,7 +44,7 @@ impl Path {
     pub(super) fn for_seconds(seconds: f64) -> Self {
         Self {
             moments: Vec::with_capacity((seconds * MOMENTS_A_SECOND) as usize + 2),
-            ends_lost: false,
+            end: End::Stopped,
         }
     }
 
@@ -54,21 +62,20 @@ impl Path {
         self.moments.last().map_or(0.0, |last| last.time_s)
     }
 
-    /// NaN if the ball was lost.
     pub fn final_error_cm(&self) -> f64 {
-        if self.ends_lost {
-            f64::NAN
-        } else {
-            self.mean_from(self.duration_s() - FINAL_S, |error| error)
-        }
+        self.mean_from(self.duration_s() - FINAL_S, |error| error)
     }
 
-    /// Of the whole task, its start included. NaN if the ball was lost, as what came before would flatter.
+    /// Of the whole task, its start included.
     pub fn rmse_cm(&self) -> f64 {
-        if self.ends_lost { f64::NAN } else { self.mean_from(0.0, |error| error * error).sqrt() }
+        self.mean_from(0.0, |error| error * error).sqrt()
     }
 
+    /// NaN unless the task was finished, as a part of it could flatter.
     fn mean_from(&self, from_s: f64, of: fn(f64) -> f64) -> f64 {
+        if self.end != End::Finished {
+            return f64::NAN;
+        }
         let errors = self
             .moments
             .iter()

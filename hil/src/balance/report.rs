@@ -2,10 +2,10 @@
 
 use maud::{Markup, PreEscaped, html};
 
-use super::path::{Moment, Path};
+use super::path::{End, Moment, Path};
 use super::task::Cm;
 use super::{PlateSettings, Shape, Task};
-use crate::console::number;
+
 use crate::error::Result;
 use crate::page::{VERSION, document};
 use crate::plot::{self, Figure, Series, Trace};
@@ -80,11 +80,13 @@ pub(crate) fn published(shape: Shape) -> &'static str {
 }
 
 pub(crate) fn figures(path: &Path) -> String {
-    let cm = |value: f64| number(Some(value).filter(|value| value.is_finite()), 2);
-    if path.ends_lost {
-        return "the ball was lost".to_owned();
+    match path.end {
+        End::Finished => {
+            format!("final error {:.2} cm, RMSE {:.2} cm", path.final_error_cm(), path.rmse_cm())
+        }
+        End::BallLost => "the ball was lost".to_owned(),
+        End::Stopped => "the run was stopped".to_owned(),
     }
-    format!("final error {} cm, RMSE {} cm", cm(path.final_error_cm()), cm(path.rmse_cm()))
 }
 
 pub(crate) struct Page<'a> {
@@ -123,7 +125,7 @@ impl Page<'_> {
             ),
             Figure::new("Commanded tilt, downhill", "time, s", "degrees", [0, 1].map(tilt)),
         ];
-        let is_good = !path.ends_lost && outcome.fault.is_none();
+        let is_good = path.end == End::Finished;
         let body = html! {
             h1 { "The ball on the plate" }
             div.totals { span class=(if is_good { "passed" } else { "failed" }) { (figures(path)) } }

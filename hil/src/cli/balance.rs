@@ -6,10 +6,10 @@ use std::sync::Arc;
 use bipneu_link::unstable::Hub;
 use clap::Args;
 
-use super::network::ListenOptions;
+use super::listen::ListenOptions;
 use super::options::{FaultOption, JsonOption, LawOption, MapOptions, RigOptions, keep_inputs};
-use crate::balance::{Balance, Camera, Task, TopicCamera, report};
-use crate::error::{Result, Status};
+use crate::balance::{Balance, Camera, End, Task, TopicCamera, report};
+use crate::error::{Problem, Result, Status};
 use crate::files::write_whole;
 use crate::laws::Laws;
 use crate::page;
@@ -57,6 +57,15 @@ pub(super) fn run(arguments: &Arguments, laws: &Laws) -> Result<Status> {
     for out in arguments.out.iter().chain([&csv]) {
         keep_inputs(out, rig.files.iter().chain(&arguments.map.map).map(PathBuf::as_path))?;
     }
+    let reported = [csv.as_path(), &arguments.report.join("index.html")];
+    if arguments.out.as_deref().is_some_and(|out| keep_inputs(out, reported).is_err()) {
+        return Err(Problem::new("--out names a file of the report", "name another file"));
+    } else if rig.is_virtual() && arguments.network.asks_for_ros2() {
+        return Err(Problem::new(
+            "a virtual rig has a camera of its own, and reads no topic",
+            "leave --ros2 out",
+        ));
+    }
     let port = (!rig.is_virtual()).then(|| arguments.network.bind()).transpose()?;
     let page = page::prepare(&arguments.report)?;
     catch_signals()?;
@@ -86,7 +95,7 @@ pub(super) fn run(arguments: &Arguments, laws: &Laws) -> Result<Status> {
 
     if arguments.output.json {
         let mut json = serde_json::json!(outcome);
-        json["ball_lost"] = path.ends_lost.into();
+        json["ball_lost"] = (path.end == End::BallLost).into();
         say!("{json:#}");
     } else {
         let source = if rig.is_virtual() { "simulated" } else { "by the camera" };
@@ -117,7 +126,7 @@ pub(super) fn run(arguments: &Arguments, laws: &Laws) -> Result<Status> {
         .and_then(|html| write_whole(&page, html.as_bytes()))
         .and_then(|()| write_whole(&csv, path.csv().as_bytes()));
     let unwritten = written.inspect_err(|problem| warn!("{}", problem.render())).is_err();
-    Ok(outcome.status().max(if path.ends_lost || unwritten {
+    Ok(outcome.status().max(if path.end == End::BallLost || unwritten {
         Status::Failed
     } else {
         Status::Passed

@@ -7,7 +7,7 @@ use std::time::Duration;
 use bipneu_link::unstable::Namespace;
 use clap::Args;
 
-use super::network::ConnectOptions;
+use super::connect::ConnectOptions;
 use super::options::{FaultOption, LawOption, MapOptions, RigOptions, keep_inputs};
 use crate::error::{Result, Status};
 use crate::files::Output;
@@ -25,7 +25,7 @@ const USUAL_MOST_CHANNELS: usize = 16;
 #[command(mut_arg("rig", |rig| rig.help("A preset (see `hil rig`) or a rig file [default: bellows]")))]
 #[command(mut_arg("faults", |faults| faults.conflicts_with("connect")))]
 pub struct CockpitOptions {
-    /// Those that a message's values go to, in order, such as 1,5-8 [default: the rig's, up to 16]
+    /// The channels, in the order of their values, such as 1,5-8 [default: the rig's, up to 16]
     #[arg(long, value_name = "LIST")]
     channels: Option<String>,
     #[command(flatten)]

@@ -17,7 +17,7 @@ pub(super) struct Arguments {
     a: PathBuf,
     /// Another
     b: PathBuf,
-    /// Compare only the pressures, and let them differ by this much [default: every cell must match]
+    /// Compare only the pressures, and let them differ by this much [default: the pressures, duty and mode must match]
     #[arg(long, value_name = "KPA", allow_negative_numbers = true)]
     tolerance: Option<f64>,
     #[command(flatten)]

@@ -1,14 +1,15 @@
-//! The command line: one file for each command.
+//! The command line: one file for each command, and the options that they share.
 
 mod balance;
 mod campaign;
 mod cockpit;
 mod compare;
+mod connect;
 mod diff;
 mod doctor;
 mod identify;
+mod listen;
 mod metrics;
-mod network;
 mod options;
 mod plant;
 mod plot;
@@ -20,8 +21,8 @@ mod sweep;
 mod test;
 
 pub use cockpit::{Cockpit, CockpitOptions, Flight};
-pub use network::{join_ros, ros_domain};
-pub use options::{MapOptions, positive};
+pub use listen::{join_ros, ros_domain};
+pub use options::{JsonOption, MapOptions, positive};
 
 use std::process::ExitCode;
 
@@ -30,7 +31,7 @@ use clap::{Parser, Subcommand};
 use crate::error::{Problem, Result, Status};
 use crate::laws::Laws;
 
-const EXIT_STATUSES: &str = "Exit status: 0 passed; 1 a bound failed or files differ; 2 bad input, and no valve moved; \
+const EXIT_STATUSES: &str = "Exit status: 0 passed; 1 a bound failed, files differ, a calibration is incomplete or the ball was lost; 2 bad input, and no valve moved; \
                              3 a rig fault or a safety stop; 130 interrupted.";
 
 /// Tests and drives a BiPneu pneumatic rig, virtual or physical. No default touches hardware.

@@ -86,7 +86,7 @@ impl RigOptions {
 
 #[derive(Debug, Args)]
 pub(super) struct LawOption {
-    /// The control law: pid, dm-smc, nmpc, mi-nmpc or adaptive [default: dm-smc]
+    /// The control law: pid, dm-smc, nmpc, mi-nmpc or adaptive [default: dm-smc, or a served rig's]
     #[arg(long, value_name = "NAME")]
     controller: Option<String>,
 }
@@ -135,7 +135,10 @@ impl MapOptions {
 }
 
 pub fn positive(text: &str) -> std::result::Result<f64, &'static str> {
-    text.parse().ok().filter(|number| (1e-9..=1e9).contains(number)).ok_or("give a number above 0")
+    text.parse()
+        .ok()
+        .filter(|number| (1e-9..=1e9).contains(number))
+        .ok_or("give a number from 1e-9 to 1e9")
 }
 
 #[derive(Debug, Args)]
@@ -152,7 +155,7 @@ impl FaultOption {
 }
 
 #[derive(Debug, Args)]
-pub(super) struct JsonOption {
+pub struct JsonOption {
     /// Print one JSON object, and nothing else, on standard output
     #[arg(long)]
     pub json: bool,

@@ -15,8 +15,8 @@ use signal_hook::iterator::exfiltrator::WithRawSiginfo;
 
 use super::options::{FaultOption, RigOptions};
 use crate::error::{Problem, Result, Status};
+use crate::plant_devices::{PacedRig, Server};
 use crate::run::STOP_SIGNALS;
-use crate::served_plant::{PacedRig, Server};
 use crate::telemetry::TelemetryWriter;
 
 const POLL: Duration = Duration::from_millis(10);

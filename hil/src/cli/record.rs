@@ -4,9 +4,9 @@ use std::path::PathBuf;
 
 use clap::Args;
 
-use super::network::ConnectOptions;
+use super::connect::ConnectOptions;
 use crate::error::{Problem, Result, Status};
-use crate::remote::Remote;
+use crate::remote::{LOST_ROWS, Remote};
 use crate::run::{Incident, catch_signals, interrupted};
 use crate::serve::{Crier, Logbook};
 
@@ -36,9 +36,7 @@ pub(super) fn run(arguments: &Arguments) -> Result<Status> {
     let finished = logbook.finish().map_err(unwritable);
     let gaps = match remote.lost_rows {
         0 => Ok(()),
-        lost => Err(format!(
-            "{lost} rows were lost on the way. Check the network, and this computer's load"
-        )),
+        lost => Err(format!("{lost} {LOST_ROWS}")),
     };
     Ok(match recorded.and(finished).and(gaps) {
         Ok(()) if interrupted() => Status::Interrupted,

@@ -26,7 +26,7 @@ pub(super) fn run(arguments: &Arguments) -> Result<Status> {
         (Some(rig), false) => say!("{}", rig.to_toml().trim_end()),
         (Some(rig), true) => say!("{:#}", rig.to_json()),
         (None, false) => {
-            PRESETS.iter().for_each(|preset| say!("{:<10}{}", preset.name, preset.about()))
+            PRESETS.iter().for_each(|preset| say!("{:<12}{}", preset.name, preset.about()))
         }
         (None, true) => {
             let presets: Map<_, _> = PRESETS

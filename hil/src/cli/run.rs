@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 
 use clap::Args;
 
-use super::network::ConnectOptions;
+use super::connect::ConnectOptions;
 use super::options::{FaultOption, JsonOption, LawOption, RigOptions, keep_inputs};
 use crate::error::{Result, Status};
 use crate::files::Table;

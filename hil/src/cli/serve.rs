@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use clap::Args;
 
-use super::network::ListenOptions;
+use super::listen::ListenOptions;
 use super::options::{FaultOption, LawOption, RigOptions, keep_inputs};
 use crate::error::{Result, Status};
 use crate::laws::Laws;

@@ -1,5 +1,7 @@
 //! A monotone fit of length to pressure. A bellows grows with pressure and a muscle shrinks: both will do.
 
+use std::ops::Range;
+
 use bipneu_controller::{Kpa, Limits};
 use bipneu_virtual_plant::Millimetres;
 
@@ -8,6 +10,11 @@ const WORST_FIT: f64 = 0.15;
 
 /// Pressures within this share of the table's span are one, as on a measured way up and way down.
 const SAME_PRESSURE: f64 = 0.01;
+
+/// An end of the table is a stop if it has at most the first share of the stroke, over at least the second of the pressures.
+const STOP: [f64; 2] = [0.01, 0.03];
+/// Less is likelier to be a table in metres that does not say so.
+const SHORTEST_STROKE: Millimetres = Millimetres(1.0);
 
 /// The mean of neighbouring points that the fit has pooled.
 #[derive(Debug, Clone, Copy)]
@@ -36,7 +43,7 @@ pub struct LengthMap {
 
 impl LengthMap {
     /// The error says why there is no map. Hysteresis is averaged out if the points go both ways.
-    pub(crate) fn fit(points: &[(Kpa, Millimetres)], limits: Limits) -> Result<Self, String> {
+    pub fn fit(points: &[(Kpa, Millimetres)], limits: Limits) -> Result<Self, String> {
         let count = points.len() as f64;
         let mean_kpa = points.iter().map(|(kpa, _)| kpa.0).sum::<f64>() / count;
         let sign = points.iter().map(|(kpa, mm)| (kpa.0 - mean_kpa) * mm.0).sum::<f64>().signum();
@@ -54,7 +61,12 @@ impl LengthMap {
             .iter()
             .map(|(kpa, mm)| map.length_at(Kpa(kpa.0.clamp(first[0], last[0]))).0 - mm.0);
         let miss = (misses.map(|miss| miss * miss).sum::<f64>() / count).sqrt();
-        if miss > WORST_FIT * (last[1] - first[1]) {
+        if last[1] - first[1] < SHORTEST_STROKE.0 {
+            Err(format!(
+                "its stroke is only {:.3} mm. If its lengths are metres, head them `length_m`",
+                last[1] - first[1]
+            ))
+        } else if miss > WORST_FIT * (last[1] - first[1]) {
             Err(format!(
                 "its length both grows and shrinks with the pressure: a monotone fit is {miss:.1} mm off"
             ))
@@ -111,7 +123,32 @@ impl LengthMap {
     }
 }
 
-/// The least-squares rising fit, by pooling adjacent violators.
+/// The least-squares rising fit, by pooling adjacent violators. Each pool comes with its levels' indices.
+fn pooled(levels: &[Pool]) -> Vec<(Pool, Range<usize>)> {
+    let mut pools: Vec<(Pool, Range<usize>)> = Vec::new();
+    for (index, &level) in levels.iter().enumerate() {
+        let (mut pool, mut start) = (level, index);
+        while let Some((last, indices)) = pools.pop_if(|(last, _)| last.mm >= pool.mm) {
+            (pool, start) = (last.join(pool), indices.start);
+        }
+        pools.push((pool, start..index + 1));
+    }
+    pools
+}
+
+/// Where the bellows stands against a stop, only the first pressure that takes it there counts.
+fn between_stops(levels: &[Pool]) -> Option<Range<usize>> {
+    let pools = pooled(levels);
+    let (bottom, top, last) = (pools.first()?.0.mm, pools.last()?.0.mm, levels.len() - 1);
+    let (play, least) = (STOP[0] * (top - bottom), STOP[1] * (levels[last].kpa - levels[0].kpa));
+    let leaves = pools.iter().rfind(|(pool, _)| pool.mm <= bottom + play)?.1.end - 1;
+    let arrives = pools.iter().find(|(pool, _)| pool.mm >= top - play)?.1.start;
+    let start = if levels[leaves].kpa - levels[0].kpa >= least { leaves } else { 0 };
+    let end = if levels[last].kpa - levels[arrives].kpa >= least { arrives } else { last };
+    (start < end).then_some(start..end + 1)
+}
+
+/// One at the centre of each pool.
 fn rising_knots(mut points: Vec<Pool>) -> Vec<[f64; 2]> {
     points.sort_by(|a, b| a.kpa.total_cmp(&b.kpa));
     let (Some(lowest), Some(highest)) = (points.first(), points.last()) else { return Vec::new() };
@@ -123,20 +160,13 @@ fn rising_knots(mut points: Vec<Pool>) -> Vec<[f64; 2]> {
         levels.extend(same.iter().copied().reduce(Pool::join));
         rest = later;
     }
-    // Where the bellows stands against a stop, only the first pressure that takes it there counts.
-    let stopped = |pair: &&[Pool]| pair[0].mm == pair[1].mm;
-    let start = levels.windows(2).take_while(stopped).count();
-    let end = levels.len() - levels.windows(2).rev().take_while(stopped).count();
-    let mut pools: Vec<Pool> = Vec::new();
-    for &level in levels.get(start..end).unwrap_or_default() {
-        let mut pool = level;
-        while let Some(last) = pools.pop_if(|last| last.mm >= pool.mm) {
-            pool = last.join(pool);
-        }
-        pools.push(pool);
-    }
-    let mut knots: Vec<_> = pools.into_iter().map(|pool| [pool.kpa, pool.mm]).collect();
-    // Pooling has drawn the ends in, so they go back out along their segments.
+    let Some(Range { start, end }) = between_stops(&levels) else { return Vec::new() };
+    let mut knots: Vec<_> =
+        pooled(&levels[start..end]).into_iter().map(|(pool, _)| [pool.kpa, pool.mm]).collect();
+    let lengths = points.iter().map(|point| point.mm);
+    let (shortest, longest) =
+        (lengths.clone().fold(f64::MAX, f64::min), lengths.fold(f64::MIN, f64::max));
+    // Pooling has drawn the ends in, so they go back out along their segments, to no length that was not seen.
     let last = knots.len().saturating_sub(1);
     for (is_free, at, next, kpa) in [
         (start == 0, 0, 1, lowest.kpa),
@@ -144,7 +174,8 @@ fn rising_knots(mut points: Vec<Pool>) -> Vec<[f64; 2]> {
     ] {
         if is_free && last > 0 {
             let (from, to) = (knots[at], knots[next]);
-            knots[at] = [kpa, from[1] + (kpa - from[0]) * (to[1] - from[1]) / (to[0] - from[0])];
+            let mm = from[1] + (kpa - from[0]) * (to[1] - from[1]) / (to[0] - from[0]);
+            knots[at] = [kpa, mm.clamp(shortest, longest)];
         }
     }
     knots
@@ -201,6 +232,20 @@ mod tests {
         let map = fit(&[(-80.0, 0.0), (-50.0, 0.0), (100.0, 60.0), (150.0, 60.0), (200.0, 60.0)])
             .unwrap();
         assert_eq!(pressures(&map, [0.0, 60.0]), [-50.0, 100.0]);
+        let noisy = [
+            (-80.0, 0.1),
+            (-40.0, -0.1),
+            (0.0, 0.0),
+            (50.0, 30.0),
+            (100.0, 60.0),
+            (150.0, 59.8),
+            (200.0, 60.2),
+        ];
+        let map = fit(&noisy).unwrap();
+        assert_eq!(
+            (map.lengths().map(|mm| mm.0), pressures(&map, [45.0, 60.0])),
+            ([0.0, 60.0], [75.0, 100.0])
+        );
     }
 
     #[test]
@@ -212,6 +257,7 @@ mod tests {
             &[(0.0, 5.0), (50.0, 5.0)],
             &[(0.0, 0.0), (50.0, 40.0), (100.0, 50.0), (150.0, 10.0)],
             &[(300.0, 0.0), (400.0, 9.0)],
+            &[(0.0, 0.017), (200.0, 0.073)],
         ] {
             assert!(fit(points).is_err(), "{points:?}");
         }

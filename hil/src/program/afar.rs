@@ -1,9 +1,8 @@
 //! Plays a reference to a served rig. It is sent ahead, tick by tick and with its slope, so the rig
 //! follows exactly what a local run would.
 
-use std::time::Duration;
-
 use super::Signal;
+use crate::remote::POLL;
 use crate::run::{Incident, RemoteSession, Run, Step};
 use crate::serve::{Request, Schedule};
 use crate::telemetry::Row;
@@ -48,7 +47,7 @@ pub(crate) fn play_afar(run: &Run, signals: &[Signal], session: &mut RemoteSessi
                 (part.end, if part.end < wanted { 0 } else { session.tick + ticks(SEND_EVERY_S) });
         }
 
-        session.poll(Duration::from_millis(20), |index, row: &mut Row| {
+        session.poll(POLL, |index, row: &mut Row| {
             is_over |= row.time_s > duration_s;
             let is_ours =
                 |wanted: f64| row.reference.is_some_and(|kpa| (kpa.0 - wanted).abs() < SAME_KPA);

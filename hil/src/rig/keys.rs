@@ -138,7 +138,7 @@ pub(super) const KEYS: &[Key] = keys! {
     Rig "gains.ball.kp": GAIN => (plate.kp), "the ball's acceleration in cm/s², per cm of error";
     Rig "gains.ball.ki": GAIN => (plate.ki), "per cm·s";
     Rig "gains.ball.kd": GAIN => (plate.kd), "per cm/s";
-    Rig "gains.ball.delay_ms": Time(Number(0.0, 1e3), 1e6) => (plate.delay), "the camera's and the plate's together; a path is led by this much";
+    Rig "gains.ball.delay_ms": Time(Number(0.0, 1e3), 1e6) => (plate.delay), "the camera's and the plate's together; the ball is predicted this far ahead";
 
     Channel "plant.flow_scale": Number(0.0, 100.0) => (plant.flow_scale), "multiplies c_po and c_on; no plant key reaches the controller";
     Channel "plant.leak_scale": Number(0.0, 1e3) => (plant.leak_scale), "multiplies c_oa and c_ao";

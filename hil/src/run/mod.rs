@@ -7,7 +7,7 @@ mod operator;
 mod outcome;
 mod real_time;
 mod recorder;
-mod remote;
+mod remote_session;
 mod session;
 
 pub(crate) use injection::Injection;
@@ -16,7 +16,7 @@ pub(crate) use law_timer::LawTimer;
 pub(crate) use operator::Operator;
 pub(crate) use outcome::{Incident, Outcome, Truth};
 pub(crate) use recorder::Recorder;
-pub(crate) use remote::{RemoteSession, Step};
+pub(crate) use remote_session::{RemoteSession, Step};
 pub(crate) use session::Session;
 
 use std::panic::{AssertUnwindSafe, catch_unwind};

@@ -106,13 +106,8 @@ impl Books {
     }
 
     pub fn note_refusal(&mut self, peer: &Peer, what: &str, reason: &str) {
-        let (what, reason, status) =
-            (format!("{what:.100}"), format!("{reason:.400}"), &mut self.status);
-        status.refused_count += 1;
-        list(
-            &mut status.refused,
-            Refusal { time_s: status.time_s, client: peer.to_string(), what, reason },
-        );
+        self.status.refused_count += 1;
+        list(&mut self.status.refused, Refusal::new(self.status.time_s, peer, what, reason));
     }
 
     fn law_of(&self, number: usize) -> &NamedLaw {

@@ -34,6 +34,12 @@ pub(super) struct Flags {
     pub first_tick: AtomicU64,
 }
 
+impl Flags {
+    pub fn started_s(&self, rig: &Rig) -> f64 {
+        self.first_tick.load(SeqCst) as f64 / rig.common.rates.control.0
+    }
+}
+
 /// How the loop stands after a tick.
 #[derive(Debug, Clone, Default)]
 pub(super) struct Pulse {
@@ -179,7 +185,7 @@ impl Helm {
 
     /// The controllers have gone, or did not start. The time of `fault` counts from their start.
     pub fn report_end(&mut self, fault: Option<Incident>) {
-        let started_s = self.flags.first_tick.load(SeqCst) as f64 / self.rig.common.rates.control.0;
+        let started_s = self.flags.started_s(&self.rig);
         self.pulse.state = RigState::Stopped;
         self.pulse.fault =
             self.pulse.fault.take().or(fault.map(|fault| Arc::new(fault.later_by(started_s))));

@@ -1,4 +1,4 @@
-//! Tells the clients, the recordings and the terminal what the rig does.
+//! Tells the clients and the recordings what the rig does.
 
 use std::sync::Arc;
 use std::time::{Duration, Instant};
@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 use bipneu_link::unstable::{Hub, Message, Topic};
 
 use super::desk::Desk;
-use super::protocol::{RigState, RigStatus};
+use super::protocol::RigStatus;
 use super::recordings::Entry;
 use crate::run::Incident;
 use crate::telemetry::{Frame, Row};
@@ -17,8 +17,6 @@ const LONGEST_GAP_S: f64 = 0.0199;
 /// News goes out at the next look.
 pub(super) const LOOK_EVERY: Duration = Duration::from_millis(25);
 const STATUS_EVERY: Duration = Duration::from_millis(100);
-/// A client that streams bad commands must not flood the terminal.
-const REFUSALS_EVERY: Duration = Duration::from_secs(2);
 
 /// Publishes the rows.
 pub(super) struct RowHerald {
@@ -76,44 +74,5 @@ impl StatusHerald {
             (self.last, self.published) = (Arc::new(status), Some(Instant::now()));
             desk.recordings.add(&Entry::Status(Arc::clone(&self.last)));
         }
-    }
-}
-
-/// Prints what is new in each status.
-#[derive(Debug, Default)]
-pub(crate) struct Crier {
-    last: RigStatus,
-    refusals_told: u64,
-    last_refusal: Option<Instant>,
-}
-
-impl Crier {
-    /// It tells neither the events that `status` already has, nor any refusal.
-    pub fn for_a_client(status: &RigStatus) -> Self {
-        let last = RigStatus { fault: None, ..status.clone() };
-        Self { refusals_told: u64::MAX, last, last_refusal: None }
-    }
-
-    pub fn tell(&mut self, status: &RigStatus) {
-        if let Some(fault) = status.fault.as_ref().filter(|_| status.fault != self.last.fault) {
-            warn!("fault: {fault}");
-        }
-        status.events_after(self.last.event_count).iter().for_each(|event| warn!("note: {event}"));
-        if (self.last.state, status.state) == (RigState::Starting, RigState::Running) {
-            warn!("The rig is running.");
-        }
-        let new = status.refused_count.saturating_sub(self.refusals_told);
-        let is_due = self.last_refusal.is_none_or(|then| then.elapsed() >= REFUSALS_EVERY);
-        if let Some(refusal) = status.refused.last().filter(|_| new > 0 && is_due) {
-            let others =
-                if new > 1 { format!(" ({} more were refused)", new - 1) } else { String::new() };
-            let line = format!(
-                "refused {} from {}: {}{others}",
-                refusal.what, refusal.client, refusal.reason
-            );
-            warn!("{}", crate::console::harmless(&line));
-            (self.refusals_told, self.last_refusal) = (status.refused_count, Some(Instant::now()));
-        }
-        self.last = status.clone();
     }
 }

@@ -1,9 +1,10 @@
 //! Holds a rig for live clients.
 //!
-//! The [`desk`] checks what clients send, and posts orders. The [`helm`] carries those out on the
+//! The [`desk`] checks what clients send, and enters it in the [`books`], which post orders. The [`helm`] carries those out on the
 //! control thread. The [`herald`] publishes what comes of them.
 
 mod books;
+mod crier;
 mod description;
 mod desk;
 mod helm;
@@ -15,9 +16,9 @@ mod recordings;
 mod roster;
 mod stream;
 
-pub(crate) use herald::Crier;
+pub(crate) use crier::Crier;
 pub(crate) use logbook::Logbook;
-pub(crate) use protocol::{Description, Request, RigState, RigStatus, Schedule};
+pub(crate) use protocol::{Description, Refusal, Request, RigState, RigStatus, Schedule};
 
 use std::path::Path;
 use std::sync::Arc;
@@ -119,7 +120,7 @@ impl Server {
 
     fn run_until_cleared(&mut self) -> Option<Incident> {
         let Self { run, helm, flags, desk, herald, .. } = self;
-        let started_s = || flags.first_tick.load(SeqCst) as f64 / run.rig.common.rates.control.0;
+        let started_s = || flags.started_s(&run.rig);
 
         let mut publish = |index: usize, row: &Row| {
             let row = Row { time_s: row.time_s + started_s(), ..*row };

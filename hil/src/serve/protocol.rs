@@ -1,7 +1,9 @@
 //! The JSON of `/rig_status` and `/rig_request`. Clients rely on these names.
 
+use bipneu_link::unstable::Peer;
 use serde::{Deserialize, Serialize};
 
+use crate::console::harmless;
 use crate::run::Incident;
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
@@ -139,6 +141,27 @@ pub(crate) struct Refusal {
     /// A topic, a frame or a connection.
     pub what: String,
     pub reason: String,
+}
+
+impl Refusal {
+    /// What it quotes of a client is cut short.
+    pub fn new(time_s: f64, client: &Peer, what: &str, reason: &str) -> Self {
+        Self {
+            time_s,
+            client: client.to_string(),
+            what: format!("{what:.100}"),
+            reason: format!("{reason:.400}"),
+        }
+    }
+}
+
+impl std::fmt::Display for Refusal {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.write_str(&harmless(&format!(
+            "refused {} from {}: {}",
+            self.what, self.client, self.reason
+        )))
+    }
 }
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]

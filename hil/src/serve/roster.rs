@@ -180,7 +180,7 @@ pub(super) fn check_channels(numbers: &[usize], rig: &Rig) -> Result<(), String>
     let count = rig.channels.len();
     match numbers.iter().find(|number| !(1..=count).contains(number)) {
         Some(number) => Err(format!("the rig has no channel {number}, only 1 to {count}")),
-        None if numbers.len() > count => Err("it names a channel twice".to_owned()),
+        None if numbers.len() > count => Err("it names more channels than the rig has".to_owned()),
         None => Ok(()),
     }
 }

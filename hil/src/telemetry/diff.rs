@@ -29,7 +29,7 @@ const PRESSURES: [Column; 3] = [
 ];
 const DUTY: Column = ("duty_pct", |row| Some(row.command.duty.percent()));
 
-/// The differences, the earliest first. With no tolerance every cell must match. With one, only
+/// The differences, the earliest first. With no tolerance the pressures, duty and mode must match. With one, only
 /// the pressures that both files have are compared, up to the end of the reference.
 pub(crate) fn compare(a: &Telemetry, b: &Telemetry, tolerance: Option<Kpa>) -> Vec<Difference> {
     let mut differences = Vec::new();

@@ -70,7 +70,7 @@ fn a_ball_that_is_pushed_off_fails_and_gets_no_figures() {
     assert!(steepest(&lab, 5.2..9.0) < 0.01);
     lab.hil("balance --task circle --fault valve-stuck-open:2@5")
         .exits(3)
-        .says(&["valve-stuck-open"]);
+        .says(&["valve-stuck-open", "the run was stopped"]);
 }
 
 #[test]
@@ -82,6 +82,7 @@ fn a_task_that_the_rig_cannot_do_is_refused() {
         ("--rig bellows", "no channel 3"),
         ("--rig full", "each with a bellows"),
         ("--channels 1,2", "three channels"),
+        ("--out hil-balance/ball.csv", "a file of the report"),
         ("--set limits.max_kpa=70", "plate.level_kpa"),
     ] {
         Lab::new().hil(&format!("balance --task circle {flags}")).exits(2).says(&[cause]);

@@ -23,14 +23,11 @@ impl Handler for Inbox {
     fn receive(&self, _: &Peer, _: Topic, message: &Message) -> std::result::Result<Value, String> {
         match message {
             Message::Flag { data: true } => self.stop(),
-            // From a solver, NaN means that it has diverged.
-            Message::Floats(array) => self.put(
-                array
-                    .values()?
-                    .into_iter()
-                    .collect::<Option<_>>()
-                    .ok_or("it holds a NaN".to_owned()),
-            ),
+            Message::Floats(array) => self.put(Ok(array
+                .values()?
+                .into_iter()
+                .map(|value| value.unwrap_or(f64::NAN))
+                .collect())),
             _ => {}
         }
         Ok(Value::Null)

@@ -34,17 +34,33 @@ pub(super) fn is_address(text: &str) -> bool {
 }
 
 pub(super) async fn listen(address: String, pattern: Pattern, inbox: Arc<Inbox>) {
+    let other = if pattern == Pattern::Subscribe {
+        "1, add --pattern request"
+    } else {
+        "0, leave --pattern out"
+    };
+    let waiting = format!("waiting for SOFA at {address}. If it is running with pattern {other}");
     loop {
-        // Whatever ended it, the remedy is the same.
-        let _ = match pattern {
+        let ended = match pattern {
             Pattern::Subscribe => subscribe(&address, &inbox).await,
             Pattern::Request => ask(&address, &inbox).await,
         };
+        // A scene that is only paused is connected to again at once, and that is no news.
+        if !ended.is_err_and(|error| error.is::<Silence>()) {
+            inbox.tell_of_connection(waiting.clone());
+        }
         sleep(RETRY).await;
     }
 }
 
 type Broken = Box<dyn std::error::Error>;
+type Silence = tokio::time::error::Elapsed;
+
+async fn connect(socket: &mut impl Socket, address: &str, inbox: &Inbox) -> Result<(), Broken> {
+    timeout(CONNECTING, socket.connect(address)).await.map_err(|_| "nobody answers")??;
+    inbox.tell_of_connection(format!("connected to {address}"));
+    Ok(())
+}
 
 async fn subscribe(address: &str, inbox: &Inbox) -> Result<(), Broken> {
     let mut socket = SubSocket::new();
@@ -52,7 +68,7 @@ async fn subscribe(address: &str, inbox: &Inbox) -> Result<(), Broken> {
         .monitor()
         .filter(|event| std::future::ready(matches!(event, SocketEvent::Disconnected(_))));
     socket.subscribe("").await?;
-    timeout(CONNECTING, socket.connect(address)).await??;
+    connect(&mut socket, address, inbox).await?;
     loop {
         tokio::select! {
             biased;
@@ -66,7 +82,7 @@ async fn subscribe(address: &str, inbox: &Inbox) -> Result<(), Broken> {
 async fn ask(address: &str, inbox: &Inbox) -> Result<(), Broken> {
     let (mut socket, mut turns) = (ReqSocket::new(), interval(ASK_EVERY));
     turns.set_missed_tick_behavior(MissedTickBehavior::Delay);
-    timeout(CONNECTING, socket.connect(address)).await??;
+    connect(&mut socket, address, inbox).await?;
     loop {
         turns.tick().await;
         timeout(LONGEST_SILENCE, socket.send(ZmqMessage::from(""))).await??;

@@ -1,4 +1,4 @@
-//! The options for serving topics, and for reaching a rig that is served.
+//! The options for serving topics.
 
 use std::net::{SocketAddr, TcpListener, ToSocketAddrs};
 use std::sync::Arc;
@@ -9,14 +9,13 @@ use bipneu_link::unstable::{
 use clap::Args;
 
 use crate::error::{Problem, Result};
-use crate::remote::Remote;
 
 #[derive(Debug, Args)]
 pub(crate) struct ListenOptions {
     /// Where clients connect. Any address but loopback needs a token
     #[arg(long, value_name = "ADDRESS:PORT", default_value = "127.0.0.1:9090", value_parser = address)]
     listen: SocketAddr,
-    /// The secret that WebSocket clients must give
+    /// The secret that clients must give, except over ROS 2
     #[arg(long, value_name = "SECRET", env = "HIL_TOKEN", hide_env_values = true)]
     token: Option<Token>,
     /// Let a web page from elsewhere connect, such as http://localhost:8080; repeatable
@@ -63,6 +62,10 @@ pub(crate) struct Doors<'a> {
 }
 
 impl ListenOptions {
+    pub fn asks_for_ros2(&self) -> bool {
+        self.ros2
+    }
+
     pub fn bind(&self) -> Result<Port<'_>> {
         let Self { listen, token, allow_host, allow_origin, .. } = self;
         let admission = Admission::new(listen.ip(), token.clone(), allow_host, allow_origin)
@@ -124,36 +127,5 @@ impl Doors<'_> {
         let ros =
             self.domain.map(|domain| format!("\n  ROS 2      domain {domain}, with no guard"));
         format!("  rosbridge  {}{}", self.url("ws"), ros.unwrap_or_default())
-    }
-}
-
-#[derive(Debug, Args)]
-pub(crate) struct ConnectOptions {
-    /// Use a rig that `hil serve` holds
-    #[arg(long, value_name = "ws://HOST:PORT")]
-    connect: Option<String>,
-    /// That rig's token
-    #[arg(long, value_name = "SECRET", env = "HIL_TOKEN", hide_env_values = true)]
-    token: Option<String>,
-    /// What goes before every topic's name [default: none, or the served rig's]
-    #[arg(long, value_name = "NAME")]
-    namespace: Option<Namespace>,
-}
-
-impl ConnectOptions {
-    pub fn namespace_of(&self, remote: Option<&Remote>) -> Namespace {
-        remote.map(Remote::namespace).or(self.namespace.as_ref()).cloned().unwrap_or_default()
-    }
-
-    pub fn connect(&self) -> Result<Option<Remote>> {
-        let Some(url) = &self.connect else { return Ok(None) };
-        let token = self
-            .token
-            .as_deref()
-            .filter(|token| !token.is_empty())
-            .map(str::parse::<Token>)
-            .transpose();
-        let token = token.map_err(|rule| Problem::new("the token cannot be a rig's", rule))?;
-        Remote::connect(url, token.as_ref(), self.namespace.as_ref()).map(Some)
     }
 }

@@ -6,7 +6,7 @@ use super::law_timer::LawMicros;
 use super::outcome::Ending;
 use super::session::{AFTERMATH_S, Record};
 use super::{Incident, Outcome, Recorder, Run, interrupted};
-use crate::remote::Remote;
+use crate::remote::{LOST_ROWS, POLL, Remote};
 use crate::serve::{Request, RigState};
 use crate::telemetry::Row;
 
@@ -99,7 +99,7 @@ impl RemoteSession<'_, '_> {
         let (asked, mut has_told) = (Instant::now(), false);
         loop {
             self.last_row = Instant::now();
-            let is_current = self.poll(Duration::from_millis(20), |_, _| true)?;
+            let is_current = self.poll(POLL, |_, _| true)?;
             if interrupted() {
                 self.ending.interrupted = true;
                 return Ok(());
@@ -210,10 +210,7 @@ impl RemoteSession<'_, '_> {
             return trouble("connection-lost", "the rig sends no telemetry. Check `hil serve`");
         }
         if std::mem::take(&mut self.remote.lost_rows) > 0 && self.tick >= self.first_tick {
-            return trouble(
-                "telemetry-lost",
-                "rows were lost on the way. Check the network, and this computer's load",
-            );
+            return trouble("telemetry-lost", LOST_ROWS);
         }
         Ok(!rows.is_empty())
     }
@@ -242,7 +239,7 @@ impl RemoteSession<'_, '_> {
         };
         // The status follows the rows, and may yet tell of a fault.
         while still_from_s.is_none_or(|since| self.remote.status.time_s < since + AFTERMATH_S) {
-            self.poll(Duration::from_millis(20), &mut closing)?;
+            self.poll(POLL, &mut closing)?;
             let status = &self.remote.status;
             let is_taken = |row: &Row| {
                 let client = status
