@@ -1,4 +1,4 @@
-"""Prints the tracking and calibration tables of docs/results.md. The argument is the path of `hil`."""
+"""Prints the tracking, calibration and ball tables of docs/results.md. The argument is the path of `hil`."""
 
 import itertools
 import json
@@ -51,8 +51,16 @@ def calibration(rig: str, folder: Path) -> None:
     print("| `{}` | {:.1f} % | {:.1f} % | {:.2f} | {:.0f} s |".format(rig, *worst))
 
 
+def ball(report: str) -> None:
+    tasks = {"centre": "final_error_cm", "centre --start 0,0 --push 20,0@3": "final_error_cm"}
+    for task, key in (tasks | {"triangle": "rmse_cm", "circle": "rmse_cm"}).items():
+        errors = [hil(f"balance --task {task} --seed {seed} --report {report}")[key] for seed in range(1, 51)]
+        print(f"| `{task}` | {key} | {sum(errors) / len(errors):.2f} ({max(errors):.2f}) |")
+
+
 if __name__ == "__main__":
     tracking()
     with tempfile.TemporaryDirectory() as scratch:
         for name in ["paper", "syringe", "full"]:
             calibration(name, Path(scratch))
+        ball(scratch)

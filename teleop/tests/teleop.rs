@@ -125,7 +125,7 @@ fn a_calibrated_map_and_a_spreadsheets_are_followed() {
 
     std::fs::write(
         folder.path().join("sheet.csv"),
-        "\u{feff}My bellows\r\nLength (cm);Pressure [bar]\r\n6,0;1,0\r\n2,0;0\r\n",
+        "\u{feff}My bellows\r\nLength;Pressure;Note\r\ncm;bar;\r\n6,0;1,0;full\r\n2,0;0;\r\n",
     )
     .unwrap();
     let (json, _) = follow(
@@ -175,6 +175,7 @@ fn bad_input_is_refused_with_its_cause() {
     for (name, text) in [
         ("bare.csv", "pressure,length\n0,1\n9,2\n"),
         ("flat.csv", "p_kpa,l_mm\n0,1\n9,1\n"),
+        ("gap.csv", "p_kpa,l_mm\n0,NaN\n9,2\n"),
         ("feet.csv", "p_kpa,length (ft)\n0,1\n9,2\n"),
         ("other.csv", "channel,p_kpa,l_mm\n2,0,1\n2,9,2\n"),
     ] {
@@ -189,6 +190,7 @@ fn bad_input_is_refused_with_its_cause() {
         ("--source stdin --sofa-dt 0.01", "--input pressures"),
         ("--source stdin --map bare.csv", "which unit"),
         ("--source stdin --map flat.csv", "does not change"),
+        ("--source stdin --map gap.csv", "`NaN`"),
         ("--source stdin --map feet.csv", "unclear"),
         ("--source stdin --map other.csv", "no row for channel 1"),
         ("--source stdin --map bare.csv --unit psi --out bare.csv", "would replace"),

@@ -386,22 +386,13 @@ impl Channel {
     ) -> Option<Command> {
         let reading = self.sensor.latest;
         self.reference = Kpa(0.0);
-        let Some(vent) = self.rest.vent(Reading { time: now, ..reading }) else {
-            return Some(Command::default());
-        };
-        self.conduct = Conduct::default();
-        if vent.has_given_up(now) {
-            self.fail(FaultKind::NotVented, journal);
-            return None;
-        } else if !trusted {
-            return None;
-        } else if let Some(command) =
-            vent.command(now, reading, &self.model, self.latency, &self.rebound)
-        {
-            return Some(command);
+        if !matches!(self.rest, Rest::Sealed) {
+            self.conduct = Conduct::default();
         }
-        self.rest = Rest::Sealed;
-        Some(Command::default())
+        let step =
+            |vent: &mut Vent| vent.command(now, reading, &self.model, self.latency, &self.rebound);
+        let command = self.rest.command(now, reading, trusted.then_some(step));
+        command.map_err(|fault| self.fail(fault, journal)).ok().flatten()
     }
 
     fn track(

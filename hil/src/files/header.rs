@@ -8,13 +8,26 @@ use super::numbers::Written;
 use super::records::{Delimiter, MOST_COLUMNS, Records, comment, is_empty};
 use crate::error::{Problem, Result};
 
-const REMEDY: &str = "start it with a header like `time_s,pressure_kpa`";
 /// Of titles above the header; comments and empty lines do not count.
 const MOST_TITLES: usize = 1000;
 /// Only so many of the comments above a row may be its header.
 const MOST_COMMENTS: usize = 64;
 /// Of all the lines that are tried as a header.
 const MOST_TRIED_BYTES: usize = 1 << 20;
+
+/// The column that every table of a kind has, and by which its header is known.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Landmark {
+    pub name: &'static str,
+    pub is: fn(&Column) -> bool,
+    /// A header that would do.
+    pub example: &'static str,
+}
+
+impl Landmark {
+    pub const TIME: Self =
+        Self { name: "time", is: Column::is_time, example: "time_s,pressure_kpa" };
+}
 
 #[derive(Debug)]
 pub(super) struct Header {
@@ -35,9 +48,10 @@ struct Line<'a> {
 }
 
 impl Header {
-    /// The header is the first line with a time column that the next row agrees with. One that is
+    /// The header is the first line with the landmark that the next row agrees with. One that is
     /// not a comment beats one that is, and of comments the last counts.
-    pub fn find(text: &Text) -> Result<Self> {
+    pub fn find(text: &Text, mark: Landmark) -> Result<Self> {
+        let remedy = format!("start it with a header like `{}`", mark.example);
         // Each title, with the line that follows it; and the comments since the last one.
         let (mut titles, mut comments) = (Vec::<(Line, Line)>::new(), VecDeque::new());
         let end = Line { text: "", number: 0, start: text.content.len() };
@@ -60,11 +74,11 @@ impl Header {
                     format!("{} does not start like a table", text.name),
                     "check that it is the right file",
                 );
-                return Self::misfit(text, &titles)
+                return Self::misfit(text, &titles, mark)
                     .ok_or_else(|| problem.at(text.line(line.number)))?
                     .within_limit(text);
             } else if let Some(header) =
-                candidates().find_map(|above| Self::named(text, *above, line, true))
+                candidates().find_map(|above| Self::named(text, *above, line, true, mark))
             {
                 return header.within_limit(text);
             } else if split_numbers(line.text).is_some() {
@@ -76,20 +90,23 @@ impl Header {
         }
 
         let above = comments.front().or(titles.last().map(|title| &title.0)).copied();
-        match (Self::misfit(text, &titles).or_else(|| Self::unnamed(first_row?, above)), above) {
+        match (
+            Self::misfit(text, &titles, mark).or_else(|| Self::unnamed(first_row?, above)),
+            above,
+        ) {
             (Some(header), _) => header.within_limit(text),
             (None, Some(line)) if first_row.is_some() || !titles.is_empty() => {
                 let line = if first_row.is_some() { line } else { titles[0].0 };
-                Err(Problem::new("there is no header with a time column", REMEDY)
+                Err(Problem::new(format!("there is no header with a {} column", mark.name), remedy)
                     .at(text.line(line.number)))
             }
-            (None, _) => Err(Problem::new(format!("{} is empty", text.name), REMEDY)),
+            (None, _) => Err(Problem::new(format!("{} is empty", text.name), remedy)),
         }
     }
 
     /// A header whose first row is bad, which reading the rows then names by its line.
-    fn misfit(text: &Text, titles: &[(Line, Line)]) -> Option<Self> {
-        titles.iter().rev().find_map(|(title, next)| Self::named(text, *title, *next, false))
+    fn misfit(text: &Text, titles: &[(Line, Line)], mark: Landmark) -> Option<Self> {
+        titles.iter().rev().find_map(|(title, next)| Self::named(text, *title, *next, false, mark))
     }
 
     fn within_limit(self, text: &Text) -> Result<Self> {
@@ -103,9 +120,9 @@ impl Header {
         .at(text.line(self.line)))
     }
 
-    /// The line as a header of the rows from `next` on, if it has a time column. With `must_fit`,
+    /// The line as a header of the rows from `next` on, if it has the landmark. With `must_fit`,
     /// the first of them must agree with it.
-    fn named(text: &Text, line: Line, next: Line, must_fit: bool) -> Option<Self> {
+    fn named(text: &Text, line: Line, next: Line, must_fit: bool, mark: Landmark) -> Option<Self> {
         let behind_mark = comment(line.text);
         let has_marks =
             line.text.contains([',', ';', '|']) || !must_fit && line.text.contains('\t');
@@ -117,7 +134,7 @@ impl Header {
                 .into_iter()
                 .map(move |columns| (delimiter, columns))
         });
-        let mut readings = readings.filter(|(_, columns)| columns.iter().any(Column::is_time));
+        let mut readings = readings.filter(|(_, columns)| columns.iter().any(mark.is));
         readings.find_map(|(own, columns)| {
             let header = |delimiter| {
                 let rows = (next.start, next.number);
@@ -128,7 +145,7 @@ impl Header {
                     delimiter,
                     rows,
                 }
-                .with_units(text)
+                .with_units(text, mark)
             };
             if !must_fit {
                 return (columns.len() > 1 || own == Delimiter::Spaces).then(|| header(own));
@@ -139,11 +156,11 @@ impl Header {
                 .into_iter()
                 .chain(others)
                 .map(header)
-                .find(|header| header.fits_its_first_row(text))
+                .find(|header| header.fits_its_first_row(text, mark))
         })
     }
 
-    /// For rows of numbers with no time column named above them. The line above them must not be
+    /// For rows of numbers with no landmark named above them. The line above them must not be
     /// passed over if it was meant as their header.
     fn unnamed(row: Line, above: Option<Line>) -> Option<Self> {
         let (delimiter, width) = split_numbers(row.text)?;
@@ -166,13 +183,13 @@ impl Header {
     }
 
     /// Takes in a row of units under the names.
-    fn with_units(mut self, text: &Text) -> Self {
+    fn with_units(mut self, text: &Text, mark: Landmark) -> Self {
         let (mut records, mut cells) = (self.records(text), Vec::new());
         records.next(&mut cells);
         let units: Vec<_> = cells.iter().map(|cell| Column::new(cell)).collect();
         let has_numbers = cells.iter().any(|cell| Written::read(cell) != Written::NoNumber);
-        let time = self.columns.iter().position(Column::is_time).and_then(|time| units.get(time));
-        if !has_numbers && time.is_some_and(Column::is_only_a_unit) {
+        let marked = self.columns.iter().position(mark.is).and_then(|at| units.get(at));
+        if !has_numbers && marked.is_some_and(Column::is_only_a_unit) {
             self.columns
                 .iter_mut()
                 .zip(&cells)
@@ -182,13 +199,13 @@ impl Header {
         self
     }
 
-    fn fits_its_first_row(&self, text: &Text) -> bool {
+    fn fits_its_first_row(&self, text: &Text, mark: Landmark) -> bool {
         let mut cells = Vec::new();
         self.records(text).next(&mut cells);
-        let time = self.columns.iter().position(Column::is_time).and_then(|time| cells.get(time));
+        let marked = self.columns.iter().position(mark.is).and_then(|at| cells.get(at));
         self.columns.len() > 1
             && self.fits(&cells)
-            && time.is_some_and(|cell| Written::read(cell) != Written::NoNumber)
+            && marked.is_some_and(|cell| Written::read(cell) != Written::NoNumber)
     }
 
     /// A spreadsheet may pad a row with empty cells.

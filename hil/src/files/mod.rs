@@ -10,6 +10,7 @@ mod text;
 mod units;
 pub(crate) mod yaml;
 
+pub(crate) use header::Landmark;
 pub(crate) use numbers::Decimal;
 pub use output::write_whole;
 pub(crate) use output::{Output, cannot_write, csv_row};

@@ -6,7 +6,7 @@ use std::path::Path;
 use clap::Args;
 
 use super::column::{Column, Unit};
-use super::header::Header;
+use super::header::{Header, Landmark};
 use super::numbers::{Decimal, Written, with_decimal_comma};
 use super::records::{Delimiter, starts_with_spreadsheet_error};
 use super::units::{LengthUnit, PressureUnit, TimeUnit};
@@ -59,6 +59,10 @@ impl Table {
     }
 
     pub fn new(text: Text, hints: Hints) -> Result<Self> {
+        Self::with_landmark(text, hints, Landmark::TIME)
+    }
+
+    pub fn with_landmark(text: Text, hints: Hints, mark: Landmark) -> Result<Self> {
         if text.content.len() > MOST_LINES
             && text.content.bytes().filter(|byte| *byte == b'\n').count() > MOST_LINES
         {
@@ -67,7 +71,7 @@ impl Table {
                 "thin it out, or split it",
             ));
         }
-        Ok(Self { header: Header::find(&text)?, text, hints, marks: OnceCell::new() })
+        Ok(Self { header: Header::find(&text, mark)?, text, hints, marks: OnceCell::new() })
     }
 
     pub fn name(&self) -> &str {
