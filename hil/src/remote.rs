@@ -28,7 +28,7 @@ pub(crate) struct Remote {
     /// Those that the rig dropped, as this client read too slowly.
     pub lost_rows: u64,
     next_row: Option<u64>,
-    has_status: bool,
+    statuses: u64,
     round_trip: Duration,
 }
 
@@ -83,11 +83,12 @@ impl Remote {
             status,
             lost_rows: 0,
             next_row: None,
-            has_status: false,
+            statuses: 0,
             round_trip: Duration::ZERO,
         };
         let asked = Instant::now();
-        while !remote.has_status && asked.elapsed() < STATUS_PATIENCE {
+        // The first is the last that was published, and may be older than what its user has just done.
+        while remote.statuses < 2 && asked.elapsed() < STATUS_PATIENCE {
             remote.read(POLL)?;
         }
         if remote.status.channels.len() != remote.rig.channels.len() {
@@ -121,7 +122,7 @@ impl Remote {
             Some((Topic::RigStatus, Message::Text { data })) => {
                 self.status =
                     serde_json::from_str(&data).map_err(|error| strange(error.to_string()))?;
-                self.has_status = true;
+                self.statuses += 1;
             }
             Some((Topic::RigTelemetry, table)) => {
                 let rows = rows_of(&table).map_err(strange)?;
