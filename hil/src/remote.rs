@@ -106,12 +106,8 @@ impl Remote {
         self.client.subscribe(Topic::RigTelemetry).map_err(|error| self.incident(error))
     }
 
-    /// Waits a moment for one message, and returns its rows. A status is kept.
-    pub fn poll(&mut self) -> std::result::Result<Vec<Row>, Incident> {
-        self.poll_for(POLL)
-    }
-
-    pub fn poll_for(&mut self, wait: Duration) -> std::result::Result<Vec<Row>, Incident> {
+    /// Waits for one message, and returns its rows. A status is kept.
+    pub fn poll(&mut self, wait: Duration) -> std::result::Result<Vec<Row>, Incident> {
         self.read(wait).map_err(|error| self.incident(error))
     }
 

@@ -54,9 +54,7 @@ impl Balance {
             ));
         }
         task.check(plate.half_side_cm(), rig.is_virtual())?;
-        run.faults.iter().try_for_each(|fault| {
-            fault.check_reaches(&run.channels, READY_S + task.duration_s())
-        })?;
+        run.check_faults_within(READY_S + task.duration_s())?;
         let level = Millimetres(
             maps.iter().map(|map| map.length_at(plate.level_pressure).0).sum::<f64>() / 3.0,
         );

@@ -74,8 +74,7 @@ pub(super) fn run(arguments: &Arguments, laws: &Laws) -> Result<Status> {
         .out
         .as_deref()
         .map(|path| TelemetryWriter::new(path, namespace, !rig.is_virtual()));
-    let file =
-        file.transpose()?.map(|file| file.with(Extras { lengths: true, ..Extras::default() }));
+    let file = file.transpose()?.map(|file| file.with(Extras::LENGTHS));
 
     let (mut camera, desk) = TopicCamera::new(rig.common.plate.half_side_cm());
     let hub = Arc::new(Hub::new("bipneu_balance", namespace, &TopicCamera::TOPICS, Arc::new(desk)));
@@ -83,8 +82,7 @@ pub(super) fn run(arguments: &Arguments, laws: &Laws) -> Result<Status> {
     doors.iter().for_each(|doors| {
         warn!("The task starts when /ball_position shows the ball.\n{}", doors.lines())
     });
-    let mut traces: Vec<_> =
-        run.channels.iter().map(|number| Trace::new(format!("channel {number}"))).collect();
+    let mut traces = Trace::for_channels(&run.channels);
     let mut plot = |index: usize, row: &Row| traces[index].add(row);
     let camera = doors.is_some().then_some(&mut camera as &mut dyn Camera);
     let (outcome, path) = balance.execute(

@@ -111,7 +111,7 @@ impl Cockpit {
         let Self { run, remote, namespace } = self;
         let file =
             telemetry.map(|path| TelemetryWriter::new(path, &namespace, true)).transpose()?;
-        let file = file.map(|file| file.with(Extras { lengths: true, ..Extras::default() }));
+        let file = file.map(|file| file.with(Extras::LENGTHS));
         let recorder = Recorder::new(file).announcing(true);
         let outcome = match remote {
             Some(mut remote) => {

@@ -6,9 +6,10 @@ use clap::Args;
 
 use super::connect::ConnectOptions;
 use crate::error::{Problem, Result, Status};
-use crate::remote::{LOST_ROWS, Remote};
+use crate::remote::{LOST_ROWS, POLL, Remote};
 use crate::run::{Incident, catch_signals, interrupted};
 use crate::serve::{Crier, Logbook};
+use crate::telemetry::unwritable;
 
 #[derive(Debug, Args)]
 #[command(mut_arg("connect", |connect| connect.required(true)))]
@@ -48,10 +49,6 @@ pub(super) fn run(arguments: &Arguments) -> Result<Status> {
     })
 }
 
-fn unwritable(error: std::io::Error) -> String {
-    format!("the telemetry cannot be written: {error}. Check the disk")
-}
-
 fn record(
     remote: &mut Remote,
     logbook: &mut Logbook,
@@ -60,7 +57,7 @@ fn record(
     let mut crier = Crier::for_a_client(&remote.status);
     remote.listen().map_err(|fault: Incident| fault.message)?;
     while !interrupted() && logbook.duration_s < duration_s {
-        match remote.poll() {
+        match remote.poll(POLL) {
             Ok(rows) => logbook.add_rows(&rows).map_err(unwritable)?,
             // The server vented its rig before it went.
             Err(_) if remote.status.closing && remote.status.state.has_stopped() => break,

@@ -81,6 +81,10 @@ pub(crate) struct Trace {
 }
 
 impl Trace {
+    pub fn for_channels(numbers: &[usize]) -> Vec<Self> {
+        numbers.iter().map(|number| Self::new(format!("channel {number}"))).collect()
+    }
+
     pub fn new(label: String) -> Self {
         Self { label, ..Self::default() }
     }

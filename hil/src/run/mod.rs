@@ -86,9 +86,12 @@ impl Run {
     }
 
     pub fn check_faults(&self) -> Result<()> {
-        self.faults
-            .iter()
-            .try_for_each(|fault| fault.check_reaches(&self.channels, self.program.duration_s()))
+        self.check_faults_within(self.program.duration_s())
+    }
+
+    /// For a script, which alone knows how long it takes.
+    pub fn check_faults_within(&self, duration_s: f64) -> Result<()> {
+        self.faults.iter().try_for_each(|fault| fault.check_reaches(&self.channels, duration_s))
     }
 
     /// An error means that no valve has moved.

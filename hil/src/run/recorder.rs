@@ -9,7 +9,7 @@ use super::outcome::{Ending, Incident, Outcome, Timing};
 use super::session::Record;
 use crate::metrics::Meter;
 use crate::program::Program;
-use crate::telemetry::{Row, TelemetryWriter};
+use crate::telemetry::{Row, TelemetryWriter, unwritable};
 
 /// A noisy bus must not fill the memory over a long run.
 const MOST_EVENTS: usize = 1000;
@@ -106,11 +106,7 @@ impl<'a> Recorder<'a> {
             Ok(())
         };
         if let Err(error) = written.and(kept_up) {
-            let lost = Incident::new(
-                "telemetry-lost",
-                ending.run_s,
-                format!("the telemetry cannot be written: {error}. Check the disk"),
-            );
+            let lost = Incident::new("telemetry-lost", ending.run_s, unwritable(error));
             match ending.fault {
                 None => ending.fault = Some(lost),
                 Some(_) => self.events.push(lost),

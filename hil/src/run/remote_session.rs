@@ -154,13 +154,13 @@ impl RemoteSession<'_, '_> {
     /// Two clients that fight over a channel would shake it.
     pub fn require_held(&self, number: usize) -> Step {
         let status = &self.remote.status;
-        let message =
-            match status.channels.get(number - 1).and_then(|channel| channel.client.as_ref()) {
-                Some(client) if *client == self.remote.name => return Ok(()),
-                Some(client) => format!("{client} took the channel"),
-                None => "the channel was released, by a client or because the network stalled"
-                    .to_owned(),
-            };
+        let message = match status.client_of(number) {
+            Some(client) if client == self.remote.name => return Ok(()),
+            Some(client) => format!("{client} took the channel"),
+            None => {
+                "the channel was released, by a client or because the network stalled".to_owned()
+            }
+        };
         Err(Incident {
             channel: Some(number),
             ..Incident::new("reference-lost", status.time_s, message)
@@ -182,7 +182,7 @@ impl RemoteSession<'_, '_> {
         wait: Duration,
         mut mark: impl FnMut(usize, &mut Row) -> bool,
     ) -> Step<bool> {
-        let (rows, hz) = (self.remote.poll_for(wait)?, self.hz());
+        let (rows, hz) = (self.remote.poll(wait)?, self.hz());
         for mut row in rows.iter().copied() {
             self.tick = (row.time_s * hz).round() as u64;
             let Some(index) = self.run.channels.iter().position(|number| *number == row.channel)
@@ -242,11 +242,7 @@ impl RemoteSession<'_, '_> {
             self.poll(POLL, &mut closing)?;
             let status = &self.remote.status;
             let is_taken = |row: &Row| {
-                let client = status
-                    .channels
-                    .get(row.channel - 1)
-                    .and_then(|channel| channel.client.as_ref());
-                client.is_some_and(|client| *client != self.remote.name)
+                status.client_of(row.channel).is_some_and(|client| client != self.remote.name)
             };
             if status.state.has_stopped() || asked.elapsed() > PATIENCE {
                 break;

@@ -122,6 +122,11 @@ pub(crate) struct RigStatus {
 }
 
 impl RigStatus {
+    /// Who commands the channel with this number.
+    pub fn client_of(&self, number: usize) -> Option<&str> {
+        self.channels.get(number - 1)?.client.as_deref()
+    }
+
     /// Whether it differs by more than the passing of time.
     pub fn is_news_after(&self, last: &Self) -> bool {
         *self != Self { time_s: self.time_s, timing: self.timing, ..last.clone() }

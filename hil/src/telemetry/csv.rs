@@ -16,6 +16,10 @@ pub(crate) struct Extras {
     pub lengths: bool,
 }
 
+impl Extras {
+    pub const LENGTHS: Self = Self { estimates: false, lengths: true };
+}
+
 #[derive(Debug)]
 pub(super) struct CsvRows {
     /// The first row may add to them.

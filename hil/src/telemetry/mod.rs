@@ -13,7 +13,7 @@ pub(crate) use csv::Extras;
 pub(crate) use diff::compare;
 pub(crate) use read::Telemetry;
 pub(crate) use topics::{Frame, rows_of};
-pub(crate) use write::TelemetryWriter;
+pub(crate) use write::{TelemetryWriter, unwritable};
 
 use bipneu_controller::{Command, Duty, Estimates, Kpa, Millilitres, Mode};
 use bipneu_virtual_plant::Millimetres;

@@ -104,3 +104,7 @@ impl TelemetryWriter {
         self.output.commit()
     }
 }
+
+pub(crate) fn unwritable(error: io::Error) -> String {
+    format!("the telemetry cannot be written: {error}. Check the disk")
+}

@@ -140,8 +140,7 @@ pub(super) fn perform(
     let lengths = matches!(run.program, Program::Scripted);
     let writer = writer.map(|writer| writer.with(Extras { lengths, ..Extras::default() }));
     let telemetry = writer.is_some().then_some(file);
-    let mut traces: Vec<_> =
-        run.channels.iter().map(|number| Trace::new(format!("channel {number}"))).collect();
+    let mut traces = Trace::for_channels(&run.channels);
     let mut plot = |index: usize, row: &Row| traces[index].add(row);
     let recorder = Recorder::new(writer).watched_by(&mut plot).announcing(!run.rig.is_virtual());
     let outcome = execute(&run, recorder)?;
