@@ -11,6 +11,7 @@ from cyclonedds.topic import Topic
 from cyclonedds.util import duration
 
 RELIABLE = Qos(Policy.Reliability.Reliable(duration(seconds=1)), Policy.History.KeepLast(10))
+KEPT = Qos(Policy.Durability.TransientLocal, base=RELIABLE)
 BEST_EFFORT = Qos(Policy.Reliability.BestEffort, Policy.History.KeepLast(5))
 
 
@@ -51,9 +52,46 @@ class String(IdlStruct, typename="std_msgs::msg::dds_::String_"):
     data: str
 
 
+def graph_types(id_bytes):
+    """An id has 24 bytes up to Humble, and 16 since Iron."""
+
+    @dataclass
+    class Id(IdlStruct, typename="rmw_dds_common::msg::dds_::Gid_"):
+        data: types.array[types.uint8, id_bytes]
+
+    @dataclass
+    class Entry(IdlStruct, typename="rmw_dds_common::msg::dds_::NodeEntitiesInfo_"):
+        namespace: str
+        name: str
+        readers: types.sequence[Id]
+        writers: types.sequence[Id]
+
+    @dataclass
+    class Participant(IdlStruct, typename="rmw_dds_common::msg::dds_::ParticipantEntitiesInfo_"):
+        id: Id
+        nodes: types.sequence[Entry]
+
+    return Id, Entry, Participant
+
+
 class Node:
     def __init__(self, domain=0):
         self.participant = DomainParticipant(domain)
+
+    def join_graph(self, id_bytes):
+        """Announces a node, and returns a function that gives the others' announcements so far, in order."""
+        Id, Entry, Participant = graph_types(id_bytes)
+        topic = Topic(self.participant, "ros_discovery_info", Participant)
+        own = Id(self.participant.guid.bytes.ljust(id_bytes, b"\0"))
+        self.announcer = DataWriter(self.participant, topic, KEPT)
+        self.announcer.write(Participant(own, [Entry("/", "peer", [own] * 3, [own] * 3)]))
+        reader, heard = DataReader(self.participant, topic, KEPT), []
+
+        def read():
+            heard.extend(sample for sample in reader.take(100) if sample.sample_info.valid_data and sample.id != own)
+            return heard
+
+        return read
 
     def publisher(self, topic, kind, qos=RELIABLE):
         writer = DataWriter(self.participant, Topic(self.participant, f"rt{topic}", kind), qos)

@@ -42,6 +42,26 @@ def test_namespaces_and_domains_keep_rigs_apart_and_ros2_is_off_by_default(serve
     assert [other.end() for other in others] == [130, 130]
 
 
+@pytest.mark.parametrize(("release", "id_bytes"), [("", 24), ("jazzy", 16)])
+def test_the_node_is_in_the_graph_as_its_release_reads_it(serve, release, id_bytes):
+    serve("--ros2 --namespace left", ROS_DISTRO=release)
+    heard = Node().join_graph(id_bytes)
+    (entry,) = until(lambda: heard() and heard()[-1].nodes and heard()[-1].nodes[0].writers[4:] and heard()[-1].nodes)
+    assert (entry.namespace, entry.name) == ("/left", "bipneu")
+    assert {bytes(end.data[:12]) for end in entry.readers + entry.writers} == {bytes(heard()[-1].id.data[:12])}
+
+
+@pytest.mark.parametrize("release", ["", "humbel"])
+def test_a_later_release_works_with_the_rig_but_hears_nothing_that_would_crash_humble(serve, release):
+    serve("--ros2", ROS_DISTRO=release)
+    node = Node()
+    heard, desire = node.join_graph(16), node.publisher("/desired_pressures", Floats)
+    pressures = node.latest("/real_time_pressures", Floats)
+    until(lambda: heard() and near(pressures(), [70]), lambda: desire([70]))
+    until(lambda: near(pressures(), [0]))
+    assert not any(announcement.nodes for announcement in heard())
+
+
 def test_a_bad_domain_is_refused(start):
     rig = start(HIL, "serve --ros2", ROS_DOMAIN_ID="999")
     assert rig.process.wait() == 2 and "ROS_DOMAIN_ID" in rig.output()

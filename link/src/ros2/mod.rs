@@ -1,5 +1,7 @@
 //! A hub as a ROS 2 node on DDS.
 
+mod graph;
+
 use std::sync::{Arc, mpsc};
 
 use futures_util::future::{LocalBoxFuture, join_all};
@@ -78,6 +80,9 @@ fn join(hub: &Hub, domain: u16) -> Result<(Node, Vec<Task<'_>>), Failure> {
             });
         }
     }
+    if graph::wants_short_ids() {
+        tasks.push(graph::announce_with_short_ids(&context, &mut node)?);
+    }
     Ok((node, tasks))
 }
 
@@ -123,7 +128,8 @@ impl<'a> End<'a, '_> {
             while let Some(sample) = samples.next().await {
                 let (peer, message) = match sample {
                     Ok((message, info)) => {
-                        (format!("ros2 {:?}", info.publisher_gid()), Ok(wrap(message)))
+                        let id = u128::from_be_bytes(info.publisher_gid().to_bytes16());
+                        (format!("ros2 {id:032x}"), Ok(wrap(message)))
                     }
                     Err(_) => {
                         let wanted = feed.topic.kind().type_name();
