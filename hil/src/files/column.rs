@@ -111,6 +111,20 @@ impl Column {
         self.unit == Unit::Unstated
     }
 
+    /// MATLAB's `Var1`, for a column that was given no name.
+    pub(super) fn is_placeholder(&self) -> bool {
+        self.heading.strip_prefix("Var").is_some_and(|number| number.parse::<u16>().is_ok())
+    }
+
+    /// The 3 of `ch3_kpa`, `Channel 3` or `pressure_ch3`.
+    pub fn channel_number(&self) -> Option<usize> {
+        let stem = self.name.trim_end_matches(|c: char| c.is_ascii_digit());
+        let is_channel = ["pressure", "p", ""]
+            .iter()
+            .any(|before| matches!(stem.strip_prefix(before), Some("ch" | "chan" | "channel")));
+        self.name[stem.len()..].parse().ok().filter(|_| is_channel)
+    }
+
     pub fn may_be_percent(&self) -> bool {
         matches!(self.unit, Unit::Unstated | Unit::Percent)
     }

@@ -6,6 +6,7 @@ use super::Text;
 use super::column::{Column, count_units};
 use super::numbers::Written;
 use super::records::{Delimiter, MOST_COLUMNS, Records, comment, is_empty};
+use super::units::TimeUnit;
 use crate::error::{Problem, Result};
 
 /// Of titles above the header; comments and empty lines do not count.
@@ -90,10 +91,9 @@ impl Header {
         }
 
         let above = comments.front().or(titles.last().map(|title| &title.0)).copied();
-        match (
-            Self::misfit(text, &titles, mark).or_else(|| Self::unnamed(first_row?, above)),
-            above,
-        ) {
+        let unnamed =
+            || Self::spoilt(first_row?, &titles).or_else(|| Self::unnamed(first_row?, above));
+        match (Self::misfit(text, &titles, mark).or_else(unnamed), above) {
             (Some(header), _) => header.within_limit(text),
             (None, Some(line)) if first_row.is_some() || !titles.is_empty() => {
                 let line = if first_row.is_some() { line } else { titles[0].0 };
@@ -160,6 +160,18 @@ impl Header {
         })
     }
 
+    /// With no header, a "title" that starts as the rows do is a bad row, which reading then names.
+    fn spoilt(good: Line, titles: &[(Line, Line)]) -> Option<Self> {
+        let (header, mut cells) = (Self::unnamed(good, None)?, Vec::new());
+        let (bad, _) = titles.iter().find(|(title, _)| {
+            header.delimiter.split(title.text, true, &mut cells);
+            cells.first().is_some_and(|cell| {
+                cell.parse::<f64>().is_ok() || Written::read(cell) != Written::NoNumber
+            })
+        })?;
+        Some(Self { line: bad.number, rows: (bad.start, bad.number), ..header })
+    }
+
     /// For rows of numbers with no landmark named above them. The line above them must not be
     /// passed over if it was meant as their header.
     fn unnamed(row: Line, above: Option<Line>) -> Option<Self> {
@@ -169,7 +181,8 @@ impl Header {
             .and_then(|line| {
                 let readings = headings(comment(line.text).unwrap_or(line.text), delimiter);
                 Some((line.number, readings.into_iter().find(|columns| columns.len() == width)?))
-            });
+            })
+            .filter(|(_, columns)| !columns.iter().all(Column::is_placeholder));
         let is_missing = titled.is_none();
         if is_missing && above.is_some_and(|line| count_units(line.text) > 1) {
             return None;
@@ -205,7 +218,10 @@ impl Header {
         let marked = self.columns.iter().position(mark.is).and_then(|at| cells.get(at));
         self.columns.len() > 1
             && self.fits(&cells)
-            && marked.is_some_and(|cell| Written::read(cell) != Written::NoNumber)
+            && marked.is_some_and(|cell| {
+                let number = TimeUnit::ending(cell).map_or(*cell, |(number, _)| number);
+                Written::read(number) != Written::NoNumber
+            })
     }
 
     /// A spreadsheet may pad a row with empty cells.

@@ -186,7 +186,7 @@ impl Table {
         )
     }
 
-    fn describe(&self, index: usize) -> String {
+    pub fn describe(&self, index: usize) -> String {
         match self.columns()[index].heading.as_str() {
             "" => format!("column {}", index + 1),
             heading => format!("column `{heading:.60}`"),
@@ -271,7 +271,9 @@ impl Cells<'_> {
     }
 
     pub fn seconds(&self, column: Measured<TimeUnit>) -> Result<f64> {
-        self.number(column.index).map(|value| column.unit.to_seconds(value))
+        let text = self.text(column.index);
+        let (number, unit) = TimeUnit::ending(text).unwrap_or((text, column.unit));
+        self.parse(number, column.index).map(|value| unit.to_seconds(value))
     }
 
     pub fn kpa(&self, column: Measured<PressureUnit>) -> Result<f64> {

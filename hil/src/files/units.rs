@@ -74,6 +74,12 @@ impl TimeUnit {
         Self::from_str(name, true).ok()
     }
 
+    /// Parts a cell such as `0.5 sec`, as MATLAB writes a timetable's.
+    pub fn ending(cell: &str) -> Option<(&str, Self)> {
+        let (number, name) = cell.rsplit_once(' ')?;
+        Some((number, Self::named(name)?))
+    }
+
     pub fn to_seconds(self, value: f64) -> f64 {
         match self {
             Self::S => value,

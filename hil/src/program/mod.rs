@@ -2,6 +2,7 @@
 
 mod afar;
 mod channels;
+mod columns;
 mod drive;
 pub(crate) mod playback;
 mod reference;

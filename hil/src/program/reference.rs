@@ -1,10 +1,11 @@
 //! References by name or from a file, and their check against a rig's limits.
 
 use std::path::Path;
-use std::sync::Arc;
+use std::sync::{Arc, Once};
 
 use bipneu_controller::{Hertz, Kpa};
 
+use super::columns::Columns;
 use super::rows::{Parts, Rows};
 use super::{LONGEST_RUN_S, Playback, Program, Signal, select_channels, trajectory};
 use crate::error::{Problem, Result};
@@ -34,6 +35,10 @@ struct Source {
     lines: Vec<usize>,
     /// One for each column.
     units: Vec<PressureUnit>,
+    /// The channel that each column's heading names.
+    numbers: Vec<Option<usize>>,
+    /// A sweep assigns one reference many times.
+    warned: Once,
 }
 
 impl Reference {
@@ -100,6 +105,7 @@ impl Reference {
     }
 
     pub fn from_text(text: Text, playback: Playback) -> Result<Self> {
+        let mut numbers = Vec::new();
         let (parts, mut units, text) = if trajectory::is_trajectory(&text) {
             if playback.hints.time_unit.is_some_and(|unit| unit != TimeUnit::S) {
                 return Err(Problem::new(
@@ -111,7 +117,12 @@ impl Reference {
             (trajectory::read(&text, unit)?, vec![unit], text)
         } else {
             let table = Table::new(text, playback.hints)?;
-            let (main, units) = Rows::from_table(&table)?;
+            let found = Columns::find(&table)?;
+            let main = Rows::from_table(&table, &found)?;
+            numbers.extend(
+                found.pressures.iter().map(|each| table.columns()[each.index].channel_number()),
+            );
+            let units = found.pressures.iter().map(|each| each.unit).collect();
             (Parts { main, ..Parts::default() }, units, table.into_text())
         };
         let Rows { times, columns, lines } =
@@ -124,7 +135,7 @@ impl Reference {
             name: text.name.clone(),
             signals,
             playback,
-            source: Some(Source { text, lines, units }),
+            source: Some(Source { text, lines, units, numbers, warned: Once::new() }),
         })
     }
 
@@ -181,8 +192,30 @@ impl Reference {
         for (number, column) in channels.iter().zip(self.columns_for(&channels)?) {
             self.check_limits(column, *number, rig)?;
         }
+        self.doubt_the_order(&channels, list.is_some())?;
         let signals = self.signals_for(&channels)?;
         Ok((channels, Program::Track { name: self.name.clone(), playback: self.playback, signals }))
+    }
+
+    /// Warns of a column such as `ch2_kpa` that goes to another channel, unless the list chose so.
+    fn doubt_the_order(&self, channels: &[usize], is_listed: bool) -> Result<()> {
+        let Some(Source { numbers, warned, .. }) = &self.source else { return Ok(()) };
+        let from_zero = usize::from(numbers.contains(&Some(0)));
+        let mut pairs = channels.iter().zip(self.columns_for(channels)?);
+        let astray = pairs.find_map(|(channel, column)| {
+            let named = (*numbers.get(column)?)?;
+            let meant = named.saturating_add(from_zero);
+            let is_chosen = is_listed && (numbers.len() == 1 || !channels.contains(&meant));
+            (meant != *channel && !is_chosen).then_some((named, channel))
+        });
+        if let Some((named, channel)) = astray {
+            warned.call_once(|| warn!(
+                "warning: {}: the column named for channel {named} drives channel {channel}. \
+                 Columns count by their order, so list their channels in that order with --channels",
+                self.name
+            ));
+        }
+        Ok(())
     }
 
     fn check_limits(&self, column: usize, number: usize, rig: &Rig) -> Result<()> {

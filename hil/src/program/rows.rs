@@ -1,26 +1,12 @@
 //! Pressures over time from a file, each row with the line that it came from.
 
+use super::columns::Columns;
 use super::{LONGEST_RUN_S, next_time, require_duration};
 use crate::error::{Problem, Result};
-use crate::files::{PressureUnit, Table};
+use crate::files::Table;
 
 /// Of times and pressures that are built or repeated, not read.
 pub(super) const MOST_BUILT_VALUES: usize = 20_000_000;
-/// A reference passes over columns with these names.
-const NOTES: [&str; 12] = [
-    "unnamed0",
-    "sample",
-    "remark",
-    "remarks",
-    "description",
-    "comment",
-    "comments",
-    "note",
-    "notes",
-    "label",
-    "index",
-    "row",
-];
 
 #[derive(Debug, Clone, Default)]
 pub(super) struct Rows {
@@ -39,47 +25,16 @@ pub(super) struct Parts {
 }
 
 impl Rows {
-    /// With the unit that each column was in.
-    pub fn from_table(table: &Table) -> Result<(Self, Vec<PressureUnit>)> {
-        let time = table.time("time_s,pressure_kpa")?;
-        // pandas writes its index with no heading, and a spreadsheet may start with an empty column.
-        let margin = table
-            .columns()
-            .iter()
-            .take_while(|column| column.heading.is_empty() && table.has_header())
-            .count();
-        let is_pressure = |index: &usize| {
-            let column = &table.columns()[*index];
-            *index != time.index
-                && (column.states_a_pressure() || !NOTES.contains(&column.name.as_str()))
-        };
-        let pressures =
-            (margin..table.columns().len()).filter(is_pressure).map(|index| table.pressure(index));
-        let pressures: Vec<_> = pressures.collect::<Result<_>>()?;
-        let mut before_time = pressures
-            .iter()
-            .take_while(|column| column.index < time.index)
-            .map(|column| &table.columns()[column.index]);
-        if let Some(column) = before_time.find(|column| column.states_no_unit()) {
-            let message = format!(
-                "column `{:.60}` stands before the time, and may be a row's number",
-                column.heading
-            );
-            return Err(table.header_problem(message, "remove it, or name its unit in its heading"));
-        }
-        if pressures.is_empty() {
-            let remedy = "give one for each channel, each named for its unit, as in `time_s,ch1_kpa,ch2_kpa`";
-            return Err(table.header_problem("the table has no pressure column", remedy));
-        }
+    pub fn from_table(table: &Table, Columns { time, pressures }: &Columns) -> Result<Self> {
         let mut rows = Self { columns: vec![Vec::new(); pressures.len()], ..Self::default() };
         table.for_each_row(|cells| {
-            rows.times.push(next_time(cells, time, &rows.times)?);
+            rows.times.push(next_time(cells, *time, &rows.times)?);
             rows.lines.push(cells.line);
             let mut columns = pressures.iter().zip(&mut rows.columns);
             columns.try_for_each(|(column, values)| cells.kpa(*column).map(|kpa| values.push(kpa)))
         })?;
         require_duration(table, &rows.times)?;
-        Ok((rows, pressures.iter().map(|column| column.unit).collect()))
+        Ok(rows)
     }
 
     pub fn push(&mut self, time_s: f64, kpa: impl ExactSizeIterator<Item = f64>, line: usize) {

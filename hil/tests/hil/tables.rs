@@ -35,6 +35,8 @@ fn each_form_of_a_reference_gives_the_same_values() {
         ),
         (",time,p_kpa,note\n0,0,0,\"a, b\"\n1,0.5,-12.5,\"two\nlines\"\n2,1.5,25,\n", ""),
         ("#NOTE 2 is next\ntime_s,chamber(L)_kpa\n0,0\n#NOTE 3 too\n0.5,-12.5\n1.5,25\n", ""),
+        ("Time,p_kpa\n0 sec,0\n0.5 sec,-12.5\n0.025 min,25\n", ""),
+        ("Var1,Var2\n0,0\n0.5,-12.5\n1.5,25\n", "--unit kpa"),
         ("p_bar,time [ms]\n0,0\n-0.125,500\n0.25,1500\n", ""),
         ("time_s,Pressure (psi)\n0,0\n0.5,-1.8129717\n1.5,3.6259434\n", ""),
         ("Time,Pressure\nms,mbar\n0,0\n500,-125\n1500,250\n", ""),
@@ -78,6 +80,14 @@ fn what_is_ambiguous_or_wrong_is_named_with_the_option_that_settles_it() {
         ("# Dauer [ms],Druck [psi]\n0,0\n1,5\n", "--unit kpa", ["t.csv:1", "no `time_s`"]),
         ("# time_ms p_psi\n0 0 0\n1 5 5\n", "--unit kpa", ["t.csv:1", "no header"]),
         ("nr,time,p\n0,0,0\n1,1,5\n", "--unit kpa", ["`nr`", "row's number"]),
+        ("time,p_kpa,Finger\n0,0,1\n1,5,2\n", "--unit kpa", ["`Finger`", "where others do"]),
+        ("time,p,Step\n0,0,1\n1,5,2\n", "--unit kpa", ["`Step`", "not named as a pressure"]),
+        ("time,channel,p\n0,1,0\n1,1,5\n", "--unit kpa", ["`channel`", "for each channel"]),
+        ("0,\n5,100\n6,0\n", "--unit kpa", ["t.csv:1", "is empty"]),
+        ("0,nan\n5,100\n", "--unit kpa", ["t.csv:1", "finite"]),
+        ("nan 0\n5 100\n", "--unit kpa", ["t.csv:1", "finite"]),
+        ("A title\n0;x\n# then\n5;100;1\n", "--unit kpa", ["t.csv:2", "2 values"]),
+        ("# time_s,p_kpa\n0\n5,100\n", "--unit kpa", ["t.csv:2", "1 values"]),
         ("time\tp_pa\n0\t0\n1\t25.000\n", "", ["t.csv:3", "--decimal"]),
         ("time;p_kpa\n0;0\n1;1,250\n", "", ["t.csv:3", "--decimal"]),
         ("time;p_kpa\n0;0\n1;1.250\n", "", ["1.25 or 1250", "--decimal"]),
@@ -108,6 +118,24 @@ fn a_bad_first_row_is_named_however_many_follow() {
         format!("time_s,mode,duty_pct\nNaN,inflate,0\n{}", "1,inflate,0\n".repeat(2000)),
     );
     lab.hil("run --drive d.csv").exits(2).says(&["d.csv:2", "`NaN`"]);
+}
+
+#[test]
+fn a_column_named_for_one_channel_that_drives_another_is_warned_of() {
+    for (headings, flags, warns) in [
+        ("ch2_kpa,ch1_kpa", "", true),
+        ("Channel 1 (kPa),Channel 10 (kPa)", "", true),
+        ("p_ch2_kpa,p_ch1_kpa", "--channels 1-2", true),
+        ("ch2_kpa,ch1_kpa", "--channels 2,1", false),
+        ("ch1_kpa,ch2_kpa", "--channels 5-6", false),
+        ("ch0_kpa,ch1_kpa", "", false),
+        ("inch2_kpa,inch1_kpa", "", false),
+    ] {
+        let lab = Lab::new();
+        lab.write("t.csv", format!("time_s,{headings}\n0,0,0\n0.1,5,5\n"));
+        let run = lab.hil(&format!("run --rig full --reference t.csv {flags}")).exits(0);
+        assert_eq!(run.err.contains("named for channel"), warns, "{headings} {flags}");
+    }
 }
 
 #[test]
