@@ -10,7 +10,7 @@ use rayon::prelude::*;
 
 use super::options::{FaultOption, JsonOption, RigOptions, keep_inputs};
 use crate::error::{Problem, Result, Status};
-use crate::files::{Hints, Output, Table, write_whole};
+use crate::files::{Hints, Output, Table, cannot_write, write_whole};
 use crate::identify::{self, Calibration, Log, MapKind, Sweep, VOLUME_NOTE, report, rig_file};
 use crate::laws::{DEFAULT_LAW, Laws};
 use crate::program::{Program, select_channels};
@@ -80,6 +80,7 @@ pub(super) fn run(arguments: &Arguments, laws: &Laws) -> Result<Status> {
         let runs = plan(arguments, &rig, laws)?;
         page::prepare(&folder)?;
         runs.iter().for_each(|run| doubt_the_load(&rig, run.channels[0]));
+        set_aside(&record)?;
         measure(arguments.sweep, &runs, &record)?
     };
 
@@ -165,6 +166,17 @@ fn unused_name(out: &Path, ending: &str, extension: &str) -> PathBuf {
     [first.clone()].into_iter().chain(later).find(|path| !path.exists()).unwrap_or(first)
 }
 
+/// Copies a file that is about to be replaced.
+fn set_aside(path: &Path) -> Result<()> {
+    if path.metadata().is_ok_and(|file| file.is_file() && file.len() > 0) {
+        let extension = path.extension().unwrap_or("txt".as_ref()).to_string_lossy();
+        let copy = unused_name(path, "-earlier", &extension);
+        std::fs::copy(path, &copy).map_err(|error| cannot_write(&copy, &error))?;
+        warn!("The earlier {} is kept as {}.", path.display(), copy.display());
+    }
+    Ok(())
+}
+
 fn read_logs(arguments: &Arguments, rig: &Rig, path: &Path) -> Result<Vec<(usize, Log)>> {
     let mut logs = Log::from_table(&Table::read(path, arguments.hints)?)?;
     let in_file =
@@ -246,11 +258,8 @@ fn write(
 ) -> Result<PathBuf> {
     let (text, page) = (rig_file::compose(rig, calibrations, out), page::prepare(folder)?);
     // It may hold other channels, or a person's edits.
-    let earlier = out.is_file().then(|| std::fs::read(out).ok()).flatten();
-    if let Some(earlier) = earlier.filter(|earlier| earlier != text.as_bytes()) {
-        let backup = unused_name(out, "-earlier", "toml");
-        write_whole(&backup, &earlier)?;
-        warn!("The earlier {} is kept as {}.", out.display(), backup.display());
+    if out.is_file() && std::fs::read(out).is_ok_and(|earlier| earlier != text.as_bytes()) {
+        set_aside(out)?;
     }
     write_whole(out, text.as_bytes())?;
     let source = format!("{}, on {}", record.display(), rig.name);

@@ -73,6 +73,13 @@ impl RigOptions {
 
     pub fn load_or(&self, default: &str) -> Result<Rig> {
         let rig = Rig::load(self.rig.as_deref().unwrap_or(default), &self.settings)?;
+        for (setting, keys) in rig.overruled_flags() {
+            warn!(
+                "warning: --set {setting} does not reach where {} has its own value. To change those, --set them by name: {}",
+                rig.name,
+                keys.join(", ")
+            );
+        }
         // Whoever sets a plant's key believes that the rig is virtual.
         match self.settings.iter().find(|setting| is_plant(setting)) {
             Some(setting) if !rig.is_virtual() => Err(Problem::new(

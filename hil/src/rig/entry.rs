@@ -73,6 +73,12 @@ impl Entry {
         self.value.clone().decorated("", "").to_string()
     }
 
+    /// 20 and 20.0 are the same.
+    pub fn has_the_value_of(&self, other: &Self) -> bool {
+        let [own, other] = [self, other].map(Self::shown_value);
+        own == other || own.parse::<f64>().is_ok_and(|number| Ok(number) == other.parse())
+    }
+
     pub fn apply(&self, settings: &mut Settings) -> Result<()> {
         (self.key.set)(settings, &self.value).map_err(|expected| {
             let given: String = self.shown_value().chars().take(60).collect();

@@ -14,6 +14,7 @@ pub(crate) use source::{PRESETS, Preset};
 
 pub(crate) use spool::{Curve, HasCurves};
 
+use std::collections::{BTreeMap, BTreeSet};
 use std::path::{Path, PathBuf};
 
 use bipneu_controller::{Setup, Wiring};
@@ -73,8 +74,9 @@ impl Rig {
             .entries
             .iter()
             .filter(|entry| entry.key.name == key && entry.target != Target::Rig);
-        let paths =
-            overridden.map(|entry| entry::path_of(entry.target, key)).chain([key.to_owned()]);
+        let targets: BTreeSet<_> = overridden.map(|entry| entry.target).collect();
+        let paths = targets.into_iter().map(|target| entry::path_of(target, key));
+        let paths = paths.chain([key.to_owned()]);
         self.with(&paths.map(|path| format!("{path}={value}")).collect::<Vec<_>>())
     }
 
@@ -153,6 +155,26 @@ impl Rig {
         flags.map(|entry| (entry::path_of(entry.target, entry.key.name), entry.shown_value()))
     }
 
+    /// For each rig-wide `--set` that loses to a file's tables: it, and the keys that beat it.
+    pub fn overruled_flags(&self) -> Vec<(&str, Vec<String>)> {
+        let newest: BTreeMap<_, _> =
+            self.entries.iter().map(|entry| ((entry.key.name, entry.target), entry)).collect();
+        let overruled = newest.values().filter_map(|flag| {
+            let (Origin::Flag(setting), Target::Rig) = (&flag.origin, flag.target) else {
+                return None;
+            };
+            let winners = newest.values().filter(|own| {
+                own.key.name == flag.key.name
+                    && matches!(own.origin, Origin::File(..))
+                    && !own.has_the_value_of(flag)
+            });
+            let paths: Vec<_> =
+                winners.map(|own| entry::path_of(own.target, own.key.name)).collect();
+            (!paths.is_empty()).then_some((setting.as_str(), paths))
+        });
+        overruled.collect()
+    }
+
     /// Its name for `extends` in another file.
     pub fn name_from(&self, file: &Path) -> String {
         source::name_from(&self.name, file)
@@ -175,7 +197,7 @@ impl Rig {
 
     pub fn pwm_addresses(&self, bus: usize) -> Vec<u8> {
         let addresses = self.on_bus(bus).map(|channel| channel.control.wiring.pwm_address);
-        addresses.collect::<std::collections::BTreeSet<_>>().into_iter().collect()
+        addresses.collect::<BTreeSet<_>>().into_iter().collect()
     }
 
     /// The controller's view of some channels of one bus.

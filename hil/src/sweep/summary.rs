@@ -93,9 +93,26 @@ impl Judge<'_> {
             let rig = &self.sweep.rig;
             let tuned =
                 axes().zip(&values).try_fold(rig.clone(), |rig, (axis, at)| axis.apply(rig, *at));
+            // A channel that did not run has no part in the result.
+            let mut ran = Vec::new();
+            for run in runs.iter().step_by(self.sweep.seeds.len()).take(self.sweep.references.len())
+            {
+                ran.extend(self.sweep.run_at(*run)?.channels);
+            }
+            let is_tried = |setting: &&str| {
+                let number = setting.strip_prefix("channel.").and_then(|rest| rest.split_once('.'));
+                number.is_none_or(|(number, _)| {
+                    number.parse().is_ok_and(|number| ran.contains(&number))
+                })
+            };
             // Some of a grid's keys may be sound only together with the rest.
             let settings = match tuned {
-                Ok(tuned) => tuned.flags().skip(rig.flags().count()).map(str::to_owned).collect(),
+                Ok(tuned) => tuned
+                    .flags()
+                    .skip(rig.flags().count())
+                    .filter(is_tried)
+                    .map(str::to_owned)
+                    .collect(),
                 Err(_) => axes()
                     .zip(&values)
                     .map(|(axis, at)| format!("{}={}", axis.key, axis.values[*at]))

@@ -88,6 +88,18 @@ fn each_channel_gets_its_own_model_in_a_file_that_extends_the_first() {
     lab.hil("identify --rig rigs/base.toml --from out/new-record.csv --channels 2 --out b.toml")
         .exits(0);
     assert_eq!(lab.read("b-earlier.toml"), both);
+
+    let set = |flags: &str| {
+        lab.hil(&format!("run --rig b.toml --reference steps:9:0.1 {flags}")).exits(0)
+    };
+    set("--set model.volume_ml=60").says(&["does not reach", "channel.2.model.volume_ml"]);
+    assert_eq!(set("--set model.volume_ml=20").err, "");
+    assert_eq!(set("--set model.volume_ml=60 --set channel.2.model.volume_ml=30").err, "");
+    let sweep = "sweep --rig out/new.toml --channels 2 --vary model.volume_ml=25,26 --reference steps:9:0.1 --seeds 1 --json";
+    let settings = &lab.hil(sweep).exits(0).json()["tunings"][0]["settings"];
+    assert!(
+        settings.to_string().contains("channel.2.") && !settings.to_string().contains("channel.9.")
+    );
     lab.hil("identify --rig out/new.toml --out rigs/base.toml").exits(2).says(&["is an input"]);
 }
 
@@ -202,4 +214,7 @@ fn a_fault_stops_it_and_no_record_is_lost() {
         assert!(lab.rows(record).len() > 6000 && !lab.path("a.toml").exists());
         assert!(lab.rows(record).iter().all(|row| number(&row[4]) < 130.0));
     }
+    let first = lab.read("a-record.csv");
+    lab.hil("identify --record a-record.csv --fault e-stop@1 --out a.toml").exits(3);
+    assert!(lab.read("a-record-earlier.csv") == first);
 }
