@@ -13,6 +13,8 @@ const SAME_PRESSURE: f64 = 0.01;
 
 /// An end of the table is a stop if it has at most the first share of the stroke, over at least the second of the pressures.
 const STOP: [f64; 2] = [0.01, 0.03];
+/// Further in, a stretch with as little of the stroke is truly flat if it has this share of the pressures.
+const FLAT: f64 = 0.1;
 /// Less is likelier to be a table in metres that does not say so.
 const SHORTEST_STROKE: Millimetres = Millimetres(1.0);
 
@@ -148,7 +150,30 @@ fn between_stops(levels: &[Pool]) -> Option<Range<usize>> {
     (start < end).then_some(start..end + 1)
 }
 
-/// One at the centre of each pool.
+/// One at the centre of each pool, which is taken for scatter, but one at each end of a flat stretch.
+fn pool_knots(levels: &[Pool]) -> Vec<[f64; 2]> {
+    let pools = pooled(levels);
+    let (Some((bottom, _)), Some((top, _))) = (pools.first(), pools.last()) else {
+        return Vec::new();
+    };
+    let (play, span) =
+        (STOP[0] * (top.mm - bottom.mm), levels[levels.len() - 1].kpa - levels[0].kpa);
+    let knots = pools.iter().enumerate().flat_map(|(index, (pool, members))| {
+        let (from, to) = (levels[members.start].kpa, levels[members.end - 1].kpa);
+        let is_flat = to - from >= FLAT * span
+            && levels[members.clone()].iter().all(|level| (level.mm - pool.mm).abs() <= play);
+        match (pools[..index].last(), pools.get(index + 1)) {
+            (Some((below, _)), Some((above, _))) if is_flat => {
+                // It must still rise, for each length to have one pressure.
+                let rise = play.min(pool.mm - below.mm).min(above.mm - pool.mm) / 4.0;
+                vec![[from, pool.mm - rise], [to, pool.mm + rise]]
+            }
+            _ => vec![[pool.kpa, pool.mm]],
+        }
+    });
+    knots.collect()
+}
+
 fn rising_knots(mut points: Vec<Pool>) -> Vec<[f64; 2]> {
     points.sort_by(|a, b| a.kpa.total_cmp(&b.kpa));
     let (Some(lowest), Some(highest)) = (points.first(), points.last()) else { return Vec::new() };
@@ -161,8 +186,7 @@ fn rising_knots(mut points: Vec<Pool>) -> Vec<[f64; 2]> {
         rest = later;
     }
     let Some(Range { start, end }) = between_stops(&levels) else { return Vec::new() };
-    let mut knots: Vec<_> =
-        pooled(&levels[start..end]).into_iter().map(|(pool, _)| [pool.kpa, pool.mm]).collect();
+    let mut knots = pool_knots(&levels[start..end]);
     let lengths = points.iter().map(|point| point.mm);
     let (shortest, longest) =
         (lengths.clone().fold(f64::MAX, f64::min), lengths.fold(f64::MIN, f64::max));
@@ -218,6 +242,13 @@ mod tests {
         .unwrap();
         let [shortest, longest] = dense.lengths();
         assert!(shortest.0.abs() < 1e-9 && (longest.0 - 100.0).abs() < 1e-9);
+    }
+
+    #[test]
+    fn a_flat_stretch_moves_no_length_beside_it() {
+        let map =
+            fit(&[(-20.0, 10.0), (0.0, 20.0), (20.0, 20.1), (40.0, 19.9), (80.0, 40.0)]).unwrap();
+        assert_eq!(pressures(&map, [15.0, 20.0, 21.0]).map(f64::round), [-10.0, 20.0, 42.0]);
     }
 
     #[test]
