@@ -10,7 +10,7 @@ from websockets.sync.client import connect
 def test_the_plate_tilts_away_from_the_ball_and_levels_when_it_is_lost(start, tmp_path):
     rig = REPOSITORY / "hil/examples/pi-on-plant.toml"
     plant = "plant --rig full --set plant.load.kind=bellows --out plant.csv"
-    task = f"balance --task centre --duration 60 --rig {rig} --listen 127.0.0.1:0 --out run.csv"
+    task = f"balance --task centre --duration 60 --rig {rig} --listen 127.0.0.1:0 --namespace left --out run.csv"
     balance = start(HIL, f"{plant} -- {HIL} {task}").listening()
 
     def references():
@@ -25,7 +25,7 @@ def test_the_plate_tilts_away_from_the_ball_and_levels_when_it_is_lost(start, tm
     with connect(balance.url) as socket:
 
         def publish(topic, data):
-            socket.send(json.dumps({"op": "publish", "topic": topic, "msg": {"data": data}}))
+            socket.send(json.dumps({"op": "publish", "topic": "/left" + topic, "msg": {"data": data}}))
 
         # The ball is on the side of bellows 1, so that one must rise.
         until(lambda: references()[0] > 80 and max(references()[1:]) < 55, lambda: publish("/ball_position", [10, 0]))
@@ -33,3 +33,4 @@ def test_the_plate_tilts_away_from_the_ball_and_levels_when_it_is_lost(start, tm
         publish("/emergency_stop", True)
         assert balance.process.wait() == 3
     assert "off the plate" in balance.output() and "e-stop" in balance.output()
+    assert "--namespace /left</code>" in (tmp_path / "hil-balance/index.html").read_text()

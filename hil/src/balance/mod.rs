@@ -98,13 +98,13 @@ impl Balance {
         };
         let mut outcome =
             run.execute_script(&mut |session| fly(&mut juggler, session), recorder)?;
-        let Juggler { mut path, lost_s, outer, camera, .. } = juggler;
-        let lost = |time_s| {
-            Incident::new(
-                "ball-lost",
-                time_s,
-                "the camera lost the ball, and the plate was levelled",
-            )
+        let Juggler { mut path, lost_s, started_s, outer, camera, .. } = juggler;
+        let lost = |time_s: f64| {
+            let task_s = time_s - started_s.unwrap_or_default();
+            let message = format!(
+                "the camera lost the ball {task_s:.1} s into the task, and the plate was levelled"
+            );
+            Incident::new("ball-lost", time_s, message)
         };
         outcome.events.extend(lost_s.into_iter().map(lost));
         path.end = match outcome.status() {
@@ -152,8 +152,14 @@ impl Pilot for Juggler<'_> {
         }
 
         if let Some(task_s) = task_s {
-            let ball = self.camera.ball();
-            self.path.add(Moment { time_s: task_s, target: task.target(task_s), ball, tilt });
+            let (ball, is_lost) = (self.camera.ball(), !self.outer.sees_the_ball());
+            self.path.add(Moment {
+                time_s: task_s,
+                target: task.target(task_s),
+                ball,
+                is_lost,
+                tilt,
+            });
         }
         self.fell_s = self.fell_s.or(self.camera.has_fallen().then_some(time_s));
         let is_over = task_s.map_or(time_s > LONGEST_WAIT_S, |task_s| task_s >= task.duration_s())

@@ -49,7 +49,10 @@ pub(crate) fn picture(path: &Path, plate: &PlateSettings) -> Markup {
                 }
             }
             polyline points=(joined(" ", &mut |moment| Some(point(moment.target)))) fill="none" stroke="#282c34" stroke-width="0.1" {}
-            polyline points=(joined(" ", &mut |moment| moment.ball.map(point))) fill="none" stroke="#d03a2f" stroke-width="0.1" stroke-linejoin="round" {}
+            @for stretch in moments.split(|moment| moment.is_unknown()).filter(|stretch| !stretch.is_empty()) {
+                @let points: Vec<_> = stretch.iter().filter_map(|moment| moment.ball.map(point)).collect();
+                polyline points=(points.join(" ")) fill="none" stroke="#d03a2f" stroke-width="0.1" stroke-linejoin="round" {}
+            }
             @if !moments.is_empty() {
                 circle r=(BALL_RADIUS_CM) fill="#d03a2f" fill-opacity="0.45" {
                     (moving(&held))
@@ -82,7 +85,11 @@ pub(crate) fn published(shape: Shape) -> &'static str {
 pub(crate) fn figures(path: &Path) -> String {
     match path.end {
         End::Finished => {
-            format!("final error {:.2} cm, RMSE {:.2} cm", path.final_error_cm(), path.rmse_cm())
+            let [last, rmse] = [path.final_error_cm(), path.rmse_cm()]
+                .map(|cm| if cm.is_nan() { "unknown".to_owned() } else { format!("{cm:.2} cm") });
+            let unseen = (path.unseen_s() > 0.0)
+                .then(|| format!(", out of sight for {:.1} s", path.unseen_s()));
+            format!("final error {last}, RMSE {rmse}{}", unseen.unwrap_or_default())
         }
         End::BallLost => "the ball was lost".to_owned(),
         End::Stopped => "the run was stopped".to_owned(),
@@ -102,30 +109,25 @@ pub(crate) struct Page<'a> {
 impl Page<'_> {
     pub fn html(&self) -> Result<String> {
         let Self { task, plate, path, outcome, traces, is_virtual, replay } = self;
-        let series = |label: &str, of: &dyn Fn(&Moment) -> Option<f64>| {
-            Series::lines(
-                label,
-                vec![
-                    path.moments
-                        .iter()
-                        .filter_map(|moment| Some((moment.time_s, of(moment)?)))
-                        .collect(),
-                ],
-            )
+        let points = |moments: &[Moment], of: &dyn Fn(&Moment) -> Option<f64>| {
+            moments.iter().filter_map(|moment| Some((moment.time_s, of(moment)?))).collect()
         };
         let tilt = |axis: usize| {
-            series(["along x", "along y"][axis], &|moment| Some(moment.tilt[axis].to_degrees()))
+            let degrees = points(&path.moments, &|moment| Some(moment.tilt[axis].to_degrees()));
+            Series::lines(["along x", "along y"][axis], vec![degrees])
         };
+        let known = path.moments.split(Moment::is_unknown).filter(|stretch| !stretch.is_empty());
+        let errors = known.map(|stretch| points(stretch, &Moment::error_cm)).collect();
         let plots = [
             Figure::new(
                 "Distance from the target",
                 "time, s",
                 "cm",
-                [series("error", &Moment::error_cm)],
+                [Series::lines("error", errors)],
             ),
             Figure::new("Commanded tilt, downhill", "time, s", "degrees", [0, 1].map(tilt)),
         ];
-        let is_good = path.end == End::Finished;
+        let is_good = !path.rmse_cm().is_nan();
         let body = html! {
             h1 { "The ball on the plate" }
             div.totals { span class=(if is_good { "passed" } else { "failed" }) { (figures(path)) } }

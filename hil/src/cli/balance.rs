@@ -94,6 +94,7 @@ pub(super) fn run(arguments: &Arguments, laws: &Laws) -> Result<Status> {
     if arguments.output.json {
         let mut json = serde_json::json!(outcome);
         json["ball_lost"] = (path.end == End::BallLost).into();
+        json["unseen_s"] = path.unseen_s().into();
         say!("{json:#}");
     } else {
         let source = if rig.is_virtual() { "simulated" } else { "by the camera" };
@@ -107,8 +108,11 @@ pub(super) fn run(arguments: &Arguments, laws: &Laws) -> Result<Status> {
     outcome.tell_its_end();
     let mut flags = arguments.task.flags();
     flags.extend(arguments.map.flags());
-    let (task, plate, replay) =
-        (&arguments.task, &rig.common.plate, run.command_line("balance", flags));
+    let (task, plate, replay) = (
+        &arguments.task,
+        &rig.common.plate,
+        run.command_line("balance", flags) + &arguments.network.topic_flags(),
+    );
     let html = report::Page {
         task,
         plate,

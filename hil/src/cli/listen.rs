@@ -66,6 +66,15 @@ impl ListenOptions {
         self.ros2
     }
 
+    /// Those that decide which topics are heard, each after a space.
+    pub fn topic_flags(&self) -> String {
+        let mut flags = if self.ros2 { " --ros2" } else { "" }.to_owned();
+        if self.namespace != Namespace::default() {
+            flags += &format!(" --namespace {}", self.namespace);
+        }
+        flags
+    }
+
     pub fn bind(&self) -> Result<Port<'_>> {
         let Self { listen, token, allow_host, allow_origin, .. } = self;
         let admission = Admission::new(listen.ip(), token.clone(), allow_host, allow_origin)

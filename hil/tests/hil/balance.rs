@@ -53,6 +53,8 @@ fn the_outer_loop_has_only_the_camera_and_levels_the_plate_without_it() {
         (&json["events"][0]["kind"], &json["ball_lost"]),
         (&"ball-lost".into(), &false.into())
     );
+    assert!((0.6..0.9).contains(&value(&json, "/unseen_s")));
+    assert!(json["events"][0]["message"].as_str().unwrap().contains("3.2 s into the task"));
     assert!(
         steepest(&lab, 2.9..3.2) > 1.0
             && steepest(&lab, 3.6..3.9) < 0.01
