@@ -1,6 +1,7 @@
 //! A rig that `hil serve` holds, as its own clients see it.
 
 use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::{Duration, Instant};
 
 use bipneu_link::unstable::{Client, ClientError, Message, Namespace, Token, Topic};
@@ -27,6 +28,8 @@ pub(crate) struct Remote {
     pub status: RigStatus,
     /// Those that the rig dropped, as this client read too slowly.
     pub lost_rows: u64,
+    /// Once it is set, the next poll sends the emergency stop, whatever the run is doing.
+    pub stop_line: Option<Arc<AtomicBool>>,
     next_row: Option<u64>,
     statuses: u64,
     round_trip: Duration,
@@ -82,6 +85,7 @@ impl Remote {
             rig,
             status,
             lost_rows: 0,
+            stop_line: None,
             next_row: None,
             statuses: 0,
             round_trip: Duration::ZERO,
@@ -108,6 +112,9 @@ impl Remote {
 
     /// Waits for one message, and returns its rows. A status is kept.
     pub fn poll(&mut self, wait: Duration) -> std::result::Result<Vec<Row>, Incident> {
+        if self.stop_line.take_if(|line| line.load(Relaxed)).is_some() {
+            self.publish(Topic::EmergencyStop, &Message::Flag { data: true })?;
+        }
         self.read(wait).map_err(|error| self.incident(error))
     }
 

@@ -145,6 +145,9 @@ fn interview(
         let lengths = loop {
             warn!("{} of {}: {}. Length in mm?", stage + 1, stages.len(), at.join(", "));
             match answers.next()? {
+                Ok(lengths) if !lengths.iter().all(|mm| mm.is_finite()) => {
+                    warn!("That is no length: it is not finite.")
+                }
                 Ok(lengths) if lengths.len() == channels.len() => break lengths,
                 Ok(_) => warn!("Give one length for each channel."),
                 Err(why) => warn!("That is no length: {why}."),

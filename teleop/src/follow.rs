@@ -43,11 +43,13 @@ pub(crate) fn run(arguments: &Arguments) -> Result<Status> {
     let cockpit = arguments.cockpit.open()?;
     let (channels, maps) = (cockpit.channels().to_vec(), cockpit.maps(&arguments.map)?);
     arguments.out.iter().try_for_each(|out| cockpit.check_output(out, &arguments.map))?;
+    let stop_line = || Arc::clone(&cockpit.stop_line);
     let (inbox, wishes) =
-        Inbox::new(arguments.meaning.resolve(&channels, &maps)?, cockpit.timeout());
+        Inbox::new(arguments.meaning.resolve(&channels, &maps)?, cockpit.timeout(), stop_line());
     let followers =
         maps.into_iter().map(|map| Follower::new(map, MillimetresPerSecond(arguments.max_rate)));
-    let ((mut puppet, views), inbox) = (Puppet::new(wishes, followers.collect()), Arc::new(inbox));
+    let ((mut puppet, views), inbox) =
+        (Puppet::new(wishes, stop_line(), followers.collect()), Arc::new(inbox));
     let is_over = Arc::clone(&puppet.is_dismissed);
     let _source =
         arguments.source.start(Arc::clone(&inbox), &cockpit.namespace, Arc::clone(&is_over))?;

@@ -1,6 +1,7 @@
 //! Where a source leaves its messages. Only the newest targets reach the control loop, with no lock between.
 
-use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
 use bipneu_hil::unstable::Millimetres;
@@ -17,7 +18,6 @@ pub(crate) struct Wishes {
     timeout: Duration,
     /// The source will send no more, and its last targets stand until they are reached.
     pub has_ended: bool,
-    pub emergency_stop: bool,
 }
 
 impl Wishes {
@@ -54,15 +54,21 @@ struct Contents {
 pub(crate) struct Inbox {
     pub meaning: Meaning,
     contents: Mutex<Contents>,
+    stop_line: Arc<AtomicBool>,
 }
 
 impl Inbox {
-    pub fn new(meaning: Meaning, timeout: Duration) -> (Self, Output<Wishes>) {
+    pub fn new(
+        meaning: Meaning,
+        timeout: Duration,
+        stop_line: Arc<AtomicBool>,
+    ) -> (Self, Output<Wishes>) {
         let wishes = Wishes { timeout, ..Wishes::default() };
         let (posted, output) = triple_buffer(&wishes);
         (
             Self {
                 meaning,
+                stop_line,
                 contents: Mutex::new(Contents { wishes, posted, tally: Tally::default() }),
             },
             output,
@@ -110,7 +116,7 @@ impl Inbox {
     }
 
     pub fn stop(&self) {
-        self.change(|wishes, _| wishes.emergency_stop = true);
+        self.stop_line.store(true, Relaxed);
     }
 
     pub fn tally(&self) -> Tally {

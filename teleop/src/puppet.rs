@@ -55,6 +55,7 @@ pub(crate) struct Puppet {
     /// Set once it steers no more.
     pub is_dismissed: Arc<AtomicBool>,
     wishes: Output<Wishes>,
+    stop_line: Arc<AtomicBool>,
     views: Input<View>,
     followers: Vec<Follower>,
     smoothed: Vec<Kpa>,
@@ -65,7 +66,11 @@ pub(crate) struct Puppet {
 }
 
 impl Puppet {
-    pub fn new(wishes: Output<Wishes>, followers: Vec<Follower>) -> (Self, Output<View>) {
+    pub fn new(
+        wishes: Output<Wishes>,
+        stop_line: Arc<AtomicBool>,
+        followers: Vec<Follower>,
+    ) -> (Self, Output<View>) {
         let view = View { channels: vec![None; followers.len()], ..View::default() };
         let ((views, shown), smoothed) = (triple_buffer(&view), vec![Kpa(0.0); followers.len()]);
         let is_dismissed = Arc::default();
@@ -75,6 +80,7 @@ impl Puppet {
                 view,
                 is_dismissed,
                 wishes,
+                stop_line,
                 views,
                 followers,
                 smoothed,
@@ -121,12 +127,12 @@ impl Pilot for Puppet {
             self.last_progress[index] = self.view.channels[index].or(self.last_progress[index]);
         }
         self.answered = wishes.arrived;
-        let (has_ended, emergency_stop) = (wishes.has_ended, wishes.emergency_stop);
+        let has_ended = wishes.has_ended;
         let shown = self.views.input_buffer_mut();
         shown.channels.copy_from_slice(&self.view.channels);
         (shown.time_s, shown.latency) = (time_s, self.view.latency);
         self.views.publish();
-        match (emergency_stop, has_ended && self.has_finished(aims)) {
+        match (self.stop_line.load(Relaxed), has_ended && self.has_finished(aims)) {
             (true, _) => Flow::EmergencyStop,
             (_, true) => Flow::Done,
             _ => Flow::Go,

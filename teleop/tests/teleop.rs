@@ -142,7 +142,7 @@ fn a_calibrated_map_and_a_spreadsheets_are_followed() {
 fn an_operators_lengths_are_kept_even_if_they_stop_early() {
     let folder = TempDir::new().unwrap();
     let calibrate = "calibrate --ask --out map.csv --from 0 --to 40 --steps 2 --hold 0.1";
-    let [_, err] = teleop(&folder, calibrate, "10\nlong\n20,5\n11\n", 0);
+    let [_, err] = teleop(&folder, calibrate, "10\nlong\nnan\ninf\n20,5\n11\n", 0);
     assert!(err.contains("2 of 3: channel 1 at 40.0 kPa") && err.contains("no length"), "{err}");
     teleop(&folder, calibrate, "7\n", 1);
     assert_eq!(column(&folder, "map.csv", "length_mm"), [10.0, 20.5, 11.0]);
@@ -156,6 +156,17 @@ fn a_calibration_waits_for_its_pressures_and_says_when_it_is_no_map() {
     assert_near(&column(&folder, "map.csv", "length_mm"), &[0.0, 73.0, 0.0], 1.0);
     let flat = "calibrate --out map.csv --set plant.load.bellows=[[-75,0,0],[100,9,9],[200,25,9]] --from 150 --to 190";
     assert!(teleop(&folder, flat, "", 1)[1].contains("no map"));
+}
+
+#[test]
+fn an_earlier_file_is_replaced_only_once_a_length_has_come() {
+    let folder = TempDir::new().unwrap();
+    std::fs::write(folder.path().join("run.csv"), "earlier\n1\n").unwrap();
+    teleop(&folder, "--source stdin --out run.csv", "oops\n", 2);
+    assert_eq!(column(&folder, "run.csv", "earlier"), [1.0]);
+    assert_eq!(folder.path().read_dir().unwrap().count(), 1);
+    teleop(&folder, "--source stdin --out run.csv", "22\n", 0);
+    assert!(column(&folder, "run.csv", "target_mm").contains(&22.0));
 }
 
 #[test]

@@ -105,3 +105,14 @@ def test_it_is_its_own_guard_on_a_physical_rig(plant):
     out = plant.shell(f"echo 40 | {TELEOP} --source stdin --rig {rig} --channels 3", "--set plant.load.kind=bellows")
     pressures = [float(row["true_kpa"]) for row in plant.rows(3)]
     assert "Reached on channel 3" in out and max(pressures) > 73 and abs(pressures[-1]) < 4
+
+
+def test_a_stop_reaches_the_served_rig_while_it_waits_for_a_channel(serve, start):
+    rig = serve("--rig bellows --set live.timeout_s=60")
+    start(HIL, f"run --connect {rig.url} --reference steps:90:600 --out held.csv")
+    until(lambda: (rig.log.parent / "held.csv").exists())
+    teleop = start(TELEOP, f"--source ros2 --connect {rig.url}")
+    teleop.says("waiting: channel 1")
+    stop = Node().publisher("/emergency_stop", Bool)
+    assert until(teleop.process.poll, lambda: stop(True)) == 3 and "e-stop" in teleop.output()
+    rig.says("e-stop")

@@ -2,6 +2,7 @@
 
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
 use std::time::Duration;
 
 use bipneu_link::unstable::Namespace;
@@ -42,6 +43,8 @@ pub struct Cockpit {
     run: Run,
     remote: Option<Remote>,
     pub namespace: Namespace,
+    /// A source's emergency stop. A served rig hears of it also before and after the pilot steers.
+    pub stop_line: Arc<AtomicBool>,
 }
 
 /// How a flight ended, and that as `hil run --json` would give it.
@@ -67,7 +70,8 @@ impl CockpitOptions {
             run.check_plant()?;
         }
         catch_signals()?;
-        Ok(Cockpit { run, namespace: self.server.namespace_of(remote.as_ref()), remote })
+        let namespace = self.server.namespace_of(remote.as_ref());
+        Ok(Cockpit { run, namespace, remote, stop_line: Arc::default() })
     }
 }
 
@@ -108,13 +112,14 @@ impl Cockpit {
         is_live: bool,
         telemetry: Option<&Path>,
     ) -> Result<Flight> {
-        let Self { run, remote, namespace } = self;
+        let Self { run, remote, namespace, stop_line } = self;
         let file =
             telemetry.map(|path| TelemetryWriter::new(path, &namespace, true)).transpose()?;
-        let file = file.map(|file| file.with(Extras::LENGTHS));
+        let file = file.map(|file| file.with(Extras::LENGTHS).sparing_an_earlier_file());
         let recorder = Recorder::new(file).announcing(true);
         let outcome = match remote {
             Some(mut remote) => {
+                remote.stop_line = Some(stop_line);
                 run.execute_remote(&mut remote, &mut |session| fly_afar(pilot, session), recorder)
             }
             None if is_live => run.execute_live(&mut |session| fly(pilot, session), recorder),

@@ -69,6 +69,10 @@ impl Output {
         Ok(Self { file, target, draft: Some(draft) })
     }
 
+    pub fn would_replace(&self) -> bool {
+        self.draft.is_some() && self.target.exists()
+    }
+
     /// Another way to write to it.
     pub fn handle(&self) -> io::Result<File> {
         self.file.try_clone()

@@ -27,7 +27,8 @@ pub(crate) struct RemoteSession<'a, 'b> {
     /// Each channel's latest row, in the run's time.
     pub rows: Vec<Row>,
     ending: Ending,
-
+    /// It ends the run even if someone clears it at once.
+    rigs_fault: Option<Incident>,
     ticks_run: u64,
     events_seen: u64,
     last_row: Instant,
@@ -51,7 +52,7 @@ impl Run {
             tick: 0,
             rows: self.channels.iter().map(|&channel| Row { channel, ..Row::default() }).collect(),
             ending: Ending::default(),
-
+            rigs_fault: None,
             ticks_run: 0,
             last_row: Instant::now(),
         };
@@ -75,7 +76,7 @@ impl RemoteSession<'_, '_> {
         // The rig's own fault is the cause of whatever else went wrong.
         let shutdown = (!status.state.takes_commands())
             .then(|| Incident::new("rig-unavailable", status.time_s, "`hil serve` was stopped"));
-        let fault = status.fault.clone().or(shutdown).or(played.and(closed).err());
+        let fault = self.rigs_fault.clone().or(shutdown).or(played.and(closed).err());
         Ending {
             fault: fault.map(|fault| self.in_run_time(fault)),
             missed_deadlines: status.timing.missed_deadlines.saturating_sub(missed_before),
@@ -172,6 +173,7 @@ impl RemoteSession<'_, '_> {
         self.ending.interrupted |= interrupted();
         !self.ending.interrupted
             && !self.ending.lost_records
+            && self.rigs_fault.is_none()
             && self.remote.status.state.takes_commands()
     }
 
@@ -200,6 +202,7 @@ impl RemoteSession<'_, '_> {
             }
             self.rows[index] = row;
         }
+        self.rigs_fault = self.remote.status.fault.clone().or(self.rigs_fault.take());
         self.take_events();
 
         let now_s = self.remote.status.time_s;
@@ -219,6 +222,15 @@ impl RemoteSession<'_, '_> {
         let events = self.remote.status.events_after(self.events_seen).to_vec();
         self.events_seen = self.remote.status.event_count;
         for event in events.into_iter().filter(|_| self.first_tick != u64::MAX) {
+            // A slow reader may have lost every status that had the fault.
+            if event.kind == "cleared" {
+                let message = "the rig was stopped and cleared during the run";
+                self.rigs_fault.get_or_insert(Incident::new(
+                    "rig-unavailable",
+                    event.time_s,
+                    message,
+                ));
+            }
             let is_anothers =
                 event.channel.is_some_and(|number| !self.run.channels.contains(&number))
                     || event.kind == "client-silent"

@@ -28,6 +28,8 @@ pub(crate) struct TelemetryWriter {
     output: Output,
     format: Format,
     is_live: bool,
+    /// The file stays a draft until a row has a target length.
+    awaits_a_target: bool,
     /// The time of the row after which it is next flushed.
     flush_at_s: Option<f64>,
 }
@@ -43,7 +45,7 @@ impl TelemetryWriter {
         let output = Output::in_place(path, appends)?;
         let file = output.handle().map_err(|error| cannot_write(path, &error))?;
         let format = Format::Csv(CsvRows::new(file, !appends));
-        Ok(Self { output, format, is_live: true, flush_at_s: None })
+        Ok(Self { output, format, is_live: true, awaits_a_target: false, flush_at_s: None })
     }
 
     /// A live one is for a rig in real time: it appears with its first row, and outlives a crash.
@@ -57,7 +59,7 @@ impl TelemetryWriter {
             })
         });
         let format = format.map_err(|error| cannot_write(path, &error))?;
-        Ok(Self { output, format, is_live, flush_at_s: None })
+        Ok(Self { output, format, is_live, awaits_a_target: false, flush_at_s: None })
     }
 
     /// For columns that the first row does not show the need of.
@@ -68,14 +70,21 @@ impl TelemetryWriter {
         self
     }
 
+    /// A source that never sends a length must not cost the last run's telemetry.
+    pub fn sparing_an_earlier_file(mut self) -> Self {
+        self.awaits_a_target = self.output.would_replace();
+        self
+    }
+
     pub fn write(&mut self, row: &Row) -> io::Result<()> {
-        if self.is_live && self.flush_at_s.is_none() {
+        self.awaits_a_target &= row.target_length.is_none();
+        if self.is_live && !self.awaits_a_target {
             self.output.reveal()?;
-            if let Format::Bag(rows) = &mut self.format {
-                let so_far = Duration::try_from_secs_f64(row.time_s).unwrap_or_default();
-                rows.epoch =
-                    SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default().saturating_sub(so_far);
-            }
+        }
+        if let (Format::Bag(rows), true, None) = (&mut self.format, self.is_live, self.flush_at_s) {
+            let so_far = Duration::try_from_secs_f64(row.time_s).unwrap_or_default();
+            rows.epoch =
+                SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default().saturating_sub(so_far);
         }
         let next_s = row.time_s + if self.is_live { LIVE_FLUSH_S } else { DRAFT_FLUSH_S };
         let is_due = row.time_s >= *self.flush_at_s.get_or_insert(next_s);
@@ -101,7 +110,7 @@ impl TelemetryWriter {
             Format::Csv(rows) => rows.finish()?,
             Format::Bag(rows) => rows.finish()?,
         }
-        self.output.commit()
+        if self.awaits_a_target { Ok(()) } else { self.output.commit() }
     }
 }
 

@@ -86,6 +86,14 @@ fn a_run_from_afar_tells_how_it_was_stopped() {
         .exits(3)
         .says(&["sensor-open", "Clear it"]);
     user.ask(serde_json::json!({"action": "clear"})).unwrap();
+    let mut frozen = start(&mut user, "");
+    frozen.signal(Signal::SIGSTOP);
+    user.stop(true);
+    user.until_state("stopped");
+    user.ask(serde_json::json!({"action": "clear"})).unwrap();
+    user.until_state("running");
+    frozen.signal(Signal::SIGCONT);
+    assert_eq!(kind(frozen.finish()), (3, Some("e-stop".into())));
     let mut orphan = start(&mut user, "");
     rig.process.end(Signal::SIGKILL);
     assert_eq!(kind(orphan.finish()), (3, Some("connection-lost".into())));
