@@ -1,6 +1,6 @@
 """A SOFA controller that streams bellows' lengths to `teleop`, with no CommunicationController needed.
 
-This has not been run in SOFA itself: it is tested against a stand-in for SOFA's classes.
+It is tested against a stand-in for SOFA's classes. In SOFA itself (25.12) it has run only on a mass on a spring.
 It needs `pip install pyzmq` in SOFA's Python. In your scene's createScene:
 
     root.addObject(LengthStreamer(name="streamer", state=bellows.dofs, ends=[(0, 41)], collapsed=40.0))
