@@ -4,6 +4,7 @@ use bipneu_controller::{Duty, Mode, ModelParameters, PerMode};
 use serde_json::{Value, json};
 
 use super::conductances::{Conductances, Estimate, Parameter};
+use super::doubts::misreading;
 use super::least_squares::root_mean_square;
 use super::log::{Log, Segment};
 use super::prediction::{Air, Predictor};
@@ -44,12 +45,9 @@ impl Calibration {
         } else {
             found
         };
-        if found
-            .residual_kpa
-            .is_some_and(|residual| residual > HOPELESS * found.noise_kpa.max(USUAL_NOISE_KPA))
-        {
+        if found.is_hopeless() {
             (found.found, found.spools) = Default::default();
-            found.air = Air { model: given.clone(), cooling_rate: 0.0 };
+            found.air = Air::new(given);
         }
         found
     }
@@ -63,7 +61,7 @@ impl Calibration {
     ) -> Self {
         let segments = log.segments();
         let (air, noise_kpa) =
-            (Air { model: given.clone(), cooling_rate: 0.0 }, log.noise_kpa(&segments));
+            (Air::new(given), log.noise_kpa(&segments).unwrap_or(USUAL_NOISE_KPA));
         let mut conductances =
             Conductances { log: &log, segments: &segments, noise_kpa, air, found: Vec::new() };
         conductances.fit(frees_supplies);
@@ -114,7 +112,7 @@ impl Calibration {
 
     /// The keys under `model` that the data pin down, with their values in TOML.
     pub fn model_settings(&self) -> Vec<(String, String)> {
-        let numbers = self.found.iter().filter(|each| each.0 != Parameter::Cooling);
+        let numbers = self.found.iter().filter(|each| !each.0.is_only_the_twins());
         let numbers = numbers.map(|(parameter, found)| {
             (parameter.key().to_owned(), format!("{:?}", rounded(found.value, 4)))
         });
@@ -152,12 +150,26 @@ impl Calibration {
                 "the samples are {gap_s:.2} s apart, so the valves' figures may be far off. Log at 20 Hz or more"
             ));
         }
-        self.residual_kpa.filter(|residual| *residual > 1.3 * self.noise_kpa + 0.1).map(|residual| {
-            format!(
-                "the model misses the samples by {residual:.2} kPa, and the noise is only {:.2}. Calibrate on a rigid load and a steady supply",
-                self.noise_kpa
-            )
-        })
+        if let Some(doubt) = misreading(&self.log, &self.segments) {
+            return Some(doubt.to_owned());
+        }
+        let residual =
+            self.residual_kpa.filter(|residual| *residual > 1.3 * self.noise_kpa + 0.1)?;
+        let remedy = if self.is_hopeless() {
+            "Check that the load is rigid and tight, and that a log's pressures are gauge ones in the unit that it names"
+        } else {
+            "Calibrate on a rigid load and a steady supply; a log's readings must not be filtered or repeated"
+        };
+        let noise = match self.log.noise_kpa(&self.segments) {
+            Some(noise) => format!("the noise is only {noise:.2}"),
+            None => "no stretch with the valve shut shows the noise".to_owned(),
+        };
+        Some(format!("the model misses the samples by {residual:.2} kPa, and {noise}. {remedy}"))
+    }
+
+    fn is_hopeless(&self) -> bool {
+        self.residual_kpa
+            .is_some_and(|residual| residual > HOPELESS * self.noise_kpa.max(USUAL_NOISE_KPA))
     }
 
     /// For a person: each parameter's name, value, uncertainty and remark.
@@ -173,7 +185,7 @@ impl Calibration {
         )];
         for (parameter, Estimate { value, uncertainty }) in &self.found {
             rows.push(match parameter {
-                Parameter::Cooling => row(
+                _ if parameter.is_only_the_twins() => row(
                     parameter.key(),
                     format!("{value:.2}"),
                     format!("± {uncertainty:.2}"),
@@ -205,12 +217,13 @@ impl Calibration {
                 row(
                     &format!("dead zone, {}", mode_name(mode)),
                     format!("{value:.2} %"),
-                    format!("± {uncertainty:.2}"),
+                    format!("± {:.2}", uncertainty.max(0.01)),
                     &remark,
                 )
             }));
         }
-        let noise = format!("the noise is {:.2} kPa", self.noise_kpa);
+        let how = if self.log.noise_kpa(&self.segments).is_some() { "" } else { "taken to be " };
+        let noise = format!("the noise is {how}{:.2} kPa", self.noise_kpa);
         rows.extend(
             self.residual_kpa.map(|residual| {
                 row("residual", format!("{residual:.2} kPa"), String::new(), &noise)

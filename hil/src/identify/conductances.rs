@@ -3,7 +3,6 @@
 use bipneu_controller::{Duty, Mode, ModelParameters};
 use serde::Serialize;
 
-use super::MODES;
 use super::least_squares::{solve, sum_of_squares};
 use super::log::{Log, Segment};
 use super::prediction::{Air, Predictor};
@@ -26,6 +25,8 @@ pub(crate) enum Parameter {
     Ao,
     Compressor,
     Vacuum,
+    CompressorDroop,
+    VacuumDroop,
     Cooling,
 }
 
@@ -39,7 +40,12 @@ pub(crate) struct Estimate {
 impl Parameter {
     pub const CONDUCTANCES: [Self; 4] = [Self::Po, Self::On, Self::Oa, Self::Ao];
 
-    /// Its key under `model`, or for the cooling under `plant.load`.
+    /// The controller's model has no place for it.
+    pub fn is_only_the_twins(self) -> bool {
+        matches!(self, Self::CompressorDroop | Self::VacuumDroop | Self::Cooling)
+    }
+
+    /// Its key under `model`, or else under `plant.droop` or `plant.load`.
     pub fn key(self) -> &'static str {
         match self {
             Self::Po => "c_po",
@@ -48,6 +54,8 @@ impl Parameter {
             Self::Ao => "c_ao",
             Self::Compressor => "compressor_kpa",
             Self::Vacuum => "vacuum_kpa",
+            Self::CompressorDroop => "compressor_kpa_per_lpm",
+            Self::VacuumDroop => "vacuum_kpa_per_lpm",
             Self::Cooling => "cooling_time_s",
         }
     }
@@ -55,8 +63,12 @@ impl Parameter {
     /// The segments that show it.
     pub fn needs(self) -> &'static str {
         match self {
-            Self::Po | Self::Compressor => "a rise of several samples at 100 % duty",
-            Self::On | Self::Vacuum => "a fall of several samples at 100 % duty",
+            Self::Po | Self::Compressor | Self::CompressorDroop => {
+                "a rise of several samples at 100 % duty"
+            }
+            Self::On | Self::Vacuum | Self::VacuumDroop => {
+                "a fall of several samples at 100 % duty"
+            }
             Self::Oa | Self::Cooling => "a decay from well above 0 kPa with the valve shut",
             Self::Ao => "a decay from well below 0 kPa with the valve shut",
         }
@@ -75,6 +87,8 @@ impl Parameter {
             Self::Ao => (&mut air.model.c_ao.0, 6e-12),
             Self::Compressor => (&mut air.model.compressor.0, 100.0),
             Self::Vacuum => (&mut air.model.vacuum.0, 100.0),
+            Self::CompressorDroop => (&mut air.droop.inflate, 1.0),
+            Self::VacuumDroop => (&mut air.droop.deflate, 1.0),
             Self::Cooling => (&mut air.cooling_rate, 1.0),
         }
     }
@@ -85,6 +99,8 @@ impl Parameter {
             Self::Oa | Self::Ao => (value.max(TIGHT), -3.0 * uncertainty - 0.01 * TIGHT..=1e-7),
             Self::Compressor => (value, 1.0..=1e3),
             Self::Vacuum => (-value, -model.atmosphere_absolute.0..=-1.0),
+            // A rough droop is better than the false supply that would stand in for it.
+            Self::CompressorDroop | Self::VacuumDroop => (2.0 * value, 0.0..=100.0),
             Self::Cooling => (value, 0.03..=30.0),
         };
         uncertainty < PINNED * size && range.contains(&value)
@@ -99,10 +115,10 @@ impl Parameter {
                     && samples[samples.len() - 1].time_s - samples[0].time_s >= SHORTEST_DECAY_S
             };
             match self {
-                Self::Po | Self::Compressor => {
+                Self::Po | Self::Compressor | Self::CompressorDroop => {
                     (command.mode, command.duty) == (Mode::Inflate, Duty::FULL)
                 }
-                Self::On | Self::Vacuum => {
+                Self::On | Self::Vacuum | Self::VacuumDroop => {
                     (command.mode, command.duty) == (Mode::Deflate, Duty::FULL)
                 }
                 Self::Oa => decays(1.0),
@@ -132,32 +148,41 @@ struct Attempt {
 
 impl Conductances<'_> {
     pub fn fit(&mut self, frees_supplies: bool) {
-        self.stage(&[Parameter::Oa, Parameter::Ao], Parameter::Cooling, true);
-        for (mode, line) in MODES.into_iter().zip([Parameter::Compressor, Parameter::Vacuum]) {
-            self.stage(&[Parameter::of_valve(mode)], line, frees_supplies);
-        }
+        use Parameter::*;
+        self.stage(&[Oa, Ao], &[Cooling], true);
+        self.stage(&[Po], &[Compressor, CompressorDroop], frees_supplies);
+        self.stage(&[On], &[Vacuum, VacuumDroop], frees_supplies);
     }
 
-    /// The paper has no `optional`, so it is taken only where the data clearly call for it.
-    fn stage(&mut self, wanted: &[Parameter], optional: Parameter, tries_it: bool) {
+    /// The paper has no `optional` ones, so each is taken only where the data clearly call for it, the most telling first.
+    fn stage(&mut self, wanted: &[Parameter], optional: &[Parameter], tries_them: bool) {
         let mut free: Vec<_> = wanted
             .iter()
             .copied()
             .filter(|each| !each.segments(self.log, self.segments).is_empty())
             .collect();
-        let segments = optional.segments(self.log, self.segments);
-        let Some(plain) = self.attempt(&free, &segments) else { return };
-        free.push(optional);
+        let segments = optional[0].segments(self.log, self.segments);
+        let Some(mut best) = self.attempt(&free, &segments) else { return };
         let is_pinned = |(parameter, estimate): &(Parameter, Estimate)| {
             parameter.is_pinned(*estimate, &self.air.model)
         };
-        let richer = tries_it.then(|| self.attempt(&free, &segments)).flatten().filter(|richer| {
-            let saved = plain.squares - richer.squares;
-            saved > (WORTH.0 * plain.squares).max(WORTH.1 * richer.variance)
-                && richer.estimates.last().is_some_and(is_pinned)
-        });
-        let pinned: Vec<_> =
-            richer.unwrap_or(plain).estimates.into_iter().filter(is_pinned).collect();
+        let is_worth = |richer: &Attempt, plain: &Attempt| {
+            let mut extras = richer.estimates.iter().filter(|each| optional.contains(&each.0));
+            plain.squares - richer.squares
+                > (WORTH.0 * plain.squares).max(WORTH.1 * richer.variance)
+                && extras.all(is_pinned)
+        };
+        while let Some(richer) = optional
+            .iter()
+            .filter(|each| tries_them && !free.contains(each))
+            .filter_map(|each| self.attempt(&[&free[..], &[*each]].concat(), &segments))
+            .filter(|richer| is_worth(richer, &best))
+            .min_by(|a, b| a.squares.total_cmp(&b.squares))
+        {
+            free = richer.estimates.iter().map(|each| each.0).collect();
+            best = richer;
+        }
+        let pinned: Vec<_> = best.estimates.into_iter().filter(is_pinned).collect();
         for (parameter, mut estimate) in pinned {
             if matches!(parameter, Parameter::Oa | Parameter::Ao) {
                 estimate.value = estimate.value.max(0.0);
@@ -174,7 +199,7 @@ impl Conductances<'_> {
         }
         let (value, size) = parameter.slot(air);
         *value = size;
-        if parameter != Parameter::Cooling {
+        if !parameter.is_only_the_twins() {
             let predictor = Predictor::new(air, self.log);
             let column = if matches!(parameter, Parameter::Oa | Parameter::Ao) { 1 } else { 2 };
             let changes = parameter

@@ -22,6 +22,8 @@ const LEAST_NOISE: f64 = 0.02;
 pub(super) struct Sample {
     pub time_s: f64,
     pub kpa: f64,
+    /// The one that led up to it.
+    pub command: Command,
 }
 
 /// A stretch with one command, and two samples or more that show only it.
@@ -80,7 +82,8 @@ impl Log {
     /// The command holds from now on, so the sample is from before it.
     pub fn add(&mut self, time_s: f64, measured: Option<Kpa>, command: Command) {
         self.span_s = Some((self.span_s.map_or(time_s, |span| span.0), time_s));
-        self.samples.extend(measured.map(|Kpa(kpa)| Sample { time_s, kpa }));
+        let before = self.changes.last().map(|last| last.1).unwrap_or_default();
+        self.samples.extend(measured.map(|Kpa(kpa)| Sample { time_s, kpa, command: before }));
         // The mode of a shut valve makes no difference.
         let command = if command.duty == Duty::OFF { Command::default() } else { command };
         if self.changes.last().is_none_or(|last| last.1 != command) {
@@ -123,15 +126,14 @@ impl Log {
     }
 
     /// A sample's standard deviation, from second differences while the valve is shut.
-    pub(super) fn noise_kpa(&self, segments: &[Segment]) -> f64 {
+    pub(super) fn noise_kpa(&self, segments: &[Segment]) -> Option<f64> {
         let shut = segments.iter().filter(|segment| segment.command.duty == Duty::OFF);
         let bends = shut
             .flat_map(|segment| self.of(segment).windows(3))
             .map(|three| three[0].kpa - 2.0 * three[1].kpa + three[2].kpa);
         let (count, sum) =
             bends.fold((0.0, 0.0), |(count, sum), bend| (count + 1.0, sum + bend * bend));
-        // With no such samples this is NaN, which `max` passes over.
-        (sum / (6.0 * count)).sqrt().max(LEAST_NOISE)
+        (count > 0.0).then(|| (sum / (6.0 * count)).sqrt().max(LEAST_NOISE))
     }
 }
 

@@ -3,6 +3,7 @@
 
 mod calibration;
 mod conductances;
+mod doubts;
 mod experiment;
 mod guarded;
 mod least_squares;

@@ -4,10 +4,9 @@ use std::collections::BTreeMap;
 use std::fmt::Write;
 use std::path::Path;
 
-use bipneu_controller::ModelParameters;
-
 use super::calibration::{Calibration, spool_key};
 use super::conductances::Parameter;
+use super::prediction::{Air, DROOP_TIME_S};
 use super::{MODES, rounded};
 use crate::metrics::Spread;
 use crate::rig::{HasCurves, Rig, is_plant};
@@ -102,21 +101,22 @@ fn twin(calibration: &Calibration) -> Vec<(String, String)> {
         .collect()
 }
 
-/// What all channels share. The measured curves and supplies already hold any droop and clock error.
+/// What all channels share. The measured curves already hold any clock error.
 fn shared_twin(rig: &Rig, calibrations: &[Calibration], tables: &mut Tables) {
     // A channel whose valve was not measured says nothing of its supply.
-    let mut set_mean = |key: &str, valve: Parameter, of: fn(&ModelParameters) -> f64| {
+    let mut set_mean = |key: &str, valve: Parameter, of: fn(&Air) -> f64| {
         let measured = calibrations.iter().filter(|each| each.get(valve).is_some());
-        if let Some(spread) = Spread::of(measured.map(|each| of(each.model()))) {
+        if let Some(spread) = Spread::of(measured.map(|each| of(&each.air))) {
             tables.set(key, format!("{:?}", rounded(spread.mean, 4)));
         }
     };
-    set_mean("plant.compressor_kpa", Parameter::Po, |model| model.compressor.0);
-    set_mean("plant.vacuum_kpa", Parameter::On, |model| model.vacuum.0);
-    set_mean("plant.atmosphere_kpa", Parameter::On, |model| model.atmosphere_absolute.0);
+    set_mean("plant.compressor_kpa", Parameter::Po, |air| air.model.compressor.0);
+    set_mean("plant.vacuum_kpa", Parameter::On, |air| air.model.vacuum.0);
+    set_mean("plant.atmosphere_kpa", Parameter::On, |air| air.model.atmosphere_absolute.0);
+    set_mean("plant.droop.compressor_kpa_per_lpm", Parameter::Po, |air| air.droop.inflate);
+    set_mean("plant.droop.vacuum_kpa_per_lpm", Parameter::On, |air| air.droop.deflate);
     tables.set("plant.pwm_oscillator_hz", "25e6");
-    tables.set("plant.droop.compressor_kpa_per_lpm", 0);
-    tables.set("plant.droop.vacuum_kpa_per_lpm", 0);
+    tables.set("plant.droop.time_ms", 1e3 * DROOP_TIME_S);
     if !rig.is_virtual() {
         tables.set("plant.valve.model", "\"pulsed\"");
     }

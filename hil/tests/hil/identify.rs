@@ -147,6 +147,47 @@ fn a_valve_that_is_no_cubic_gets_the_monotone_map_and_cooling_is_no_leak() {
 }
 
 #[test]
+fn a_line_that_sags_is_told_from_a_weak_one() {
+    let lab = Lab::new();
+    let droop =
+        "--set plant.droop.compressor_kpa_per_lpm=5 --set plant.droop.vacuum_kpa_per_lpm=15";
+    lab.hil(&format!("identify {droop} --out a.toml")).exits(0);
+    let rig = lab.hil("rig a.toml --json").exits(0).json();
+    for (key, expected, share) in [
+        ("/model/c_po", 2.64e-10, 0.02),
+        ("/model/compressor_kpa", 199.0, 0.0),
+        ("/plant/droop/compressor_kpa_per_lpm", 5.0, 0.1),
+        ("/plant/droop/vacuum_kpa_per_lpm", 15.0, 0.1),
+    ] {
+        assert_within(value(&rig, key), expected, share);
+    }
+    lab.hil("run --rig a.toml --reference multi-step").exits(0);
+
+    let json =
+        lab.hil("identify --set plant.compressor_kpa=180 --out b.toml --json").exits(0).json();
+    assert_within(found(&json, 0, "compressor_kpa"), 180.0, 0.02);
+    assert!(json["channels"][0]["parameters"]["compressor_kpa_per_lpm"].is_null());
+}
+
+#[test]
+fn a_log_that_means_something_else_is_told_what() {
+    let lab = Lab::new();
+    lab.hil("identify --out a.toml").exits(0);
+    let rows = lab.rows("a-record.csv");
+    for (inflate, duty_scale, offset_kpa, phrase) in
+        [(1, 0.01, 0.0, "in percent"), (0, 1.0, 0.0, "Mode 1 is inflate"), (1, 1.0, 101.0, "gauge")]
+    {
+        let log = rows.iter().filter(|row| !row[3].is_empty()).map(|row| {
+            let mode = if row[6] == "inflate" { inflate } else { 1 - inflate };
+            let (duty, kpa) = (duty_scale * number(&row[5]), number(&row[3]) + offset_kpa);
+            format!("{},{mode},{duty},{kpa}\n", row[0])
+        });
+        lab.write("log.csv", format!("time_s,mode,duty,p_kpa\n{}", log.collect::<String>()));
+        lab.hil("identify --from log.csv --out b.toml").exits(1).says(&[phrase]);
+    }
+}
+
+#[test]
 fn a_load_that_empties_within_a_decay_is_fitted_too() {
     let json =
         Lab::new().hil("identify --set plant.leak_scale=8 --out a.toml --json").exits(0).json();
