@@ -4,7 +4,6 @@ use bipneu_controller::{Duty, Mode, ModelParameters, PerMode};
 use serde_json::{Value, json};
 
 use super::conductances::{Conductances, Estimate, Parameter};
-use super::doubts::misreading;
 use super::least_squares::root_mean_square;
 use super::log::{Log, Segment};
 use super::prediction::{Air, Predictor};
@@ -13,10 +12,7 @@ use super::{MODES, rounded};
 use crate::rig::HasCurves;
 use crate::telemetry::mode_name;
 
-/// A model that misses by this many times the noise describes something else, so none of it is kept.
-const HOPELESS: f64 = 8.0;
-const USUAL_NOISE_KPA: f64 = 0.5;
-const LONGEST_SAMPLE_GAP_S: f64 = 0.06;
+pub(super) const USUAL_NOISE_KPA: f64 = 0.5;
 
 pub(crate) struct Calibration {
     pub channel: usize,
@@ -141,35 +137,6 @@ impl Calibration {
             (key, sentence)
         };
         conductances.chain(spools).map(sentence).collect()
-    }
-
-    pub fn warning(&self) -> Option<String> {
-        let gap_s = self.log.sample_gap_s();
-        if gap_s > LONGEST_SAMPLE_GAP_S {
-            return Some(format!(
-                "the samples are {gap_s:.2} s apart, so the valves' figures may be far off. Log at 20 Hz or more"
-            ));
-        }
-        if let Some(doubt) = misreading(&self.log, &self.segments) {
-            return Some(doubt.to_owned());
-        }
-        let residual =
-            self.residual_kpa.filter(|residual| *residual > 1.3 * self.noise_kpa + 0.1)?;
-        let remedy = if self.is_hopeless() {
-            "Check that the load is rigid and tight, and that a log's pressures are gauge ones in the unit that it names"
-        } else {
-            "Calibrate on a rigid load and a steady supply; a log's readings must not be filtered or repeated"
-        };
-        let noise = match self.log.noise_kpa(&self.segments) {
-            Some(noise) => format!("the noise is only {noise:.2}"),
-            None => "no stretch with the valve shut shows the noise".to_owned(),
-        };
-        Some(format!("the model misses the samples by {residual:.2} kPa, and {noise}. {remedy}"))
-    }
-
-    fn is_hopeless(&self) -> bool {
-        self.residual_kpa
-            .is_some_and(|residual| residual > HOPELESS * self.noise_kpa.max(USUAL_NOISE_KPA))
     }
 
     /// For a person: each parameter's name, value, uncertainty and remark.

@@ -1,6 +1,7 @@
 //! From a bellows' length to its pressure.
 
 mod follower;
+mod knots;
 mod map;
 mod table;
 mod tour;
