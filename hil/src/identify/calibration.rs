@@ -21,6 +21,7 @@ pub(crate) struct Calibration {
     /// The starting model, with all that was found in its place.
     pub(super) air: Air,
     pub found: Vec<(Parameter, Estimate)>,
+    pub(super) rivals: Vec<(Parameter, Estimate)>,
     pub spools: PerMode<Spool>,
     pub noise_kpa: f64,
     /// The model's root mean square error over the segments that it covers; `None` if it covers none.
@@ -36,7 +37,7 @@ impl Calibration {
     pub fn fit(channel: usize, log: Log, given: &ModelParameters, map: Option<MapKind>) -> Self {
         let found = Self::attempt(channel, log, given, map, true);
         // A soft load can pass for a weak supply, which a law would then never try to exceed.
-        let mut found = if found.warning().is_some() {
+        let mut found = if found.misfit().is_some() {
             Self::attempt(channel, found.log, given, map, false)
         } else {
             found
@@ -58,10 +59,16 @@ impl Calibration {
         let segments = log.segments();
         let (air, noise_kpa) =
             (Air::new(given), log.noise_kpa(&segments).unwrap_or(USUAL_NOISE_KPA));
-        let mut conductances =
-            Conductances { log: &log, segments: &segments, noise_kpa, air, found: Vec::new() };
+        let mut conductances = Conductances {
+            log: &log,
+            segments: &segments,
+            noise_kpa,
+            air,
+            found: Vec::new(),
+            rivals: Vec::new(),
+        };
         conductances.fit(frees_supplies);
-        let Conductances { mut air, mut found, .. } = conductances;
+        let Conductances { mut air, mut found, rivals, .. } = conductances;
         found.sort_by_key(|each| each.0);
         for (_, rate) in found.iter_mut().filter(|each| each.0 == Parameter::Cooling) {
             *rate = Estimate {
@@ -95,7 +102,7 @@ impl Calibration {
             .flat_map(|segment| predictor.residuals(segment, predictor.opening(segment)))
             .collect();
         let residual_kpa = Some(root_mean_square(&misses)).filter(|residual| residual.is_finite());
-        Self { channel, log, segments, air, found, spools, noise_kpa, residual_kpa }
+        Self { channel, log, segments, air, found, rivals, spools, noise_kpa, residual_kpa }
     }
 
     pub fn model(&self) -> &ModelParameters {

@@ -13,8 +13,12 @@ const PINNED: f64 = 0.1;
 const TIGHT: f64 = 1e-12;
 const SHORTEST_DECAY_S: f64 = 0.5;
 const LEAST_DECAYING_KPA: f64 = 5.0;
+const BELOW_THE_LOWEST_KPA: f64 = 10.0;
 /// An optional parameter is kept if it takes away this share of the squared error, and this many variances.
 const WORTH: (f64, f64) = (0.05, 25.0);
+
+/// In variances. An explanation that is worse than the best by less than this may be the true one.
+const CLOSE: f64 = 9.0;
 
 /// The conductances go by the paper's subscripts.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -138,6 +142,8 @@ pub(super) struct Conductances<'a> {
     pub air: Air,
     /// Those that are pinned down. The cooling's is a rate.
     pub found: Vec<(Parameter, Estimate)>,
+    /// A supply or a droop that would do about as well as the other, which was taken.
+    pub rivals: Vec<(Parameter, Estimate)>,
 }
 
 struct Attempt {
@@ -172,16 +178,23 @@ impl Conductances<'_> {
                 > (WORTH.0 * plain.squares).max(WORTH.1 * richer.variance)
                 && extras.all(is_pinned)
         };
-        while let Some(richer) = optional
-            .iter()
-            .filter(|each| tries_them && !free.contains(each))
-            .filter_map(|each| self.attempt(&[&free[..], &[*each]].concat(), &segments))
-            .filter(|richer| is_worth(richer, &best))
-            .min_by(|a, b| a.squares.total_cmp(&b.squares))
-        {
-            free = richer.estimates.iter().map(|each| each.0).collect();
-            best = richer;
+        let mut close_calls = Vec::new();
+        loop {
+            let untried = optional.iter().filter(|each| tries_them && !free.contains(each));
+            let mut richer: Vec<_> = untried
+                .filter_map(|each| self.attempt(&[&free[..], &[*each]].concat(), &segments))
+                .filter(|richer| is_worth(richer, &best))
+                .collect();
+            richer.sort_by(|a, b| b.squares.total_cmp(&a.squares));
+            let Some(winner) = richer.pop() else { break };
+            let close = richer
+                .iter()
+                .filter(|rival| rival.squares - winner.squares < CLOSE * winner.variance);
+            close_calls.extend(close.filter_map(|rival| rival.estimates.last().copied()));
+            free = winner.estimates.iter().map(|each| each.0).collect();
+            best = winner;
         }
+        self.rivals.extend(close_calls.into_iter().filter(|rival| !free.contains(&rival.0)));
         let pinned: Vec<_> = best.estimates.into_iter().filter(is_pinned).collect();
         for (parameter, mut estimate) in pinned {
             if matches!(parameter, Parameter::Oa | Parameter::Ao) {
@@ -194,6 +207,11 @@ impl Conductances<'_> {
 
     /// The rig file's value may be a hundred times off, and from there the fit would not arrive.
     fn start_near(&self, parameter: Parameter, air: &mut Air) {
+        if parameter == Parameter::Vacuum {
+            // From a deep vacuum every flow is choked, which shows the fit no way to go.
+            let lowest = self.log.samples.iter().map(|sample| sample.kpa).fold(0.0, f64::min);
+            air.model.vacuum.0 = air.model.vacuum.0.max(lowest - BELOW_THE_LOWEST_KPA);
+        }
         if matches!(parameter, Parameter::Compressor | Parameter::Vacuum) {
             return;
         }

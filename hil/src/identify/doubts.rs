@@ -3,6 +3,7 @@
 use bipneu_controller::Duty;
 
 use super::calibration::{Calibration, USUAL_NOISE_KPA};
+use super::conductances::Estimate;
 use super::log::{Log, Segment};
 
 /// A model that misses by this many times the noise describes something else, so none of it is kept.
@@ -13,6 +14,17 @@ const CLEAR_CHANGE_KPA: f64 = 5.0;
 
 impl Calibration {
     pub fn warning(&self) -> Option<String> {
+        self.misfit().or_else(|| {
+            let (rival, Estimate { value, .. }) = self.rivals.first()?;
+            Some(format!(
+                "the data barely tell a weak supply from a line that sags: `{}` = {value:.1} fits about as well. \
+                 Check the supply against your regulator's gauge",
+                rival.key()
+            ))
+        })
+    }
+
+    pub(super) fn misfit(&self) -> Option<String> {
         let gap_s = self.log.sample_gap_s();
         if gap_s > LONGEST_SAMPLE_GAP_S {
             return Some(format!(

@@ -6,8 +6,9 @@ use bipneu_controller::{Command, Demand, Duty, FlowModel, Kpa, Limits, Mode, Per
 use crate::rig::Settings;
 use crate::run::Session;
 
-/// Of a supply's pressure. Nearer, the flow is too slow to be worth the wait.
-const REACH: PerMode<f64> = PerMode { inflate: 0.85, deflate: 0.75 };
+/// Of a supply's pressure. Nearer, the flow is too slow to be worth the wait; further off, a
+/// weak compressor cannot be told from a line that sags.
+const REACH: PerMode<f64> = PerMode { inflate: 0.95, deflate: 0.75 };
 /// The MPXHZ6400A is rated from 20 to 400 kPa absolute.
 const SENSOR_RANGE: PerMode<f64> = PerMode { inflate: 390.0, deflate: 22.0 };
 /// In kPa: kept from each limit, and the furthest that a reading may be past one.

@@ -8,7 +8,6 @@ use super::calibration::{Calibration, spool_key};
 use super::conductances::Parameter;
 use super::prediction::{Air, DROOP_TIME_S};
 use super::{MODES, rounded};
-use crate::metrics::Spread;
 use crate::rig::{HasCurves, Rig, is_plant};
 
 /// In kPa²: what the ADC's rounding adds to the sensor's own noise.
@@ -103,18 +102,22 @@ fn twin(calibration: &Calibration) -> Vec<(String, String)> {
 
 /// What all channels share. The measured curves already hold any clock error.
 fn shared_twin(rig: &Rig, calibrations: &[Calibration], tables: &mut Tables) {
-    // A channel whose valve was not measured says nothing of its supply.
-    let mut set_mean = |key: &str, valve: Parameter, of: fn(&Air) -> f64| {
+    // A channel whose valve was not measured says nothing of its supply. Some may take a weak one
+    // for a droop, so the majority counts.
+    let mut set_median = |key: &str, valve: Parameter, of: fn(&Air) -> f64| {
         let measured = calibrations.iter().filter(|each| each.get(valve).is_some());
-        if let Some(spread) = Spread::of(measured.map(|each| of(&each.air))) {
-            tables.set(key, format!("{:?}", rounded(spread.mean, 4)));
+        let mut values: Vec<_> = measured.map(|each| of(&each.air)).collect();
+        values.sort_by(f64::total_cmp);
+        if let Some(last) = values.len().checked_sub(1) {
+            let median = values[last / 2].midpoint(values[last.div_ceil(2)]);
+            tables.set(key, format!("{:?}", rounded(median, 4)));
         }
     };
-    set_mean("plant.compressor_kpa", Parameter::Po, |air| air.model.compressor.0);
-    set_mean("plant.vacuum_kpa", Parameter::On, |air| air.model.vacuum.0);
-    set_mean("plant.atmosphere_kpa", Parameter::On, |air| air.model.atmosphere_absolute.0);
-    set_mean("plant.droop.compressor_kpa_per_lpm", Parameter::Po, |air| air.droop.inflate);
-    set_mean("plant.droop.vacuum_kpa_per_lpm", Parameter::On, |air| air.droop.deflate);
+    set_median("plant.compressor_kpa", Parameter::Po, |air| air.model.compressor.0);
+    set_median("plant.vacuum_kpa", Parameter::On, |air| air.model.vacuum.0);
+    set_median("plant.atmosphere_kpa", Parameter::On, |air| air.model.atmosphere_absolute.0);
+    set_median("plant.droop.compressor_kpa_per_lpm", Parameter::Po, |air| air.droop.inflate);
+    set_median("plant.droop.vacuum_kpa_per_lpm", Parameter::On, |air| air.droop.deflate);
     tables.set("plant.pwm_oscillator_hz", "25e6");
     tables.set("plant.droop.time_ms", 1e3 * DROOP_TIME_S);
     if !rig.is_virtual() {
