@@ -7,7 +7,9 @@ use bipneu_link::unstable::Hub;
 use clap::Args;
 
 use super::listen::ListenOptions;
-use super::options::{FaultOption, JsonOption, LawOption, MapOptions, RigOptions, keep_inputs};
+use super::options::{
+    FaultOption, JsonOption, LawOption, MapOptions, RigOptions, keep_inputs, warn_of_overruled,
+};
 use crate::balance::{Balance, Camera, End, Task, TopicCamera, report};
 use crate::error::{Problem, Result, Status};
 use crate::files::write_whole;
@@ -50,6 +52,7 @@ pub(super) fn run(arguments: &Arguments, laws: &Laws) -> Result<Status> {
     let rig = Arc::new(arguments.rig.load_or("ball-plate")?);
     let (law, faults) = (laws.find(arguments.law.name())?, arguments.faults.parse(&rig)?);
     let channels = select_channels(&arguments.channels, rig.channels.len())?;
+    warn_of_overruled(&rig, Some(&channels));
     let run =
         Run { faults, ..Run::scripted(Arc::clone(&rig), law, channels, arguments.rig.seed()) };
     let balance = Balance::new(&run, arguments.task.clone(), arguments.map.maps(&run)?)?;

@@ -9,7 +9,9 @@ use bipneu_link::unstable::Namespace;
 use clap::Args;
 
 use super::connect::ConnectOptions;
-use super::options::{FaultOption, LawOption, MapOptions, RigOptions, keep_inputs};
+use super::options::{
+    FaultOption, LawOption, MapOptions, RigOptions, keep_inputs, warn_of_overruled,
+};
 use crate::error::{Result, Status};
 use crate::files::Output;
 use crate::laws::Laws;
@@ -62,6 +64,7 @@ impl CockpitOptions {
             Some(list) => select_channels(list, rig.channels.len())?,
             None => (1..=rig.channels.len().min(USUAL_MOST_CHANNELS)).collect(),
         };
+        warn_of_overruled(&rig, Some(&channels));
         let law = self.law.find(&Laws::default(), remote.as_ref(), channels[0])?;
         let (faults, seed) = (self.faults.parse(&rig)?, self.rig.seed_of(remote.as_ref()));
         let run = Run { faults, ..Run::scripted(Arc::clone(&rig), law, channels, seed) };

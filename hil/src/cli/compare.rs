@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use clap::Args;
 
-use super::options::{BatchOptions, JsonOption};
+use super::options::{BatchOptions, JsonOption, warn_of_overruled};
 use crate::compare::{self, Cell, Comparison, FITTED_NOTE, Layout, ResultTable};
 use crate::error::{Problem, Result, Status};
 use crate::files::write_whole;
@@ -44,6 +44,7 @@ pub(super) struct Arguments {
 
 pub(super) fn run(arguments: &Arguments, laws: &Laws) -> Result<Status> {
     let rig = Rig::load(&arguments.rig, &arguments.settings)?;
+    warn_of_overruled(&rig, Some(&[1]));
     let comparison = Comparison {
         layouts: if arguments.references.is_empty() {
             Layout::published(&simulated(&arguments.settings)?, &rig, arguments.playback)?

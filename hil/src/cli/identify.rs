@@ -8,13 +8,13 @@ use clap::Args;
 use indicatif::ProgressStyle;
 use rayon::prelude::*;
 
-use super::options::{FaultOption, JsonOption, RigOptions, keep_inputs};
+use super::options::{FaultOption, JsonOption, RigOptions, keep_inputs, warn_of_overruled};
 use crate::error::{Problem, Result, Status};
 use crate::files::{Hints, Output, Table, cannot_write, write_whole};
 use crate::identify::{self, Calibration, Log, MapKind, Sweep, VOLUME_NOTE, report, rig_file};
 use crate::laws::{DEFAULT_LAW, Laws};
 use crate::program::{Program, select_channels};
-use crate::rig::Rig;
+use crate::rig::{DEFAULT_RIG, Rig};
 use crate::run::{Incident, Run, catch_signals, interrupted};
 use crate::telemetry::TelemetryWriter;
 use crate::{batch, console, page};
@@ -63,7 +63,7 @@ struct Measurements {
 }
 
 pub(super) fn run(arguments: &Arguments, laws: &Laws) -> Result<Status> {
-    let (rig, out) = (Arc::new(arguments.rig.load()?), &arguments.out);
+    let (rig, out) = (Arc::new(arguments.rig.load_or(DEFAULT_RIG)?), &arguments.out);
     let record = arguments
         .from
         .clone()
@@ -183,6 +183,7 @@ fn read_logs(arguments: &Arguments, rig: &Rig, path: &Path) -> Result<Vec<(usize
         || logs.keys().map(|number| number.unwrap_or(1).to_string()).collect::<Vec<_>>().join(",");
     let wanted =
         select_channels(&arguments.channels.clone().unwrap_or_else(in_file), rig.channels.len())?;
+    warn_of_overruled(rig, Some(&wanted));
     let take = |number: usize| {
         let log =
             logs.remove(&Some(number)).or_else(|| logs.remove(&None)).map(|log| (number, log));
@@ -210,6 +211,7 @@ fn plan(arguments: &Arguments, rig: &Arc<Rig>, laws: &Laws) -> Result<Vec<Run>> 
     };
     let channels =
         select_channels(arguments.channels.as_deref().unwrap_or("1"), rig.channels.len())?;
+    warn_of_overruled(rig, Some(&channels));
     Ok(channels.into_iter().map(run).collect())
 }
 

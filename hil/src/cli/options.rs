@@ -67,19 +67,13 @@ impl RigOptions {
         }
     }
 
+    /// For a command that may use any channel.
     pub fn load(&self) -> Result<Rig> {
-        self.load_or(DEFAULT_RIG)
+        self.load_or(DEFAULT_RIG).inspect(|rig| warn_of_overruled(rig, None))
     }
 
     pub fn load_or(&self, default: &str) -> Result<Rig> {
         let rig = Rig::load(self.rig.as_deref().unwrap_or(default), &self.settings)?;
-        for (setting, keys) in rig.overruled_flags() {
-            warn!(
-                "warning: --set {setting} does not reach where {} has its own value. To change those, --set them by name: {}",
-                rig.name,
-                keys.join(", ")
-            );
-        }
         // Whoever sets a plant's key believes that the rig is virtual.
         match self.settings.iter().find(|setting| is_plant(setting)) {
             Some(setting) if !rig.is_virtual() => Err(Problem::new(
@@ -88,6 +82,17 @@ impl RigOptions {
             )),
             _ => Ok(rig),
         }
+    }
+}
+
+/// Of each `--set` that does not reach one of these channels, or with `None` any channel.
+pub(super) fn warn_of_overruled(rig: &Rig, channels: Option<&[usize]>) {
+    for (setting, keys) in rig.overruled_flags(channels) {
+        warn!(
+            "warning: --set {setting} does not reach where {} has its own value. To change those, --set them by name: {}",
+            rig.name,
+            keys.join(", ")
+        );
     }
 }
 

@@ -3,7 +3,7 @@
 use clap::Args;
 use serde_json::{Map, json};
 
-use super::options::JsonOption;
+use super::options::{JsonOption, warn_of_overruled};
 use crate::error::{Result, Status};
 use crate::rig::{PRESETS, Rig};
 
@@ -22,6 +22,7 @@ pub(super) struct Arguments {
 pub(super) fn run(arguments: &Arguments) -> Result<Status> {
     let rig =
         arguments.name.as_ref().map(|name| Rig::load(name, &arguments.settings)).transpose()?;
+    rig.iter().for_each(|rig| warn_of_overruled(rig, None));
     match (rig, arguments.output.json) {
         (Some(rig), false) => say!("{}", rig.to_toml().trim_end()),
         (Some(rig), true) => say!("{:#}", rig.to_json()),

@@ -5,7 +5,9 @@ use std::path::{Path, PathBuf};
 use clap::Args;
 
 use super::connect::ConnectOptions;
-use super::options::{FaultOption, JsonOption, LawOption, RigOptions, keep_inputs};
+use super::options::{
+    FaultOption, JsonOption, LawOption, RigOptions, keep_inputs, warn_of_overruled,
+};
 use crate::error::{Result, Status};
 use crate::files::Table;
 use crate::laws::Laws;
@@ -92,6 +94,7 @@ fn plan(arguments: &Arguments, laws: &Laws, remote: Option<&Remote>) -> Result<R
         )?
         .assign(&rig, list)?,
     };
+    warn_of_overruled(&rig, Some(&channels));
     let faults = arguments.faults.parse(&rig)?;
     let (law, seed) =
         (arguments.law.find(laws, remote, channels[0])?, arguments.rig.seed_of(remote));

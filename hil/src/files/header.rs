@@ -6,7 +6,6 @@ use super::Text;
 use super::column::{Column, count_units};
 use super::numbers::Written;
 use super::records::{Delimiter, MOST_COLUMNS, Records, comment, is_empty};
-use super::units::TimeUnit;
 use crate::error::{Problem, Result};
 
 /// Of titles above the header; comments and empty lines do not count.
@@ -160,14 +159,21 @@ impl Header {
         })
     }
 
-    /// With no header, a "title" that starts as the rows do is a bad row, which reading then names.
+    /// With no header, a "title" that starts with a time no later than the first good row's, or with
+    /// NaN and a number, is a bad row. Reading then names it.
     fn spoilt(good: Line, titles: &[(Line, Line)]) -> Option<Self> {
         let (header, mut cells) = (Self::unnamed(good, None)?, Vec::new());
+        let number = |cell: Option<&&str>| match Written::read(cell?) {
+            Written::Plain(value, _) | Written::Either { fraction: value, .. } => Some(value),
+            Written::NoNumber => None,
+        };
+        header.delimiter.split(good.text, true, &mut cells);
+        let first_good_time = number(cells.first())?;
         let (bad, _) = titles.iter().find(|(title, _)| {
             header.delimiter.split(title.text, true, &mut cells);
-            cells.first().is_some_and(|cell| {
-                cell.parse::<f64>().is_ok() || Written::read(cell) != Written::NoNumber
-            })
+            let is_nan = cells.first().is_some_and(|cell| cell.eq_ignore_ascii_case("nan"));
+            number(cells.first()).is_some_and(|time| time <= first_good_time)
+                || is_nan && number(cells.get(1)).is_some()
         })?;
         Some(Self { line: bad.number, rows: (bad.start, bad.number), ..header })
     }
@@ -218,10 +224,7 @@ impl Header {
         let marked = self.columns.iter().position(mark.is).and_then(|at| cells.get(at));
         self.columns.len() > 1
             && self.fits(&cells)
-            && marked.is_some_and(|cell| {
-                let number = TimeUnit::ending(cell).map_or(*cell, |(number, _)| number);
-                Written::read(number) != Written::NoNumber
-            })
+            && marked.is_some_and(|cell| Written::read(cell) != Written::NoNumber)
     }
 
     /// A spreadsheet may pad a row with empty cells.

@@ -273,7 +273,14 @@ impl Cells<'_> {
     pub fn seconds(&self, column: Measured<TimeUnit>) -> Result<f64> {
         let text = self.text(column.index);
         let (number, unit) = TimeUnit::ending(text).unwrap_or((text, column.unit));
-        self.parse(number, column.index).map(|value| unit.to_seconds(value))
+        let value = self.parse(number, column.index)?;
+        if unit != column.unit {
+            return Err(self.problem(
+                format!("`{text:.40}` is in another unit than its column"),
+                "use one unit for all times, and name it in the header or with --time-unit",
+            ));
+        }
+        Ok(unit.to_seconds(value))
     }
 
     pub fn kpa(&self, column: Measured<PressureUnit>) -> Result<f64> {

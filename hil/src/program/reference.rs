@@ -205,7 +205,7 @@ impl Reference {
         let astray = pairs.find_map(|(channel, column)| {
             let named = (*numbers.get(column)?)?;
             let meant = named.saturating_add(from_zero);
-            let is_chosen = is_listed && (numbers.len() == 1 || !channels.contains(&meant));
+            let is_chosen = is_listed && !numbers.contains(&Some(channel - from_zero));
             (meant != *channel && !is_chosen).then_some((named, channel))
         });
         if let Some((named, channel)) = astray {

@@ -75,7 +75,7 @@ impl Entry {
 
     /// 20 and 20.0 are the same.
     pub fn has_the_value_of(&self, other: &Self) -> bool {
-        let [own, other] = [self, other].map(Self::shown_value);
+        let [own, other] = [self, other].map(|entry| entry.shown_value().replace('\'', "\""));
         own == other || own.parse::<f64>().is_ok_and(|number| Ok(number) == other.parse())
     }
 

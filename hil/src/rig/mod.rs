@@ -156,7 +156,8 @@ impl Rig {
     }
 
     /// For each rig-wide `--set` that loses to a file's tables: it, and the keys that beat it.
-    pub fn overruled_flags(&self) -> Vec<(&str, Vec<String>)> {
+    /// With `channels`, those of the others do not count.
+    pub fn overruled_flags(&self, channels: Option<&[usize]>) -> Vec<(&str, Vec<String>)> {
         let newest: BTreeMap<_, _> =
             self.entries.iter().map(|entry| ((entry.key.name, entry.target), entry)).collect();
         let overruled = newest.values().filter_map(|flag| {
@@ -164,7 +165,12 @@ impl Rig {
                 return None;
             };
             let winners = newest.values().filter(|own| {
-                own.key.name == flag.key.name
+                let is_used = match (own.target, channels) {
+                    (Target::Channel(number), Some(used)) => used.contains(&number),
+                    _ => true,
+                };
+                is_used
+                    && own.key.name == flag.key.name
                     && matches!(own.origin, Origin::File(..))
                     && !own.has_the_value_of(flag)
             });

@@ -90,11 +90,16 @@ fn each_channel_gets_its_own_model_in_a_file_that_extends_the_first() {
     assert_eq!(lab.read("b-earlier.toml"), both);
 
     let set = |flags: &str| {
-        lab.hil(&format!("run --rig b.toml --reference steps:9:0.1 {flags}")).exits(0)
+        lab.hil(&format!("run --rig b.toml --channels 2 --reference steps:9:0.1 {flags}")).exits(0)
     };
     set("--set model.volume_ml=60").says(&["does not reach", "channel.2.model.volume_ml"]);
     assert_eq!(set("--set model.volume_ml=20").err, "");
     assert_eq!(set("--set model.volume_ml=60 --set channel.2.model.volume_ml=30").err, "");
+    lab.hil("rig b.toml --set model.volume_ml=60").says(&["does not reach"]);
+    assert_eq!(
+        lab.hil("run --rig b.toml --reference steps:9:0.1 --set model.volume_ml=30").err,
+        ""
+    );
     let sweep = "sweep --rig out/new.toml --channels 2 --vary model.volume_ml=25,26 --reference steps:9:0.1 --seeds 1 --json";
     let settings = &lab.hil(sweep).exits(0).json()["tunings"][0]["settings"];
     assert!(
@@ -163,10 +168,18 @@ fn a_line_that_sags_is_told_from_a_weak_one() {
     }
     lab.hil("run --rig a.toml --reference multi-step").exits(0);
 
-    let json =
-        lab.hil("identify --set plant.compressor_kpa=180 --out b.toml --json").exits(0).json();
-    assert_within(found(&json, 0, "compressor_kpa"), 180.0, 0.02);
-    assert!(json["channels"][0]["parameters"]["compressor_kpa_per_lpm"].is_null());
+    for seed in 1..=3 {
+        let weak = "--set plant.compressor_kpa=185 --set plant.vacuum_kpa=-70";
+        lab.hil(&format!("identify {weak} --seed {seed} --out b.toml")).exits(0);
+        let plant = &lab.hil("rig b.toml --json").json()["plant"];
+        assert_within(value(plant, "/compressor_kpa"), 185.0, 0.02);
+        assert_within(value(plant, "/vacuum_kpa"), -70.0, 0.03);
+        assert!(
+            plant["droop"]["compressor_kpa_per_lpm"] == 0
+                && plant["droop"]["vacuum_kpa_per_lpm"] == 0
+        );
+    }
+    lab.hil("identify --set plant.compressor_kpa=193 --out c.toml").exits(0).says(&["barely tell"]);
 }
 
 #[test]

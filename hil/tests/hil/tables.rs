@@ -35,7 +35,9 @@ fn each_form_of_a_reference_gives_the_same_values() {
         ),
         (",time,p_kpa,note\n0,0,0,\"a, b\"\n1,0.5,-12.5,\"two\nlines\"\n2,1.5,25,\n", ""),
         ("#NOTE 2 is next\ntime_s,chamber(L)_kpa\n0,0\n#NOTE 3 too\n0.5,-12.5\n1.5,25\n", ""),
-        ("Time,p_kpa\n0 sec,0\n0.5 sec,-12.5\n0.025 min,25\n", ""),
+        ("Time,p_kpa\n0 sec,0\n0.5 sec,-12.5\n1.5 sec,25\n", ""),
+        ("2026 trial of the thumb\n3\nNan Zhang, run 3\n0 0\n0.5 -12.5\n1.5 25\n", "--unit kpa"),
+        ("Time,Operator\n10 min,Bob\ntime_s,p_kpa\n0,0\n0.5,-12.5\n1.5,25\n", ""),
         ("Var1,Var2\n0,0\n0.5,-12.5\n1.5,25\n", "--unit kpa"),
         ("p_bar,time [ms]\n0,0\n-0.125,500\n0.25,1500\n", ""),
         ("time_s,Pressure (psi)\n0,0\n0.5,-1.8129717\n1.5,3.6259434\n", ""),
@@ -48,6 +50,13 @@ fn each_form_of_a_reference_gives_the_same_values() {
     ] {
         assert_eq!(played(text.as_bytes(), flags), [0.0, -12.5, 6.25, 25.0], "{text}");
     }
+}
+
+#[test]
+fn a_long_timetable_is_read() {
+    let rows: String =
+        (0..=1500).map(|ms| format!("{} sec,{}\n", f64::from(ms) / 1e3, ms / 50)).collect();
+    assert_eq!(played(format!("Time,p_kpa\n{rows}").as_bytes(), ""), [0.0, 10.0, 20.0, 30.0]);
 }
 
 #[test]
@@ -84,6 +93,7 @@ fn what_is_ambiguous_or_wrong_is_named_with_the_option_that_settles_it() {
         ("time,p,Step\n0,0,1\n1,5,2\n", "--unit kpa", ["`Step`", "not named as a pressure"]),
         ("time,channel,p\n0,1,0\n1,1,5\n", "--unit kpa", ["`channel`", "for each channel"]),
         ("0,\n5,100\n6,0\n", "--unit kpa", ["t.csv:1", "is empty"]),
+        ("time,p_kpa\n0 ms,0\n500,1\n", "", ["t.csv:2", "--time-unit"]),
         ("0,nan\n5,100\n", "--unit kpa", ["t.csv:1", "finite"]),
         ("nan 0\n5 100\n", "--unit kpa", ["t.csv:1", "finite"]),
         ("A title\n0;x\n# then\n5;100;1\n", "--unit kpa", ["t.csv:2", "2 values"]),
@@ -126,6 +136,7 @@ fn a_column_named_for_one_channel_that_drives_another_is_warned_of() {
         ("ch2_kpa,ch1_kpa", "", true),
         ("Channel 1 (kPa),Channel 10 (kPa)", "", true),
         ("p_ch2_kpa,p_ch1_kpa", "--channels 1-2", true),
+        ("ch2_kpa,ch3_kpa", "--channels 2", true),
         ("ch2_kpa,ch1_kpa", "--channels 2,1", false),
         ("ch1_kpa,ch2_kpa", "--channels 5-6", false),
         ("ch0_kpa,ch1_kpa", "", false),
