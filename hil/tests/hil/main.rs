@@ -9,6 +9,7 @@ mod doctor;
 mod files;
 mod identify;
 mod linux;
+mod relay;
 mod remote;
 mod rigs;
 mod running;

@@ -3,7 +3,7 @@
 use nix::sys::signal::Signal;
 
 use crate::served::{Process, Served};
-use crate::{Lab, number, value};
+use crate::{Lab, number, relay, value};
 
 #[test]
 fn a_run_from_afar_follows_the_same_rows_as_a_local_one() {
@@ -86,17 +86,32 @@ fn a_run_from_afar_tells_how_it_was_stopped() {
         .exits(3)
         .says(&["sensor-open", "Clear it"]);
     user.ask(serde_json::json!({"action": "clear"})).unwrap();
-    let mut frozen = start(&mut user, "");
-    frozen.signal(Signal::SIGSTOP);
-    user.stop(true);
-    user.until_state("stopped");
-    user.ask(serde_json::json!({"action": "clear"})).unwrap();
-    user.until_state("running");
-    frozen.signal(Signal::SIGCONT);
-    assert_eq!(kind(frozen.finish()), (3, Some("e-stop".into())));
     let mut orphan = start(&mut user, "");
     rig.process.end(Signal::SIGKILL);
     assert_eq!(kind(orphan.finish()), (3, Some("connection-lost".into())));
+}
+
+#[test]
+fn a_run_from_afar_fails_on_a_stop_that_was_cleared_before_it_saw_the_end() {
+    for (statuses_seen, kind) in [(1, "e-stop"), (0, "rig-unavailable")] {
+        let lab = Lab::new();
+        let rig = Served::start(&lab, "");
+        let (mut user, mut with_a_fault) = (rig.user(), 0);
+        let url = relay::lossy(&rig.url, move |text| {
+            text.contains(r#""fault":{"#) && {
+                with_a_fault += 1;
+                with_a_fault > statuses_seen
+            }
+        });
+        let mut run =
+            Process::start(&lab, &format!("run --connect {url} --reference steps:60:600 --json"));
+        user.until(|user| user.is_at(&[60.0]));
+        user.stop(true);
+        user.until_state("stopped");
+        user.ask(serde_json::json!({"action": "clear"})).unwrap();
+        let (status, json) = run.finish();
+        assert_eq!((status, json["fault"]["kind"].as_str()), (Some(3), Some(kind)));
+    }
 }
 
 #[test]

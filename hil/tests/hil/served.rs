@@ -22,13 +22,9 @@ impl Process {
         Self(lab.command(arguments).stdout(Stdio::piped()).spawn().unwrap())
     }
 
-    pub fn signal(&self, signal: Signal) {
-        kill(Pid::from_raw(self.0.id() as i32), signal).unwrap();
-    }
-
     /// Returns its exit status, if the signal left it one.
     pub fn end(&mut self, signal: Signal) -> Option<i32> {
-        self.signal(signal);
+        kill(Pid::from_raw(self.0.id() as i32), signal).unwrap();
         self.0.wait().unwrap().code()
     }
 
