@@ -55,7 +55,7 @@ fn read_every_way(bytes: &[u8], file: &Path) -> usize {
         unit: bytes.len().is_multiple_of(7).then_some(PressureUnit::Psi),
         ..Hints::default()
     };
-    let table = || Table::new(text("t.csv"), hints);
+    let table = |mark| Table::new(text("t.csv"), hints, mark);
     let reference = |name: &str| {
         let reference =
             Reference::from_text(text(name), Playback { hints, repeat: Some(2), speed: None })?;
@@ -68,9 +68,10 @@ fn read_every_way(bytes: &[u8], file: &Path) -> usize {
     let results = [
         reference("t.csv"),
         reference("t.yaml"),
-        table().and_then(|table| Drive::from_table(&table).map(drop)),
-        table().and_then(|table| measure_file(&Telemetry::from_table(&table)?, None).map(drop)),
-        table()
+        table(Drive::LANDMARK).and_then(|table| Drive::from_table(&table).map(drop)),
+        table(Telemetry::LANDMARK)
+            .and_then(|table| measure_file(&Telemetry::from_table(&table)?, None).map(drop)),
+        table(Log::LANDMARK)
             .and_then(|table| Log::from_table(&table))
             .map(|logs| logs.into_values().map(fit).for_each(drop)),
         Rig::load("bellows", &[])

@@ -200,6 +200,7 @@ fn bad_input_is_refused_with_its_cause() {
         ("--source stdin --input pressures --pressure-unit kpa", "neither is guessed"),
         ("--source stdin --sofa-dt 0.01", "--input pressures"),
         ("--source stdin --map bare.csv", "which unit"),
+        ("--source stdin --map bare.csv", "`pressure_kpa,length_mm`"),
         ("--source stdin --map flat.csv", "does not change"),
         ("--source stdin --map gap.csv", "`NaN`"),
         ("--source stdin --map feet.csv", "unclear"),

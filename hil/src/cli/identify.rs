@@ -178,7 +178,7 @@ fn set_aside(path: &Path) -> Result<()> {
 }
 
 fn read_logs(arguments: &Arguments, rig: &Rig, path: &Path) -> Result<Vec<(usize, Log)>> {
-    let mut logs = Log::from_table(&Table::read(path, arguments.hints)?)?;
+    let mut logs = Log::from_table(&Table::read(path, arguments.hints, Log::LANDMARK)?)?;
     let in_file =
         || logs.keys().map(|number| number.unwrap_or(1).to_string()).collect::<Vec<_>>().join(",");
     let wanted =

@@ -84,10 +84,11 @@ fn plan(arguments: &Arguments, laws: &Laws, remote: Option<&Remote>) -> Result<R
     let rig = arguments.rig.load_or_borrow(DEFAULT_RIG, remote)?;
     let list = arguments.channels.as_deref();
     let (channels, program) = match &arguments.drive {
-        Some(drive) => (
-            select_channels(list.unwrap_or("1"), rig.channels.len())?,
-            Program::Drive(Drive::from_table(&Table::read(drive, arguments.playback.hints)?)?),
-        ),
+        Some(drive) => {
+            let channels = select_channels(list.unwrap_or("1"), rig.channels.len())?;
+            let table = Table::read(drive, arguments.playback.hints, Drive::LANDMARK)?;
+            (channels, Program::Drive(Drive::from_table(&table)?))
+        }
         None => Reference::played(
             arguments.reference.as_deref().unwrap_or_default(),
             arguments.playback,

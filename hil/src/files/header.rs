@@ -25,8 +25,9 @@ pub(crate) struct Landmark {
 }
 
 impl Landmark {
-    pub const TIME: Self =
-        Self { name: "time", is: Column::is_time, example: "time_s,pressure_kpa" };
+    pub const fn time(example: &'static str) -> Self {
+        Self { name: "time", is: Column::is_time, example }
+    }
 }
 
 #[derive(Debug)]

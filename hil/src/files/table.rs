@@ -34,6 +34,8 @@ pub(crate) struct Hints {
 pub(crate) struct Table {
     text: Text,
     header: Header,
+    /// A header that would do, for errors.
+    example: &'static str,
     pub hints: Hints,
     /// Whether some number proves a decimal point, and a decimal comma. It takes reading every row.
     marks: OnceCell<(bool, bool)>,
@@ -54,15 +56,11 @@ pub(crate) struct Cells<'a> {
 }
 
 impl Table {
-    pub fn read(path: &Path, hints: Hints) -> Result<Self> {
-        Self::new(Text::read(path, MOST_TABLE_BYTES)?, hints)
+    pub fn read(path: &Path, hints: Hints, mark: Landmark) -> Result<Self> {
+        Self::new(Text::read(path, MOST_TABLE_BYTES)?, hints, mark)
     }
 
-    pub fn new(text: Text, hints: Hints) -> Result<Self> {
-        Self::with_landmark(text, hints, Landmark::TIME)
-    }
-
-    pub fn with_landmark(text: Text, hints: Hints, mark: Landmark) -> Result<Self> {
+    pub fn new(text: Text, hints: Hints, mark: Landmark) -> Result<Self> {
         if text.content.len() > MOST_LINES
             && text.content.bytes().filter(|byte| *byte == b'\n').count() > MOST_LINES
         {
@@ -71,7 +69,8 @@ impl Table {
                 "thin it out, or split it",
             ));
         }
-        Ok(Self { header: Header::find(&text, mark)?, text, hints, marks: OnceCell::new() })
+        let header = Header::find(&text, mark)?;
+        Ok(Self { header, example: mark.example, text, hints, marks: OnceCell::new() })
     }
 
     pub fn name(&self) -> &str {
@@ -99,9 +98,8 @@ impl Table {
         self.only(heading, |column| names.contains(&column.name.as_str()))
     }
 
-    /// `example` is a header that would do.
-    pub fn column(&self, heading: &str, names: &[&str], example: &str) -> Result<usize> {
-        self.optional_column(heading, names)?.ok_or_else(|| self.lacks(heading, example))
+    pub fn column(&self, heading: &str, names: &[&str]) -> Result<usize> {
+        self.optional_column(heading, names)?.ok_or_else(|| self.lacks(heading))
     }
 
     fn only(&self, heading: &str, will_do: impl Fn(&Column) -> bool) -> Result<Option<usize>> {
@@ -119,17 +117,17 @@ impl Table {
         }
     }
 
-    fn lacks(&self, heading: &str, example: &str) -> Problem {
+    fn lacks(&self, heading: &str) -> Problem {
         self.header_problem(
             format!("the header has no `{heading}` column"),
-            format!("start the file with a header like `{example}`"),
+            format!("start the file with a header like `{}`", self.example),
         )
     }
 
     /// With no header, it is the first column.
-    pub fn time(&self, example: &str) -> Result<Measured<TimeUnit>> {
+    pub fn time(&self) -> Result<Measured<TimeUnit>> {
         let index = if self.has_header() { self.only("time_s", Column::is_time)? } else { Some(0) };
-        let index = index.ok_or_else(|| self.lacks("time_s", example))?;
+        let index = index.ok_or_else(|| self.lacks("time_s"))?;
         let unit = match (self.columns()[index].unit, self.hints.time_unit) {
             (Unit::Time(stated), Some(given)) if stated != given => {
                 return Err(self.contradiction(index, "--time-unit"));
@@ -143,6 +141,10 @@ impl Table {
     /// A pressure's unit is never guessed.
     pub fn pressure(&self, index: usize) -> Result<Measured<PressureUnit>> {
         let what = self.describe(index);
+        let name_the_unit = format!(
+            "name the unit in a header like `{}`, or give it with --unit, as in --unit psi",
+            self.example
+        );
         let (message, remedy) = match (self.columns()[index].unit, self.hints.unit) {
             (Unit::Gauge(stated), Some(given)) if stated != given => {
                 return Err(self.contradiction(index, "--unit"));
@@ -152,7 +154,7 @@ impl Table {
             }
             (Unit::Unstated, None) => (
                 format!("{what} does not say which unit its pressures are in"),
-                "name the unit in a header like `time_s,pressure_kpa`, or give it with --unit, as in --unit psi",
+                name_the_unit.as_str(),
             ),
             (Unit::Absolute, _) => (
                 format!("{what} is an absolute pressure"),

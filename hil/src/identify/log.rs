@@ -6,7 +6,7 @@ use std::ops::Range;
 use bipneu_controller::{Command, Duty, Kpa};
 
 use crate::error::Result;
-use crate::files::Table;
+use crate::files::{Landmark, Table};
 use crate::telemetry::{CommandColumns, bounded, optional_kpa, ordinal};
 
 const HEADER: &str = "time_s,mode,duty_pct,pressure_kpa";
@@ -42,9 +42,11 @@ pub(crate) struct Log {
 }
 
 impl Log {
+    pub const LANDMARK: Landmark = Landmark::time(HEADER);
+
     /// Each channel's log; `None` names that of a table with no channel column.
     pub fn from_table(table: &Table) -> Result<BTreeMap<Option<usize>, Self>> {
-        let (time, command) = (table.time(HEADER)?, CommandColumns::find(table, HEADER)?);
+        let (time, command) = (table.time()?, CommandColumns::find(table)?);
         let (channel, pressure) = (
             table.optional_column("channel", &["channel"])?,
             table.pressure(pressure_column(table)?)?,

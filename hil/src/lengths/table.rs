@@ -7,17 +7,15 @@ use bipneu_virtual_plant::Millimetres;
 
 use super::LengthMap;
 use crate::error::{Problem, Result};
-use crate::files::{Hints, Landmark, MOST_TABLE_BYTES, Table, Text};
+use crate::files::{Hints, Landmark, Table};
 use crate::rig::Rig;
 use crate::telemetry::{bounded, ordinal};
-
-const HEADER: &str = "pressure_kpa,length_mm";
 
 const LENGTH_NAMES: [&str; 4] = ["length", "l", "len", "height"];
 const LENGTH: Landmark = Landmark {
     name: "length",
     is: |column| LENGTH_NAMES.contains(&column.name.as_str()),
-    example: HEADER,
+    example: "pressure_kpa,length_mm",
 };
 
 /// With its channel's number, if the table has that column.
@@ -30,9 +28,7 @@ pub(crate) fn maps_for(
     file: Option<&Path>,
     hints: Hints,
 ) -> Result<Vec<LengthMap>> {
-    let table = file
-        .map(|path| Table::with_landmark(Text::read(path, MOST_TABLE_BYTES)?, hints, LENGTH))
-        .transpose()?;
+    let table = file.map(|path| Table::read(path, hints, LENGTH)).transpose()?;
     let rows = table.as_ref().map(points_of).transpose()?;
     let name = table.as_ref().map_or("plant.load.bellows", Table::name);
     let map = |&number: &usize| {
@@ -63,9 +59,8 @@ pub(crate) fn maps_for(
 }
 
 fn points_of(table: &Table) -> Result<Vec<Point>> {
-    let pressure =
-        table.pressure(table.column("pressure_kpa", &["pressure", "p", "measured"], HEADER)?)?;
-    let length = table.length(table.column("length_mm", &LENGTH_NAMES, HEADER)?)?;
+    let pressure = table.pressure(table.column("pressure_kpa", &["pressure", "p", "measured"])?)?;
+    let length = table.length(table.column("length_mm", &LENGTH_NAMES)?)?;
     let (channel, mut points) = (table.optional_column("channel", &["channel", "ch"])?, Vec::new());
     table.for_each_row(|cells| {
         let number = channel.map(|column| ordinal(cells, column)).transpose()?;

@@ -1,7 +1,7 @@
 //! Which columns of a reference's table are its pressures.
 
 use crate::error::Result;
-use crate::files::{Measured, PressureUnit, Table, TimeUnit};
+use crate::files::{Landmark, Measured, PressureUnit, Table, TimeUnit};
 
 /// A reference passes over columns with these names.
 const NOTES: [&str; 12] = [
@@ -28,8 +28,10 @@ pub(super) struct Columns {
 }
 
 impl Columns {
+    pub const LANDMARK: Landmark = Landmark::time("time_s,pressure_kpa");
+
     pub fn find(table: &Table) -> Result<Self> {
-        let (time, all) = (table.time("time_s,pressure_kpa")?, table.columns());
+        let (time, all) = (table.time()?, table.columns());
         // pandas writes its index with no heading, and a spreadsheet may start with an empty column.
         let margin =
             all.iter().take_while(|column| column.heading.is_empty() && table.has_header()).count();

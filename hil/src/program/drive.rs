@@ -4,7 +4,7 @@ use bipneu_controller::Command;
 
 use super::{next_time, require_duration};
 use crate::error::Result;
-use crate::files::{Hints, Table};
+use crate::files::{Hints, Landmark, Table};
 use crate::telemetry::CommandColumns;
 
 const HEADER: &str = "time_s,mode,duty_pct";
@@ -19,8 +19,10 @@ pub(crate) struct Drive {
 }
 
 impl Drive {
+    pub const LANDMARK: Landmark = Landmark::time(HEADER);
+
     pub fn from_table(table: &Table) -> Result<Self> {
-        let (time, command) = (table.time(HEADER)?, CommandColumns::find(table, HEADER)?);
+        let (time, command) = (table.time()?, CommandColumns::find(table)?);
         let (mut times, mut commands) = (Vec::new(), Vec::new());
         table.for_each_row(|cells| {
             times.push(next_time(cells, time, &times)?);

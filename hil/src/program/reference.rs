@@ -116,7 +116,7 @@ impl Reference {
             let unit = playback.hints.unit.unwrap_or(PressureUnit::Psi);
             (trajectory::read(&text, unit)?, vec![unit], text)
         } else {
-            let table = Table::new(text, playback.hints)?;
+            let table = Table::new(text, playback.hints, Columns::LANDMARK)?;
             let found = Columns::find(&table)?;
             let main = Rows::from_table(&table, &found)?;
             numbers.extend(

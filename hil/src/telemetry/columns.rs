@@ -16,20 +16,15 @@ pub(crate) struct CommandColumns {
 }
 
 impl CommandColumns {
-    /// `example` is a header that would do.
-    pub fn find(table: &Table, example: &str) -> Result<Self> {
-        let duty = table.column(
-            "duty_pct",
-            &["duty", "dutypct", "dutycycle", "pwm", "pwmduty"],
-            example,
-        )?;
+    pub fn find(table: &Table) -> Result<Self> {
+        let duty = table.column("duty_pct", &["duty", "dutypct", "dutycycle", "pwm", "pwmduty"])?;
         if !table.columns()[duty].may_be_percent() {
             return Err(table.header_problem(
                 "the duty is not in percent",
                 "give it from 0 to 100, and call it `duty_pct`",
             ));
         }
-        Ok(Self { mode: table.column("mode", &["mode"], example)?, duty })
+        Ok(Self { mode: table.column("mode", &["mode"])?, duty })
     }
 
     pub fn read(self, cells: &Cells) -> Result<Command> {

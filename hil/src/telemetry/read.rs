@@ -10,7 +10,7 @@ use bipneu_link::unstable::{Topic, is_bag, read_bag};
 
 use super::{CommandColumns, Row, bounded, optional_kpa, ordinal, rows_of};
 use crate::error::{Problem, Result};
-use crate::files::{Hints, MOST_LINES, Table};
+use crate::files::{Hints, Landmark, MOST_LINES, Table};
 
 const HEADER: &str = "time_s,channel,reference_kpa,measured_kpa,true_kpa,duty_pct,mode";
 
@@ -24,6 +24,8 @@ pub(crate) struct Telemetry {
 }
 
 impl Telemetry {
+    pub const LANDMARK: Landmark = Landmark::time(HEADER);
+
     pub fn read(path: &Path, hints: Hints) -> Result<Self> {
         // A pipe is left for the table's reader, as a look would take its start away.
         if let Some(Ok(mut file)) = path.is_file().then(|| File::open(path).map(BufReader::new))
@@ -31,7 +33,7 @@ impl Telemetry {
         {
             return Self::from_bag(path.display().to_string(), file);
         }
-        Self::from_table(&Table::read(path, hints)?)
+        Self::from_table(&Table::read(path, hints, Self::LANDMARK)?)
     }
 
     pub fn from_bag(name: String, file: impl BufRead) -> Result<Self> {
@@ -68,10 +70,9 @@ impl Telemetry {
     }
 
     pub fn from_table(table: &Table) -> Result<Self> {
-        let (time, command) = (table.time(HEADER)?, CommandColumns::find(table, HEADER)?);
-        let channel = table.column("channel", &["channel"], HEADER)?;
-        let pressure =
-            |name: &str| table.pressure(table.column(&format!("{name}_kpa"), &[name], HEADER)?);
+        let (time, command) = (table.time()?, CommandColumns::find(table)?);
+        let channel = table.column("channel", &["channel"])?;
+        let pressure = |name: &str| table.pressure(table.column(&format!("{name}_kpa"), &[name])?);
         let (reference, measured, truth) =
             (pressure("reference")?, pressure("measured")?, pressure("true")?);
         let (window, volume) =

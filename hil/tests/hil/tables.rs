@@ -208,3 +208,26 @@ fn a_name_stays_text_in_csv_and_html() {
     let page = lab.read("hil-compare/index.html");
     assert!(page.contains("=&lt;b&gt;,x.csv") && !page.contains("=<b>,"));
 }
+
+#[test]
+fn the_header_that_an_error_suggests_is_one_that_its_command_reads() {
+    let lab = Lab::new();
+    for (command, unitless, header) in [
+        ("run --reference", "time_s,pressure\n0,0\n1,5\n", "`time_s,pressure_kpa`"),
+        ("run --drive", "", "`time_s,mode,duty_pct`"),
+        (
+            "identify --out x.toml --from",
+            "time_s,mode,duty_pct,pressure\n0,1,0,0\n",
+            "`time_s,mode,duty_pct,pressure_kpa`",
+        ),
+        (
+            "metrics",
+            "time_s,channel,reference,measured,true,duty_pct,mode\n0,1,0,0,0,0,1\n",
+            "`time_s,channel,reference_kpa,measured_kpa,",
+        ),
+    ] {
+        for text in ["", "a,b\n0,1\n", "no table\n", unitless] {
+            lab.write("t.csv", text).hil(&format!("{command} t.csv")).exits(2).says(&[header]);
+        }
+    }
+}
