@@ -1,11 +1,13 @@
-//! One channel's life: following its demand, under examination, and the ways it stops.
+//! One channel's phases, and what its valves do in each: following, under examination and stopping.
+
+mod judging;
 
 use alloc::boxed::Box;
 use core::time::Duration;
 
-use super::conduct::{Conduct, Misconduct};
-use super::envelope::{Anomaly, Envelope};
-use super::examination::{Examination, Patient, Suspicion, Verdict};
+use super::conduct::Conduct;
+use super::envelope::Envelope;
+use super::examination::Examination;
 use super::hearsay::Hearsay;
 use super::rebound::Rebound;
 use super::rest::Rest;
@@ -19,10 +21,6 @@ use crate::model::FlowModel;
 use crate::setup::{ChannelSetup, Limits, Rates};
 use crate::units::{Kpa, KpaPerSecond};
 use crate::zeroing::{Refusal, Zero};
-
-/// A bellows collapses under vacuum, and then overshoots for a moment under any law. So in closed
-/// loop the pressure must stay under the lower limit for this long.
-const DIP_ALLOWED: Duration = Duration::from_millis(80);
 
 #[derive(Debug)]
 enum Phase {
@@ -177,123 +175,6 @@ impl Channel {
         self.applied = self.act(now, demand, current, journal);
         self.envelope.remember(now, self.applied);
         self.applied
-    }
-
-    fn supervise(&mut self, reading: Reading, demand: Option<Demand>, journal: &mut Journal) {
-        match &mut self.phase {
-            Phase::Following | Phase::Venting(_) => {
-                if let Some(suspicion) = self.suspect(reading, demand, journal) {
-                    self.examine(suspicion, reading, journal);
-                }
-            }
-            Phase::Examining(examination) => {
-                let patient = Patient {
-                    model: &self.model,
-                    limits: &self.limits,
-                    rebound: &self.rebound,
-                    reference: self.reference,
-                    latency: self.latency,
-                    clear: Kpa((8.0 * self.sensor.noise.0).max(4.0)),
-                    stopping: self.stopping,
-                };
-                let verdict = examination.observe(reading, &patient);
-                if let Some(times) = examination.leak() {
-                    if !self.envelope.knows_of_a_leak() {
-                        journal.note(EventKind::Leak(times), Some(self.number));
-                    }
-                    self.envelope.allow_leak(times);
-                }
-                if let Some(verdict) = verdict {
-                    self.accept(verdict, reading.time, journal);
-                }
-            }
-            Phase::HoldingStuckValve | Phase::Shut => {}
-        }
-    }
-
-    fn suspect(
-        &mut self,
-        reading: Reading,
-        demand: Option<Demand>,
-        journal: &mut Journal,
-    ) -> Option<Suspicion> {
-        let past_limit = self.limit_passed(reading.pressure).filter(|_| !self.stopping);
-        let (anomaly, expected) =
-            self.envelope.check(reading, self.sensor.noise, &self.model, &self.rebound);
-        self.sensor.expect_movement(expected);
-        if let Some(Demand::Drive(_)) = demand {
-            self.envelope.trusts_model = false;
-            self.envelope.forgive();
-            self.fail(past_limit?, journal);
-            return None;
-        }
-        let dips = matches!(past_limit, Some(FaultKind::UnderPressure(_)));
-        self.dipped_at = dips.then(|| self.dipped_at.unwrap_or(reading.time));
-        let past_limit = past_limit
-            .filter(|_| self.dipped_at.is_none_or(|since| reading.time >= since + DIP_ALLOWED));
-        if anomaly == Some(Anomaly::RoseUnbidden) {
-            return Some(Suspicion::RoseUnbidden);
-        } else if let Some(fault) = past_limit {
-            return Some(Suspicion::PastLimit(fault));
-        } else if self.sensor.may_be_frozen() {
-            return (self.sensor.needs_examining() && self.envelope.trusts_model)
-                .then_some(Suspicion::Motionless);
-        } else if anomaly.is_some() {
-            return Some(Suspicion::Unexplained);
-        }
-        // The last command answered the last reference.
-        demand.filter(|demand| *demand != Demand::Rest)?;
-        if !self.envelope.knows_of_a_leak() && self.hearsay.tells_of_a_leak(reading, self.estimates)
-        {
-            return Some(Suspicion::Leaking);
-        }
-        let opening = self.model.opening(self.applied.mode, self.applied.duty);
-        match self.conduct.check(
-            reading,
-            self.reference,
-            self.applied.mode,
-            opening,
-            &self.model,
-        )? {
-            Misconduct::Swinging => Some(Suspicion::Swinging),
-            Misconduct::Stalled => Some(Suspicion::Unexplained),
-            Misconduct::Runaway => {
-                self.fail(FaultKind::Runaway, journal);
-                None
-            }
-        }
-    }
-
-    fn limit_passed(&self, pressure: Kpa) -> Option<FaultKind> {
-        let Limits { min, max, margin_below, margin_above } = self.limits;
-        let over = (pressure > max + margin_above).then_some(FaultKind::OverPressure(pressure));
-        over.or((pressure < min - margin_below).then_some(FaultKind::UnderPressure(pressure)))
-    }
-
-    fn examine(&mut self, suspicion: Suspicion, reading: Reading, journal: &mut Journal) {
-        if self.examined_while_stopping {
-            self.seal(Some(reading.pressure), journal);
-        } else {
-            self.examined_while_stopping = self.stopping;
-            self.phase = Phase::Examining(Examination::new(suspicion, reading, self.latency));
-        }
-    }
-
-    fn accept(&mut self, verdict: Verdict, now: Duration, journal: &mut Journal) {
-        self.phase = Phase::Following;
-        self.envelope.forget(now);
-        self.envelope.trusts_model &= !self.stopping;
-        self.conduct.pardon(now);
-        match verdict {
-            Verdict::Sound => {}
-            Verdict::OffModel => {
-                if self.envelope.widen() && !self.stopping {
-                    journal.note(EventKind::ModelMismatch, Some(self.number));
-                }
-            }
-
-            Verdict::Faulty(fault) => self.fail(fault, journal),
-        }
     }
 
     fn fail(&mut self, fault: FaultKind, journal: &mut Journal) {
