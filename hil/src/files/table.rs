@@ -141,10 +141,6 @@ impl Table {
     /// A pressure's unit is never guessed.
     pub fn pressure(&self, index: usize) -> Result<Measured<PressureUnit>> {
         let what = self.describe(index);
-        let name_the_unit = format!(
-            "name the unit in a header like `{}`, or give it with --unit, as in --unit psi",
-            self.example
-        );
         let (message, remedy) = match (self.columns()[index].unit, self.hints.unit) {
             (Unit::Gauge(stated), Some(given)) if stated != given => {
                 return Err(self.contradiction(index, "--unit"));
@@ -152,10 +148,15 @@ impl Table {
             (Unit::Gauge(unit), _) | (Unit::Unstated, Some(unit)) => {
                 return Ok(Measured { index, unit });
             }
-            (Unit::Unstated, None) => (
-                format!("{what} does not say which unit its pressures are in"),
-                name_the_unit.as_str(),
-            ),
+            (Unit::Unstated, None) => {
+                return Err(self.header_problem(
+                    format!("{what} does not say which unit its pressures are in"),
+                    format!(
+                        "name the unit in a header like `{}`, or give it with --unit, as in --unit psi",
+                        self.example
+                    ),
+                ));
+            }
             (Unit::Absolute, _) => (
                 format!("{what} is an absolute pressure"),
                 "subtract the room's pressure, and name the column as a gauge pressure",

@@ -7,8 +7,6 @@ use crate::error::Result;
 use crate::files::{Hints, Landmark, Table};
 use crate::telemetry::CommandColumns;
 
-const HEADER: &str = "time_s,mode,duty_pct";
-
 /// Each command holds until the next row.
 #[derive(Debug, Clone)]
 pub(crate) struct Drive {
@@ -19,7 +17,7 @@ pub(crate) struct Drive {
 }
 
 impl Drive {
-    pub const LANDMARK: Landmark = Landmark::time(HEADER);
+    pub const LANDMARK: Landmark = Landmark::time("time_s,mode,duty_pct");
 
     pub fn from_table(table: &Table) -> Result<Self> {
         let (time, command) = (table.time()?, CommandColumns::find(table)?);

@@ -12,8 +12,6 @@ use super::{CommandColumns, Row, bounded, optional_kpa, ordinal, rows_of};
 use crate::error::{Problem, Result};
 use crate::files::{Hints, Landmark, MOST_LINES, Table};
 
-const HEADER: &str = "time_s,channel,reference_kpa,measured_kpa,true_kpa,duty_pct,mode";
-
 #[derive(Debug)]
 pub(crate) struct Telemetry {
     pub name: String,
@@ -24,7 +22,8 @@ pub(crate) struct Telemetry {
 }
 
 impl Telemetry {
-    pub const LANDMARK: Landmark = Landmark::time(HEADER);
+    pub const LANDMARK: Landmark =
+        Landmark::time("time_s,channel,reference_kpa,measured_kpa,true_kpa,duty_pct,mode");
 
     pub fn read(path: &Path, hints: Hints) -> Result<Self> {
         // A pipe is left for the table's reader, as a look would take its start away.

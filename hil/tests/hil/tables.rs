@@ -210,7 +210,7 @@ fn a_name_stays_text_in_csv_and_html() {
 }
 
 #[test]
-fn the_header_that_an_error_suggests_is_one_that_its_command_reads() {
+fn an_error_suggests_the_header_of_its_own_kind_of_table() {
     let lab = Lab::new();
     for (command, unitless, header) in [
         ("run --reference", "time_s,pressure\n0,0\n1,5\n", "`time_s,pressure_kpa`"),
