@@ -2,14 +2,12 @@
 
 use std::fmt;
 use std::path::PathBuf;
-use std::sync::{Arc, Mutex, OnceLock, PoisonError};
-use std::time::{Duration, SystemTime};
+use std::sync::{Arc, Mutex, PoisonError};
 
 use serde_json::Value;
 use tokio::sync::broadcast;
 
 use crate::message::Message;
-use crate::rosbridge::Encoded;
 use crate::topic::{Namespace, Topic, TopicName};
 
 /// How many messages of one topic a reader may be behind before it loses the oldest.
@@ -50,8 +48,10 @@ pub trait Handler: Send + Sync {
 #[derive(Debug)]
 pub(crate) struct Post {
     pub message: Message,
-    pub since_epoch: Duration,
-    pub encoded: [OnceLock<Encoded>; 3],
+    #[cfg(feature = "server")]
+    pub since_epoch: std::time::Duration,
+    #[cfg(feature = "server")]
+    pub encoded: [std::sync::OnceLock<axum::extract::ws::Message>; 3],
 }
 
 #[derive(Debug)]
@@ -63,6 +63,7 @@ pub(crate) struct Feed {
     latest: Mutex<Option<Arc<Post>>>,
 }
 
+#[cfg(feature = "server")]
 impl Feed {
     pub fn latest(&self) -> Option<Arc<Post>> {
         self.latest.lock().unwrap_or_else(PoisonError::into_inner).clone()
@@ -112,6 +113,7 @@ impl Hub {
     }
 
     /// A name may lack its leading slash.
+    #[cfg(feature = "server")]
     pub(crate) fn named(&self, name: &str) -> Option<&Feed> {
         self.feeds.iter().find(|feed| feed.name == name || feed.name[1..] == *name)
     }
@@ -119,8 +121,13 @@ impl Hub {
     /// It never waits for a reader.
     pub fn publish(&self, topic: Topic, message: Message) {
         let Some(feed) = self.feed(topic) else { return };
-        let post =
-            Arc::new(Post { message, since_epoch: since_epoch(), encoded: Default::default() });
+        let post = Arc::new(Post {
+            message,
+            #[cfg(feature = "server")]
+            since_epoch: since_epoch(),
+            #[cfg(feature = "server")]
+            encoded: Default::default(),
+        });
         if topic == Topic::RigStatus {
             *feed.latest.lock().unwrap_or_else(PoisonError::into_inner) = Some(Arc::clone(&post));
         }
@@ -151,6 +158,7 @@ impl Hub {
     }
 }
 
-pub(crate) fn since_epoch() -> Duration {
-    SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default()
+#[cfg(feature = "server")]
+pub(crate) fn since_epoch() -> std::time::Duration {
+    std::time::SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default()
 }

@@ -103,6 +103,7 @@ pub struct MultiArray<T: Default> {
 }
 
 impl<T: Default> MultiArray<T> {
+    #[cfg(feature = "server")]
     pub(crate) fn map<U: Default>(self, convert: impl Fn(T) -> U) -> MultiArray<U> {
         MultiArray { layout: self.layout, data: self.data.into_iter().map(convert).collect() }
     }
@@ -145,6 +146,7 @@ impl MultiArray<f32> {
 }
 
 /// `Bool` and `String`.
+#[cfg(any(feature = "ros2", feature = "server"))]
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub(crate) struct Single<T: Default> {
@@ -169,6 +171,7 @@ impl Message {
     }
 
     /// A client's layout is never used, and can be far larger than its data.
+    #[cfg(any(feature = "ros2", feature = "server"))]
     pub(crate) fn without_layout(self) -> Self {
         match self {
             Self::Floats(array) => Self::Floats(array.data.into()),

@@ -58,6 +58,7 @@ impl Topic {
         self.describe().1
     }
 
+    #[cfg(any(feature = "ros2", feature = "server"))]
     pub(crate) fn is_input(self) -> bool {
         self.describe().2
     }
@@ -109,6 +110,7 @@ impl Namespace {
         name.strip_suffix(topic.name())?.parse().ok()
     }
 
+    #[cfg(feature = "server")]
     pub(crate) fn prefix(&self) -> &str {
         &self.0
     }

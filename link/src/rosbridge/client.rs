@@ -10,7 +10,7 @@ use tungstenite::client::IntoClientRequest;
 use tungstenite::http::{HeaderValue, header};
 use tungstenite::{HandshakeError, Message as Frame, WebSocket};
 
-use super::outgoing::{Publish, Raw};
+use super::frames::{Publish, Raw};
 use crate::message::Message;
 use crate::topic::{Namespace, Topic};
 

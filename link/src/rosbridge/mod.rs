@@ -1,15 +1,22 @@
 //! The rosbridge v2 protocol, from both ends.
 
 mod client;
+#[cfg(feature = "server")]
 mod connection;
+mod frames;
+#[cfg(feature = "server")]
 mod incoming;
+#[cfg(feature = "server")]
 mod outgoing;
+#[cfg(feature = "server")]
 mod rosapi;
+#[cfg(feature = "server")]
 mod subscriptions;
 
 pub use client::{Client, ClientError};
+#[cfg(feature = "server")]
 pub(crate) use connection::converse;
-pub(crate) use outgoing::Encoded;
 
 /// The largest message that a client may send.
+#[cfg(feature = "server")]
 pub(crate) const MOST_FRAME_BYTES: usize = 256 * 1024;

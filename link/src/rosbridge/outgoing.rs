@@ -1,11 +1,11 @@
 //! The frames that carry a topic to a client.
 
-use serde::{Deserialize, Serialize};
+use axum::extract::ws::Message as Frame;
+use serde::Serialize;
 use serde_bytes::ByteBuf;
 
+use super::frames::{Publish, Raw};
 use crate::hub::Post;
-
-pub(crate) type Encoded = axum::extract::ws::Message;
 
 /// When a client's subscriptions to one topic differ, the last of these wins.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -26,28 +26,8 @@ impl Encoding {
     }
 }
 
-#[derive(Debug, Serialize, Deserialize)]
-pub(super) struct Publish<T> {
-    op: String,
-    pub topic: String,
-    pub msg: T,
-}
-
-impl<T> Publish<T> {
-    pub fn new(topic: &str, msg: T) -> Self {
-        Self { op: "publish".to_owned(), topic: topic.to_owned(), msg }
-    }
-}
-
-#[derive(Debug, Serialize, Deserialize)]
-pub(super) struct Raw {
-    secs: u64,
-    nsecs: u32,
-    pub bytes: ByteBuf,
-}
-
-pub(super) fn encode(post: &Post, topic: &str, encoding: Encoding) -> Encoded {
-    fn cbor(topic: &str, msg: impl Serialize) -> Encoded {
+pub(super) fn encode(post: &Post, topic: &str, encoding: Encoding) -> Frame {
+    fn cbor(topic: &str, msg: impl Serialize) -> Frame {
         let mut bytes = Vec::new();
         // Memory takes whatever is written to it.
         let _ = ciborium::into_writer(&Publish::new(topic, msg), &mut bytes);

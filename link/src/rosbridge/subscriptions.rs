@@ -4,12 +4,13 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::time::Duration;
 
+use axum::extract::ws::Message as Frame;
 use serde_json::Value;
 use tokio::sync::broadcast::{self, error::RecvError};
 use tokio::sync::{mpsc, watch};
 use tokio::time::{Instant, sleep_until};
 
-use super::outgoing::{Encoded, Encoding, encode};
+use super::outgoing::{Encoding, encode};
 use crate::hub::{Feed, Post, QUEUE};
 use crate::topic::Topic;
 
@@ -51,11 +52,11 @@ struct Subscribed {
 
 pub(super) struct Subscriptions {
     topics: BTreeMap<Topic, Subscribed>,
-    outbox: mpsc::Sender<Encoded>,
+    outbox: mpsc::Sender<Frame>,
 }
 
 impl Subscriptions {
-    pub fn new(outbox: mpsc::Sender<Encoded>) -> Self {
+    pub fn new(outbox: mpsc::Sender<Frame>) -> Self {
         Self { topics: BTreeMap::new(), outbox }
     }
 
@@ -101,7 +102,7 @@ struct Forwarder {
     name: String,
     posts: broadcast::Receiver<Arc<Post>>,
     terms: watch::Receiver<Terms>,
-    outbox: mpsc::Sender<Encoded>,
+    outbox: mpsc::Sender<Frame>,
 }
 
 impl Forwarder {
@@ -169,11 +170,7 @@ mod tests {
 
     const TOPIC: Topic = Topic::ControllerMode;
 
-    fn subscriber(
-        hub: &Hub,
-        terms: Terms,
-        room: usize,
-    ) -> (Subscriptions, mpsc::Receiver<Encoded>) {
+    fn subscriber(hub: &Hub, terms: Terms, room: usize) -> (Subscriptions, mpsc::Receiver<Frame>) {
         let (outbox, frames) = mpsc::channel(room);
         let mut subscriptions = Subscriptions::new(outbox);
         subscriptions.add(&hub.feeds[0], TOPIC.name(), json!("a"), terms);
@@ -192,7 +189,7 @@ mod tests {
         }
     }
 
-    async fn received(frames: &mut mpsc::Receiver<Encoded>) -> Vec<i64> {
+    async fn received(frames: &mut mpsc::Receiver<Frame>) -> Vec<i64> {
         let mut numbers = Vec::new();
         while let Ok(Some(frame)) =
             tokio::time::timeout(Duration::from_secs(5), frames.recv()).await

@@ -1,41 +1,12 @@
 //! Who may connect. A browser sends any site's requests to any address, loopback too.
 
 use std::net::IpAddr;
-use std::str::FromStr;
 
 use axum::http::uri::Authority;
 use axum::http::{HeaderMap, StatusCode, Uri, header};
 use subtle::ConstantTimeEq;
 
-/// A shared secret that fits in a URL as it is.
-#[derive(Clone)]
-pub struct Token(String);
-
-impl Token {
-    pub fn as_str(&self) -> &str {
-        &self.0
-    }
-}
-
-impl std::fmt::Debug for Token {
-    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        f.write_str("Token")
-    }
-}
-
-impl FromStr for Token {
-    type Err = &'static str;
-
-    fn from_str(text: &str) -> Result<Self, Self::Err> {
-        let is_plain = |c: char| c.is_ascii_alphanumeric() || "-._~".contains(c);
-        if (1..=256).contains(&text.len()) && text.chars().all(is_plain) {
-            return Ok(Self(text.to_owned()));
-        }
-        Err(
-            "a token is 1 to 256 letters, digits and `-._~`; `openssl rand -hex 16` makes a good one",
-        )
-    }
-}
+use crate::token::Token;
 
 #[derive(Debug, Clone)]
 pub struct Admission {
@@ -100,7 +71,7 @@ impl Admission {
 
     /// For all that shows or moves the rig.
     pub(super) fn check_token(&self, headers: &HeaderMap, uri: &Uri) -> Result<(), Denial> {
-        let Some(Token(token)) = &self.token else { return Ok(()) };
+        let Some(token) = self.token.as_ref().map(Token::as_str) else { return Ok(()) };
         let matches = |given: &[u8]| bool::from(given.ct_eq(token.as_bytes()));
         let bearer = headers
             .get(header::AUTHORIZATION)

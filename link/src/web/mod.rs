@@ -4,7 +4,7 @@ mod admission;
 mod dashboard;
 mod routes;
 
-pub use admission::{Admission, Token};
+pub use admission::Admission;
 
 use std::io;
 use std::sync::Arc;
