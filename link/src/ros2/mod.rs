@@ -12,6 +12,7 @@ use ros2_client::{
 };
 use serde::de::DeserializeOwned;
 use tokio::sync::broadcast::error::RecvError;
+use tracing::debug;
 
 use crate::hub::{Feed, Hub, Peer};
 use crate::message::{Kind, Message, Single};
@@ -80,9 +81,11 @@ fn join(hub: &Hub, domain: u16) -> Result<(Node, Vec<Task<'_>>), Failure> {
             });
         }
     }
-    if graph::wants_short_ids() {
+    let short_ids = graph::wants_short_ids();
+    if short_ids {
         tasks.push(graph::announce_with_short_ids(&context, &mut node)?);
     }
+    debug!(node = hub.node, namespace = %hub.namespace, domain, short_ids, "joined the ROS 2 domain");
     Ok((node, tasks))
 }
 

@@ -6,8 +6,9 @@ use std::net::{TcpStream, ToSocketAddrs};
 use std::time::{Duration, Instant};
 
 use serde_json::{Value, json};
+use tracing::debug;
 use tungstenite::client::IntoClientRequest;
-use tungstenite::http::{HeaderValue, header};
+use tungstenite::http::{HeaderValue, StatusCode, header};
 use tungstenite::{HandshakeError, Message as Frame, WebSocket};
 
 use super::frames::{Publish, Raw};
@@ -22,7 +23,10 @@ const PATIENCE: Duration = Duration::from_secs(5);
 pub enum ClientError {
     #[error("it is not an address like ws://raspberrypi.local:9090")]
     BadAddress,
-    /// The server answered, and said no.
+    /// The server answered with HTTP status 401: the token is missing or wrong.
+    #[error("{0}")]
+    Unauthorized(String),
+    /// The server refused the connection or a request for any other reason.
     #[error("{0}")]
     Refused(String),
     #[error("{0}")]
@@ -41,7 +45,11 @@ impl From<tungstenite::Error> for ClientError {
             tungstenite::Error::Io(error) => error.into(),
             tungstenite::Error::Http(response) => {
                 let body = String::from_utf8_lossy(response.body().as_deref().unwrap_or_default());
-                Self::Refused(format!("{}: {:.200}", response.status(), body.trim()))
+                let reason = format!("{}: {:.200}", response.status(), body.trim());
+                match response.status() {
+                    StatusCode::UNAUTHORIZED => Self::Unauthorized(reason),
+                    _ => Self::Refused(reason),
+                }
             }
             _ => Self::Lost("the connection was closed".to_owned()),
         }
@@ -76,6 +84,8 @@ impl Client {
             stream = stream.or_else(|_: io::Error| TcpStream::connect_timeout(&address, PATIENCE));
         }
         let stream = stream?;
+        // The URL is never logged, because its query may hold the token.
+        let server = stream.peer_addr()?;
         stream.set_nodelay(true)?;
         stream.set_read_timeout(Some(PATIENCE))?;
         stream.set_write_timeout(Some(PATIENCE))?;
@@ -97,6 +107,7 @@ impl Client {
         client.namespace = names
             .find_map(|name| Namespace::of(name, Topic::RigTelemetry))
             .ok_or_else(|| ClientError::Refused("it serves no BiPneu rig".to_owned()))?;
+        debug!(%server, namespace = %client.namespace, "connected to a served rig");
         Ok(client)
     }
 

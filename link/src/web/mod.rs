@@ -17,6 +17,7 @@ use hyper_util::service::TowerToHyperService;
 use socket2::{SockRef, TcpKeepalive};
 use tokio::net::{TcpListener, TcpStream};
 use tokio::sync::Semaphore;
+use tracing::debug;
 
 use crate::hub::{Hub, Peer};
 use crate::worker::Worker;
@@ -45,7 +46,10 @@ pub fn start_web(
 async fn accept(listener: TcpListener, router: axum::Router) {
     let places = Arc::new(Semaphore::new(MOST_REQUESTS));
     while let Ok(place) = Arc::clone(&places).acquire_owned().await {
-        let Ok((stream, address)) = listener.accept().await else {
+        let accepted = listener.accept().await;
+        let Ok((stream, address)) =
+            accepted.inspect_err(|error| debug!(%error, "cannot accept a connection"))
+        else {
             // Out of file descriptors, most likely.
             tokio::time::sleep(Duration::from_millis(100)).await;
             continue;

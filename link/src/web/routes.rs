@@ -13,6 +13,7 @@ use axum::{Extension, Router};
 use tokio::io::AsyncReadExt;
 use tokio::sync::Semaphore;
 use tokio_util::io::ReaderStream;
+use tracing::debug;
 
 use super::admission::{Admission, Denial};
 use super::dashboard;
@@ -42,6 +43,8 @@ async fn answer(
     upgrade: Result<WebSocketUpgrade, WebSocketUpgradeRejection>,
 ) -> Response {
     site.answer(&peer, &uri, &headers, upgrade.ok()).await.unwrap_or_else(|Denial(code, reason)| {
+        // The URI and the headers are never logged, because either may hold the token.
+        debug!(client = %peer, status = %code, "refused a connection");
         site.hub.handler.refused(&peer, "a connection", &reason);
         (code, reason).into_response()
     })
@@ -83,7 +86,9 @@ impl Site {
             .write_buffer_size(0)
             .max_write_buffer_size(4 * MOST_FRAME_BYTES)
             .on_upgrade(move |socket| async move {
-                converse(socket, &hub, peer).await;
+                debug!(client = %peer, "a client connected");
+                converse(socket, &hub, peer.clone()).await;
+                debug!(client = %peer, "a client disconnected");
                 drop(place);
             }))
     }
