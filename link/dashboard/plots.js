@@ -1,6 +1,6 @@
 // The three live plots.
 
-const KEPT_S = 30;
+const HISTORY_S = 30;
 /** A sample is drawn until it is this old, and a longer pause between ticks is a gap. */
 const STALE_S = 0.12;
 const COLOURS = ["#1f66c9", "#e0700b", "#1d9448", "#cf2f3b", "#8149c7", "#8c5a3c", "#d246a5", "#0c9bab",
@@ -33,9 +33,9 @@ export class Plots {
       const values = { measured: row.time_s - time < STALE_S ? kpa : null, reference: row.reference_kpa, duty: row.duty_pct, mode: row.mode };
       for (const [key, series] of Object.entries(this.#history[row.channel - 1])) series[series.length - 1] = values[key];
     }
-    if (this.#times.at(-1) - this.#times[0] > KEPT_S + 1) {
-      const old = this.#firstWithin(KEPT_S);
-      for (const series of [this.#times, ...this.#history.flatMap(Object.values)]) series.splice(0, old);
+    if (this.#times.at(-1) - this.#times[0] > HISTORY_S + 1) {
+      const expiredCount = this.#firstWithin(HISTORY_S);
+      for (const series of [this.#times, ...this.#history.flatMap(Object.values)]) series.splice(0, expiredCount);
     }
   }
 
@@ -49,9 +49,9 @@ export class Plots {
       font: "10px system-ui",
       grid: { show: false },
     };
-    const roomy = (_, low, high) => uPlot.rangeNum(Math.min(low ?? 0, -5), Math.max(high ?? 0, 5), 0.1, true);
+    const paddedRange = (_, low, high) => uPlot.rangeNum(Math.min(low ?? 0, -5), Math.max(high ?? 0, 5), 0.1, true);
     this.#plots = [
-      this.#plot("pressure-plot", ["measured", "reference"], 250, roomy, {}),
+      this.#plot("pressure-plot", ["measured", "reference"], 250, paddedRange, {}),
       this.#plot("duty-plot", ["duty"], 90, [0, 100], { splits: [0, 50, 100] }),
       this.#plot("mode-plot", ["mode"], 60 + 8 * numbers.length, [0.8 - Math.max(numbers.length, 1), 0.8], lanes),
     ];
@@ -93,20 +93,20 @@ export class Plots {
 
   /** @param {string} id @param {string[]} keys @param {number} height @param {any} range @param {object} axis */
   #plot(id, keys, height, range, axis) {
-    const holder = document.getElementById(id);
+    const container = document.getElementById(id);
     const line = (number, key) => ({ stroke: colourOf(number), width: 1, dash: key === "reference" ? [5, 4] : [], points: { show: false } });
-    const look = { font: "11px system-ui", stroke: "#5b6270", grid: { stroke: "#eceef2", width: 1 }, ticks: { show: false } };
+    const axisStyle = { font: "11px system-ui", stroke: "#5b6270", grid: { stroke: "#eceef2", width: 1 }, ticks: { show: false } };
     const seconds = { size: 24, values: (_, times) => times.map((time) => `${time} s`), space: 70 };
     const options = {
-      width: holder.clientWidth,
+      width: container.clientWidth,
       height,
       padding: [6, 18, 0, 0],
       legend: { show: false },
       cursor: { show: false },
       scales: { x: { time: false }, y: { range } },
-      axes: [{ ...look, ...seconds }, { ...look, size: 38, ...axis }],
+      axes: [{ ...axisStyle, ...seconds }, { ...axisStyle, size: 38, ...axis }],
       series: [{}, ...keys.flatMap((key) => this.#shown.map((number) => line(number, key)))],
     };
-    return { plot: new uPlot(options, options.series.map(() => []), holder), keys };
+    return { plot: new uPlot(options, options.series.map(() => []), container), keys };
   }
 }

@@ -1,14 +1,14 @@
 // The connection to the rig, as an ordinary rosbridge client.
 
 const RETRY_MS = 500;
-/** A connection that is silent for this long is dead, whatever the browser thinks. */
-const DEAD_MS = 3000;
+/** A connection that is silent for this long counts as lost, even if the browser reports it as open. */
+const TIMEOUT_MS = 3000;
 
 /** @typedef {Record<string, number | null>} Row A row of telemetry, by its columns' names. */
 
 /** Dispatches `open`, `close`, `status` and `rows`. */
 export class Rig extends EventTarget {
-  /** What the rig's status calls this page. */
+  /** This page's client name in the rig's status. */
   name = "";
   /** @type {any} */ description = null;
   /** @type {any} */ status = null;
@@ -16,14 +16,14 @@ export class Rig extends EventTarget {
   lastRowsAt = 0;
   /** @type {WebSocket} */ #socket;
   #prefix = "";
-  #lastHeardAt = 0;
+  #lastReceivedAt = 0;
   #calls = 0;
-  /** @type {Map<number, {resolve: Function, reject: Function}>} */ #waiting = new Map();
+  /** @type {Map<number, {resolve: Function, reject: Function}>} */ #pendingCalls = new Map();
 
   constructor() {
     super();
     this.#connect();
-    setInterval(() => performance.now() - this.#lastHeardAt > DEAD_MS && this.#drop(), RETRY_MS);
+    setInterval(() => performance.now() - this.#lastReceivedAt > TIMEOUT_MS && this.#reconnect(), RETRY_MS);
   }
 
   /** @param {string} kind @param {(detail: any) => void} listener */
@@ -31,7 +31,7 @@ export class Rig extends EventTarget {
     this.addEventListener(kind, (event) => listener(event.detail));
   }
 
-  /** @param {string} topic @param {any} data @returns {boolean} Whether it could be sent. */
+  /** @param {string} topic @param {any} data @returns {boolean} Whether the message could be sent. */
   publish(topic, data) {
     if (this.isOpen) this.#send({ op: "publish", topic: this.#prefix + topic, msg: { data } });
     return this.isOpen;
@@ -46,14 +46,14 @@ export class Rig extends EventTarget {
   #connect() {
     const scheme = location.protocol === "https:" ? "wss" : "ws";
     this.#socket = new WebSocket(`${scheme}://${location.host}/${location.search}`);
-    this.#lastHeardAt = performance.now();
-    // If it fails, the connection has closed, and is tried again.
-    this.#socket.onopen = () => this.#introduce().catch(() => {});
-    this.#socket.onmessage = ({ data }) => this.#hear(JSON.parse(data));
-    this.#socket.onclose = () => this.#drop();
+    this.#lastReceivedAt = performance.now();
+    // A failed handshake means that the connection has closed, and the close handler reconnects.
+    this.#socket.onopen = () => this.#handshake().catch(() => {});
+    this.#socket.onmessage = ({ data }) => this.#handleFrame(JSON.parse(data));
+    this.#socket.onclose = () => this.#reconnect();
   }
 
-  async #introduce() {
+  async #handshake() {
     const { topics } = await this.#call("/rosapi/topics", {});
     this.#prefix = topics.find((name) => name.endsWith("/rig_status")).replace(/\/rig_status$/, "");
     const { client, description } = await this.#call(`${this.#prefix}/rig_request`, { action: "describe" });
@@ -62,22 +62,22 @@ export class Rig extends EventTarget {
     for (const topic of ["/rig_status", "/rig_telemetry"]) this.#send({ op: "subscribe", topic: this.#prefix + topic });
   }
 
-  #drop() {
+  #reconnect() {
     this.#socket.onopen = this.#socket.onmessage = this.#socket.onclose = null;
     this.#socket.close();
-    [this.isOpen, this.#lastHeardAt] = [false, Infinity];
-    this.#waiting.forEach(({ reject }) => reject(new Error("the connection was lost")));
-    this.#waiting.clear();
+    [this.isOpen, this.#lastReceivedAt] = [false, Infinity];
+    for (const { reject } of this.#pendingCalls.values()) reject(new Error("the connection was lost"));
+    this.#pendingCalls.clear();
     this.#emit("close");
     setTimeout(() => this.#connect(), RETRY_MS);
   }
 
   /** @param {any} frame */
-  #hear(frame) {
-    this.#lastHeardAt = performance.now();
+  #handleFrame(frame) {
+    this.#lastReceivedAt = performance.now();
     if (frame.op === "service_response") {
-      const { resolve, reject } = this.#waiting.get(frame.id);
-      this.#waiting.delete(frame.id);
+      const { resolve, reject } = this.#pendingCalls.get(frame.id);
+      this.#pendingCalls.delete(frame.id);
       frame.result ? resolve(frame.values) : reject(new Error(frame.values));
     } else if (frame.topic.endsWith("/rig_status")) {
       this.status = JSON.parse(frame.msg.data);
@@ -92,7 +92,7 @@ export class Rig extends EventTarget {
   #call(service, args) {
     const id = ++this.#calls;
     this.#send({ op: "call_service", id, service, args });
-    return new Promise((resolve, reject) => this.#waiting.set(id, { resolve, reject }));
+    return new Promise((resolve, reject) => this.#pendingCalls.set(id, { resolve, reject }));
   }
 
   /** @param {object} frame */

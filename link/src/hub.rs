@@ -1,4 +1,4 @@
-//! Where every way in meets: messages go out to whoever listens, and come in to one handler.
+//! Routes messages for all transports: out to every subscriber, and in to one handler.
 
 use std::fmt;
 use std::path::PathBuf;
@@ -10,15 +10,15 @@ use tokio::sync::broadcast;
 use crate::message::Message;
 use crate::topic::{Namespace, Topic, TopicName};
 
-/// How many messages of one topic a reader may be behind before it loses the oldest.
-pub(crate) const QUEUE: usize = 256;
+/// The messages queued for one subscriber to one topic. A slower subscriber loses the oldest.
+pub(crate) const MAX_QUEUE_LENGTH: usize = 256;
 
-/// Who sent something: a WebSocket connection, or a DDS publisher.
+/// The sender of a message: a WebSocket connection, or a DDS publisher.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Peer(Arc<str>);
 
 impl Peer {
-    /// The name must be unlike that of any other peer.
+    /// `name` must be unique among the peers.
     pub fn new(name: &str) -> Self {
         Self(name.into())
     }
@@ -30,23 +30,24 @@ impl fmt::Display for Peer {
     }
 }
 
-/// What stands behind the topics. No call may take long.
+/// Acts on incoming messages. Each method must return quickly, as it blocks its transport.
 pub trait Handler: Send + Sync {
-    /// Takes a message of its topic's type, or says why not. A service call gets the value.
+    /// Accepts a message of its topic's type, or returns the reason for refusing it. The value is
+    /// the response to a service call.
     fn receive(&self, peer: &Peer, topic: Topic, message: &Message) -> Result<Value, String>;
 
-    /// Is told of all that is turned away, by [`Self::receive`] too.
+    /// Called for every refusal, including those from [`Self::receive`].
     fn refused(&self, peer: &Peer, what: &str, reason: &str);
 
-    /// The file behind a recording's name, if clients may download it.
+    /// The path of the named recording, if clients may download it.
     fn recording(&self, _name: &str) -> Option<PathBuf> {
         None
     }
 }
 
-/// A message on its way out. Each form is made once, for all who want it.
+/// A published message. Each encoding is computed once, and shared by all subscribers.
 #[derive(Debug)]
-pub(crate) struct Post {
+pub(crate) struct Publication {
     pub message: Message,
     #[cfg(feature = "server")]
     pub since_epoch: std::time::Duration,
@@ -54,25 +55,26 @@ pub(crate) struct Post {
     pub encoded: [std::sync::OnceLock<axum::extract::ws::Message>; 3],
 }
 
+/// One topic of a hub, with the channel to its subscribers.
 #[derive(Debug)]
 pub(crate) struct Feed {
     pub topic: Topic,
     pub name: String,
-    pub posts: broadcast::Sender<Arc<Post>>,
-    /// For the status, which a new subscriber gets at once.
-    latest: Mutex<Option<Arc<Post>>>,
+    pub publications: broadcast::Sender<Arc<Publication>>,
+    /// The last message, which a new subscriber gets at once. Only the status topic keeps one.
+    latest: Mutex<Option<Arc<Publication>>>,
 }
 
 #[cfg(feature = "server")]
 impl Feed {
-    pub fn latest(&self) -> Option<Arc<Post>> {
+    pub fn latest(&self) -> Option<Arc<Publication>> {
         self.latest.lock().unwrap_or_else(PoisonError::into_inner).clone()
     }
 }
 
 pub struct Hub {
     pub(crate) namespace: Namespace,
-    /// The name of its ROS node.
+    /// The name of the hub's ROS node.
     pub(crate) node: &'static str,
     pub(crate) feeds: Vec<Feed>,
     pub(crate) handler: Arc<dyn Handler>,
@@ -88,7 +90,7 @@ impl Hub {
         let feed = |&topic: &Topic| Feed {
             topic,
             name: namespace.name_of(topic),
-            posts: broadcast::Sender::new(QUEUE),
+            publications: broadcast::Sender::new(MAX_QUEUE_LENGTH),
             latest: Mutex::default(),
         };
         Self {
@@ -112,16 +114,16 @@ impl Hub {
         self.feeds.iter().find(|feed| feed.topic == topic)
     }
 
-    /// A name may lack its leading slash.
+    /// Finds a topic by name, with or without the leading slash.
     #[cfg(feature = "server")]
-    pub(crate) fn named(&self, name: &str) -> Option<&Feed> {
+    pub(crate) fn feed_named(&self, name: &str) -> Option<&Feed> {
         self.feeds.iter().find(|feed| feed.name == name || feed.name[1..] == *name)
     }
 
-    /// It never waits for a reader.
+    /// Sends a message to the topic's subscribers, without waiting for any of them.
     pub fn publish(&self, topic: Topic, message: Message) {
         let Some(feed) = self.feed(topic) else { return };
-        let post = Arc::new(Post {
+        let publication = Arc::new(Publication {
             message,
             #[cfg(feature = "server")]
             since_epoch: since_epoch(),
@@ -129,32 +131,34 @@ impl Hub {
             encoded: Default::default(),
         });
         if topic == Topic::RigStatus {
-            *feed.latest.lock().unwrap_or_else(PoisonError::into_inner) = Some(Arc::clone(&post));
+            *feed.latest.lock().unwrap_or_else(PoisonError::into_inner) =
+                Some(Arc::clone(&publication));
         }
-        // It fails only when nobody listens.
-        let _ = feed.posts.send(post);
+        // Sending fails only when there is no subscriber.
+        let _ = feed.publications.send(publication);
     }
 
-    /// Takes what a client published, or why that could not be read.
+    /// Handles a message that a client published, or the error from decoding it.
     pub(crate) fn receive(
         &self,
         peer: &Peer,
         feed: &Feed,
         message: Result<Message, String>,
     ) -> Result<Value, String> {
-        // Whoever garbles an emergency stop still wants one.
+        // A malformed emergency stop must still stop the rig.
         if message.is_err() && feed.topic == Topic::EmergencyStop {
             let _ = self.handler.receive(peer, feed.topic, &Message::Flag { data: true });
         }
-        let answer = message.and_then(|message| {
-            let answer = self.handler.receive(peer, feed.topic, &message)?;
-            // As in ROS, others can listen in. Requests are large, and nobody's business.
+        let response = message.and_then(|message| {
+            let response = self.handler.receive(peer, feed.topic, &message)?;
+            // As in ROS, other clients can subscribe to an input. Requests are not forwarded,
+            // because they are large and concern only their sender.
             if feed.topic != Topic::RigRequest {
                 self.publish(feed.topic, message.without_layout());
             }
-            Ok(answer)
+            Ok(response)
         });
-        answer.inspect_err(|reason| self.handler.refused(peer, &feed.name, reason))
+        response.inspect_err(|reason| self.handler.refused(peer, &feed.name, reason))
     }
 }
 

@@ -1,7 +1,7 @@
-//! A BiPneu rig's topics, and their ways out: ROS 2, rosbridge, the dashboard and MCAP.
+//! A BiPneu rig's topics, and their transports: ROS 2, rosbridge, the dashboard and MCAP.
 //!
-//! This crate serves `hil` and `teleop`, and has no Rust interface for other programs. They use
-//! the topics, which are stable.
+//! This crate is used by BiPneu's other crates, and has no stable Rust interface. Other programs
+//! use the topics, which are stable.
 //!
 //! The topics, MCAP files and the rosbridge client are always included. Two Cargo features, both on
 //! by default, add the rest:
@@ -25,7 +25,7 @@ mod web;
 #[cfg(any(feature = "ros2", feature = "server"))]
 mod worker;
 
-/// For `hil` and `teleop`. It may change in any release.
+/// For BiPneu's other crates. This module may change in any release.
 #[doc(hidden)]
 pub mod unstable {
     pub use crate::bag::{BagError, BagWriter, is_bag, read_bag};

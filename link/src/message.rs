@@ -1,4 +1,5 @@
-//! The `std_msgs` types that the topics use, as CDR and as definitions.
+//! The `std_msgs` types that the topics use, with their definitions and their encoding in CDR
+//! (Common Data Representation, the wire format of ROS 2).
 
 use byteorder::{BigEndian, LittleEndian};
 use serde::de::DeserializeOwned;
@@ -16,7 +17,7 @@ pub(crate) enum Kind {
 }
 
 impl Kind {
-    /// Its name in `std_msgs`, and the type of its field `data`.
+    /// The type's name in `std_msgs`, and the type of its field `data`.
     fn describe(self) -> (&'static str, &'static str) {
         match self {
             Self::Floats => ("Float32MultiArray", "float32[]"),
@@ -35,7 +36,7 @@ impl Kind {
         format!("std_msgs/msg/{}", self.short_name())
     }
 
-    /// Its own fields, then those of each type that it holds.
+    /// The definition of this type, followed by those of its nested types.
     pub fn types(self) -> Vec<TypeDefinition> {
         let (name, data) = self.describe();
         if !data.ends_with("[]") {
@@ -57,7 +58,7 @@ impl Kind {
         ]
     }
 
-    /// As rosbag2 and rosapi give it.
+    /// The full message definition, in the text format of rosbag2 and rosapi.
     pub fn definition(self) -> String {
         let mut text = String::new();
         for TypeDefinition { name, fields } in self.types() {
@@ -108,11 +109,11 @@ impl<T: Default> MultiArray<T> {
         MultiArray { layout: self.layout, data: self.data.into_iter().map(convert).collect() }
     }
 
-    /// A table by rows, whose second dimension is labelled with its `columns`, commas between.
+    /// A row-major table. The comma-separated names in `columns` label the second dimension.
     pub fn table(columns: &str, data: Vec<T>) -> Self {
-        let (all, width) = (data.len() as u32, columns.split(',').count() as u32);
+        let (length, width) = (data.len() as u32, columns.split(',').count() as u32);
         let dim = vec![
-            Dimension { label: "rows".to_owned(), size: all / width, stride: all },
+            Dimension { label: "rows".to_owned(), size: length / width, stride: length },
             Dimension { label: columns.to_owned(), size: width, stride: width },
         ];
         Self { layout: Layout { dim, data_offset: 0 }, data }
@@ -131,21 +132,23 @@ impl<T: Default> From<Vec<T>> for MultiArray<T> {
 }
 
 impl MultiArray<f32> {
-    /// Its numbers as their sender wrote them: 0.1, and not 0.10000000149. NaN is `None`.
+    /// The numbers as their sender wrote them: 0.1, and not 0.10000000149. NaN is `None`.
     pub fn values(&self) -> Result<Vec<Option<f64>>, String> {
         if self.layout.data_offset != 0 {
             return Err("layout.data_offset must be 0".to_owned());
         }
-        let value = |number: &f32| match number.to_string().parse::<f64>() {
-            Ok(number) if number.is_finite() => Ok(Some(number)),
-            _ if number.is_nan() => Ok(None),
-            _ => Err("it holds a number that is infinite, or too large for a float32".to_owned()),
-        };
+        let value =
+            |number: &f32| match number.to_string().parse::<f64>() {
+                Ok(number) if number.is_finite() => Ok(Some(number)),
+                _ if number.is_nan() => Ok(None),
+                _ => Err("the array holds a number that is infinite, or too large for a float32"
+                    .to_owned()),
+            };
         self.data.iter().map(value).collect()
     }
 }
 
-/// `Bool` and `String`.
+/// A message whose only field is `data`: `Bool` or `String`.
 #[cfg(any(feature = "ros2", feature = "server"))]
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
@@ -153,7 +156,7 @@ pub(crate) struct Single<T: Default> {
     pub data: T,
 }
 
-/// It serialises as the ROS type, in CDR and in JSON alike.
+/// A topic's message. Each variant serialises as its ROS type, in both CDR and JSON.
 #[derive(Debug, Clone, PartialEq, Serialize)]
 #[serde(untagged)]
 pub enum Message {
@@ -170,7 +173,7 @@ impl Message {
         Self::Floats(values.collect::<Vec<_>>().into())
     }
 
-    /// A client's layout is never used, and can be far larger than its data.
+    /// Drops a client's layout, which is never used and can be far larger than the data.
     #[cfg(any(feature = "ros2", feature = "server"))]
     pub(crate) fn without_layout(self) -> Self {
         match self {
@@ -181,7 +184,7 @@ impl Message {
 
     pub(crate) fn to_cdr(&self) -> Vec<u8> {
         let mut bytes = LITTLE_ENDIAN_CDR.to_vec();
-        // Memory takes whatever is written to it.
+        // Writing to a `Vec` cannot fail.
         let _ = cdr_encoding::to_writer::<_, LittleEndian, _>(&mut bytes, self);
         bytes
     }
@@ -214,20 +217,20 @@ mod tests {
     #[test]
     fn cdr_is_padded_as_ros_pads_it() {
         let floats = Message::floats([Some(1.0), Some(2.0)]);
-        let head = [0, 1, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0];
+        let header = [0, 1, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0];
         assert_eq!(
             floats.to_cdr(),
-            [&head[..], &[2, 0, 0, 0, 0, 0, 0x80, 0x3f, 0, 0, 0, 0x40]].concat()
+            [&header[..], &[2, 0, 0, 0, 0, 0, 0x80, 0x3f, 0, 0, 0, 0x40]].concat()
         );
         assert_eq!(Message::from_cdr(Kind::Floats, &floats.to_cdr()), Some(floats));
         assert_eq!(
             Message::Doubles(vec![2.0].into()).to_cdr(),
-            [&head[..], &[1, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0x40]].concat()
+            [&header[..], &[1, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0x40]].concat()
         );
     }
 
     #[test]
-    fn a_float_at_a_limit_stays_at_it() {
+    fn a_float32_keeps_its_decimal_value() {
         let array = MultiArray::from(vec![33.3, f32::NAN]);
         assert_eq!(array.values(), Ok(vec![Some(33.3), None]));
         assert!(MultiArray::from(vec![f32::INFINITY]).values().is_err());
@@ -237,7 +240,7 @@ mod tests {
         #![proptest_config(ProptestConfig { rng_seed: proptest::test_runner::RngSeed::Fixed(1), ..Default::default() })]
 
         #[test]
-        fn what_decodes_encodes_to_no_more_than_it_came_from(body in prop::collection::vec(0..3_u8, 0..64)) {
+        fn a_decoded_message_encodes_to_at_most_twice_its_input_size(body in prop::collection::vec(0..3_u8, 0..64)) {
             let bytes = [&LITTLE_ENDIAN_CDR[..], &body].concat();
             for kind in [Kind::Floats, Kind::Doubles, Kind::Integers, Kind::Flag] {
                 if let Some(message) = Message::from_cdr(kind, &bytes) {

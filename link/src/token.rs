@@ -2,7 +2,7 @@
 
 use std::str::FromStr;
 
-/// A shared secret that fits in a URL as it is.
+/// A shared secret that needs no escaping in a URL. `Debug` does not show its value.
 #[derive(Clone)]
 pub struct Token(String);
 
@@ -22,8 +22,8 @@ impl FromStr for Token {
     type Err = &'static str;
 
     fn from_str(text: &str) -> Result<Self, Self::Err> {
-        let is_plain = |c: char| c.is_ascii_alphanumeric() || "-._~".contains(c);
-        if (1..=256).contains(&text.len()) && text.chars().all(is_plain) {
+        let is_url_safe = |c: char| c.is_ascii_alphanumeric() || "-._~".contains(c);
+        if (1..=256).contains(&text.len()) && text.chars().all(is_url_safe) {
             return Ok(Self(text.to_owned()));
         }
         Err(

@@ -5,7 +5,7 @@ use std::str::FromStr;
 
 use crate::message::Kind;
 
-/// In its arrays, element *i* is channel *i* + 1.
+/// A topic. In a topic's arrays, element *i* is channel *i* + 1.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Topic {
     DesiredPressures,
@@ -21,7 +21,7 @@ pub enum Topic {
 }
 
 impl Topic {
-    /// Those of a served rig.
+    /// The topics of a served rig.
     pub const SERVED: [Self; 8] = [
         Self::DesiredPressures,
         Self::RealTimePressures,
@@ -33,7 +33,7 @@ impl Topic {
         Self::RigTelemetry,
     ];
 
-    /// Its name, its type, and whether clients publish it.
+    /// The topic's name, its type, and whether clients publish it.
     fn describe(self) -> (&'static str, Kind, bool) {
         match self {
             Self::DesiredPressures => ("/desired_pressures", Kind::Floats, true),
@@ -49,7 +49,7 @@ impl Topic {
         }
     }
 
-    /// Without a namespace.
+    /// The topic's name without a namespace.
     pub fn name(self) -> &'static str {
         self.describe().0
     }
@@ -69,7 +69,7 @@ impl Topic {
 pub struct TopicName(String);
 
 impl TopicName {
-    const LONGEST: usize = 200;
+    const MAX_BYTES: usize = 200;
 
     pub fn as_str(&self) -> &str {
         &self.0
@@ -87,7 +87,7 @@ impl FromStr for TopicName {
                 && word.chars().all(|c| c.is_ascii_alphanumeric() || c == '_')
                 && !word.contains("__")
         };
-        if text.len() <= Self::LONGEST && text.split('/').all(is_word) {
+        if text.len() <= Self::MAX_BYTES && text.split('/').all(is_word) {
             return Ok(Self(format!("/{text}")));
         }
         Err(
@@ -105,7 +105,7 @@ impl Namespace {
         format!("{}{}", self.0, topic.name())
     }
 
-    /// The namespace in which `name` is that of `topic`.
+    /// The namespace part of `name`, if `name` is a full name of `topic`.
     pub(crate) fn of(name: &str, topic: Topic) -> Option<Self> {
         name.strip_suffix(topic.name())?.parse().ok()
     }
@@ -138,7 +138,7 @@ mod tests {
     use super::*;
 
     #[test]
-    fn a_namespace_takes_its_slashes_or_none() {
+    fn the_outer_slashes_of_a_namespace_are_optional() {
         for text in ["lab/left", "/lab/left", "/lab/left/"] {
             let name = text.parse::<Namespace>().unwrap().name_of(Topic::RigStatus);
             assert_eq!(name, "/lab/left/rig_status");

@@ -1,4 +1,4 @@
-//! A thread with a runtime of its own, so that one way in cannot hold another up.
+//! A thread with its own async runtime, so that one transport cannot delay another.
 
 use std::io;
 use std::thread::JoinHandle;
@@ -6,7 +6,7 @@ use std::thread::JoinHandle;
 use tokio::runtime::{Builder, Runtime};
 use tokio::sync::oneshot;
 
-/// Dropping it ends its work, and waits for that.
+/// Dropping a worker cancels its work, and waits for its thread to end.
 #[derive(Debug)]
 pub struct Worker {
     stop: Option<oneshot::Sender<()>>,

@@ -1,4 +1,4 @@
-//! MCAP files in the ROS 2 profile.
+//! Bags: recordings of topics, as MCAP files in the ROS 2 profile.
 
 mod read;
 mod write;

@@ -1,4 +1,4 @@
-//! Reads one topic of a bag, as far as the file goes.
+//! Reads one topic of a bag, even from a truncated file.
 
 use std::collections::BTreeMap;
 use std::io::{self, Read};
@@ -10,19 +10,19 @@ use mcap::sans_io::{LinearReadEvent, LinearReader, LinearReaderOptions};
 use crate::message::Message;
 use crate::topic::Topic;
 
-const MOST_RECORD_BYTES: usize = 256 << 20;
+const MAX_RECORD_BYTES: usize = 256 << 20;
 
 #[derive(Debug, thiserror::Error)]
 pub enum BagError {
     #[error("{0}")]
     Io(#[from] io::Error),
-    #[error("it is damaged: {0}")]
+    #[error("the file is damaged: {0}")]
     Damaged(#[from] McapError),
-    #[error("it holds several rigs: {0} and {1}")]
+    #[error("the file holds several rigs: {0} and {1}")]
     SeveralRigs(String, String),
     #[error("a message on {0} is not of that topic's type")]
     WrongType(String),
-    /// What the visitor said.
+    /// The error that the `visit` callback returned.
     #[error("{0}")]
     Refused(String),
 }
@@ -31,16 +31,16 @@ pub fn is_bag(start: &[u8]) -> bool {
     start.starts_with(mcap::MAGIC)
 }
 
-/// Visits each message of `topic`, in whichever namespace. Returns whether the file was cut short.
+/// Visits each message of `topic`, in any namespace. Returns whether the file is truncated.
 pub fn read_bag(
     mut file: impl Read,
     topic: Topic,
     mut visit: impl FnMut(Message) -> Result<(), String>,
 ) -> Result<bool, BagError> {
-    // A chunk that is cut short or damaged gives none of its messages.
+    // A truncated or damaged chunk yields none of its messages.
     let options = LinearReaderOptions::default()
         .with_prevalidate_chunk_crcs(true)
-        .with_record_length_limit(MOST_RECORD_BYTES);
+        .with_record_length_limit(MAX_RECORD_BYTES);
     let (mut reader, mut names) = (LinearReader::new_with_options(options), BTreeMap::new());
     while let Some(event) = reader.next_event() {
         match event {
@@ -83,12 +83,12 @@ mod tests {
 
     fn read(bytes: &[u8]) -> Result<(Vec<i32>, bool), BagError> {
         let mut numbers = Vec::new();
-        let is_cut = read_bag(bytes, TOPIC, |message| {
+        let is_truncated = read_bag(bytes, TOPIC, |message| {
             let Message::Integers(array) = message else { unreachable!() };
             numbers.extend(array.data);
             Ok(())
         })?;
-        Ok((numbers, is_cut))
+        Ok((numbers, is_truncated))
     }
 
     /// The file after each of five flushes, and once finished.
@@ -107,7 +107,7 @@ mod tests {
     }
 
     #[test]
-    fn the_file_is_whole_after_each_flush() {
+    fn the_file_is_valid_after_each_flush() {
         let stages = stages();
         for (stage, count) in stages.iter().zip([1, 2, 3, 4, 5, 5]) {
             assert_eq!(read(stage).unwrap(), (Vec::from_iter(0..count), false));
@@ -121,14 +121,14 @@ mod tests {
     }
 
     #[test]
-    fn a_cut_or_damaged_file_gives_no_wrong_message() {
-        let whole = stages().pop().unwrap();
-        let mut most = 0;
-        for length in 0..whole.len() {
-            let (numbers, _) = read(&whole[..length]).unwrap();
-            assert!(numbers.len() >= most && numbers.iter().zip(0..).all(|(a, b)| *a == b));
-            most = numbers.len();
-            let mut damaged = whole.clone();
+    fn a_truncated_or_damaged_file_gives_no_wrong_message() {
+        let complete = stages().pop().unwrap();
+        let mut max_count = 0;
+        for length in 0..complete.len() {
+            let (numbers, _) = read(&complete[..length]).unwrap();
+            assert!(numbers.len() >= max_count && numbers.iter().zip(0..).all(|(a, b)| *a == b));
+            max_count = numbers.len();
+            let mut damaged = complete.clone();
             damaged[length] ^= 0x55;
             if let Ok((numbers, _)) = read(&damaged) {
                 assert!(
@@ -136,6 +136,6 @@ mod tests {
                 );
             }
         }
-        assert_eq!(most, 5);
+        assert_eq!(max_count, 5);
     }
 }

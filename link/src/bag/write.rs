@@ -1,4 +1,4 @@
-//! Writes a bag that is whole after every flush, so that any reader opens it after a crash.
+//! Writes a bag that is valid after every flush, so that any reader opens it after a crash.
 
 use std::collections::BTreeMap;
 use std::fs::File;
@@ -12,17 +12,18 @@ use mcap::{Compression, McapError, WriteOptions, Writer};
 use crate::message::Message;
 use crate::topic::{Namespace, Topic};
 
-/// Holds what the MCAP writer makes until a flush, and then gives it an ending for the time being.
+/// Buffers the MCAP writer's output. A flush writes the buffer, followed by a temporary trailer
+/// that the next flush overwrites.
 struct Sink {
     file: File,
-    /// A pipe cannot take an ending back.
+    /// False for a pipe, where a trailer cannot be overwritten.
     can_rewrite: bool,
     written: u64,
     pending: Vec<u8>,
 }
 
-/// The end of the data, a footer that names no summary, and the magic.
-fn interim_ending() -> Vec<u8> {
+/// A data-end record, a footer that points to no summary, and the magic bytes.
+fn temporary_trailer() -> Vec<u8> {
     let zeros = |opcode: u8, length: usize| {
         [&[opcode][..], &(length as u64).to_le_bytes(), &vec![0; length]].concat()
     };
@@ -40,7 +41,7 @@ impl Write for Sink {
         let written = if length == 0 {
             Ok(())
         } else if self.can_rewrite {
-            self.pending.extend(if has_ended { Vec::new() } else { interim_ending() });
+            self.pending.extend(if has_ended { Vec::new() } else { temporary_trailer() });
             self.file.write_all_at(&self.pending, self.written)
         } else {
             self.file.write_all(&self.pending)
@@ -74,7 +75,7 @@ impl std::fmt::Debug for BagWriter {
 }
 
 impl BagWriter {
-    /// `file` is empty.
+    /// `file` must be empty.
     pub fn new(file: File, namespace: &Namespace) -> io::Result<Self> {
         let sink =
             Sink { can_rewrite: file.metadata()?.is_file(), file, written: 0, pending: Vec::new() };
@@ -111,7 +112,8 @@ impl BagWriter {
         let kind = topic.kind();
         let schema =
             self.writer.add_schema(&kind.type_name(), "ros2msg", kind.definition().as_bytes())?;
-        // The profile demands the key. With no value, rosbag2 plays with the default profile.
+        // The ROS 2 profile requires this key. An empty value makes rosbag2 play with the default
+        // quality of service.
         let metadata = BTreeMap::from([("offered_qos_profiles".to_owned(), String::new())]);
         self.writer.add_channel(schema, &self.namespace.name_of(topic), "cdr", &metadata)
     }

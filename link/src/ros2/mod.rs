@@ -1,4 +1,4 @@
-//! A hub as a ROS 2 node on DDS.
+//! Runs a hub as a ROS 2 node on DDS (Data Distribution Service, the transport of ROS 2).
 
 mod graph;
 
@@ -19,25 +19,25 @@ use crate::message::{Kind, Message, Single};
 use crate::topic::Topic;
 use crate::worker::Worker;
 
-/// Above this, DDS's port numbers overflow.
-const LAST_DOMAIN: u16 = 232;
+/// The highest domain id for which the DDS port numbers do not overflow.
+const MAX_DOMAIN: u16 = 232;
 const HISTORY: History = History::KeepLast { depth: 64 };
 
 type Task<'a> = LocalBoxFuture<'a, ()>;
-type Failure = Box<dyn std::error::Error>;
+type BoxError = Box<dyn std::error::Error>;
 
 /// `ROS_DOMAIN_ID`, which is 0 if it is not set.
 pub fn domain_from_environment() -> Result<u16, String> {
     let text = std::env::var_os("ROS_DOMAIN_ID").unwrap_or_default();
     match text.to_string_lossy().trim() {
         "" => Ok(0),
-        text => text.parse().ok().filter(|domain| *domain <= LAST_DOMAIN).ok_or_else(|| {
-            format!("ROS_DOMAIN_ID is `{text}`, and must be a whole number from 0 to {LAST_DOMAIN}")
+        text => text.parse().ok().filter(|domain| *domain <= MAX_DOMAIN).ok_or_else(|| {
+            format!("ROS_DOMAIN_ID is `{text}`, and must be a whole number from 0 to {MAX_DOMAIN}")
         }),
     }
 }
 
-/// Joins the domain, which multicasts on every network interface.
+/// Joins the domain. DDS discovery multicasts on every network interface.
 pub fn start_ros2(hub: Arc<Hub>, domain: u16) -> Result<Worker, String> {
     let (report, started) = mpsc::channel();
     let worker = Worker::start("ros2", move || async move {
@@ -50,10 +50,10 @@ pub fn start_ros2(hub: Arc<Hub>, domain: u16) -> Result<Worker, String> {
         }
     });
     let worker = worker.map_err(|error| error.to_string())?;
-    started.recv().map_err(|_| "its thread ended".to_owned())?.map(|()| worker)
+    started.recv().map_err(|_| "the ROS 2 thread ended unexpectedly".to_owned())?.map(|()| worker)
 }
 
-fn join(hub: &Hub, domain: u16) -> Result<(Node, Vec<Task<'_>>), Failure> {
+fn join(hub: &Hub, domain: u16) -> Result<(Node, Vec<Task<'_>>), BoxError> {
     let context = Context::with_options(ContextOptions::new().domain_id(domain))?;
     let options = NodeOptions::new().enable_rosout(false).start_parameter_services(false);
     let mut node =
@@ -64,20 +64,21 @@ fn join(hub: &Hub, domain: u16) -> Result<(Node, Vec<Task<'_>>), Failure> {
     let reliable = best_effort.clone().reliability_reliable(WhenFull::Fail);
     for feed in &hub.feeds {
         let profiles = match feed.topic {
-            // Matched with everyone, and not lost where the publisher can repeat it.
+            // Subscribe twice: best effort matches every publisher, and reliable loses no stop
+            // from a publisher that can retransmit.
             Topic::EmergencyStop => vec![&best_effort, &reliable],
             topic if topic.is_input() && topic != Topic::RigRequest => vec![&best_effort],
             _ => vec![&reliable],
         };
         for qos in profiles {
-            let end = End { hub, feed, node: &mut node, qos };
+            let endpoint = Endpoint { hub, feed, node: &mut node, qos };
             tasks.push(match feed.topic.kind() {
-                _ if !feed.topic.is_input() => end.publish()?,
-                Kind::Floats => end.subscribe(Message::Floats)?,
-                Kind::Doubles => end.subscribe(Message::Doubles)?,
-                Kind::Integers => end.subscribe(Message::Integers)?,
-                Kind::Flag => end.subscribe(|Single { data }| Message::Flag { data })?,
-                Kind::Text => end.subscribe(|Single { data }| Message::Text { data })?,
+                _ if !feed.topic.is_input() => endpoint.publish()?,
+                Kind::Floats => endpoint.subscribe(Message::Floats)?,
+                Kind::Doubles => endpoint.subscribe(Message::Doubles)?,
+                Kind::Integers => endpoint.subscribe(Message::Integers)?,
+                Kind::Flag => endpoint.subscribe(|Single { data }| Message::Flag { data })?,
+                Kind::Text => endpoint.subscribe(|Single { data }| Message::Text { data })?,
             });
         }
     }
@@ -89,29 +90,29 @@ fn join(hub: &Hub, domain: u16) -> Result<(Node, Vec<Task<'_>>), Failure> {
     Ok((node, tasks))
 }
 
-/// Our end of one topic.
-struct End<'a, 'b> {
+/// The node's publisher or subscription for one topic, before it is created.
+struct Endpoint<'a, 'b> {
     hub: &'a Hub,
     feed: &'a Feed,
     node: &'b mut Node,
     qos: &'b QosProfile,
 }
 
-impl<'a> End<'a, '_> {
-    fn topic(&self) -> Result<ros2_client::dds::rustdds::Topic, Failure> {
+impl<'a> Endpoint<'a, '_> {
+    fn topic(&self) -> Result<ros2_client::dds::rustdds::Topic, BoxError> {
         let kind = MessageTypeName::new("std_msgs", self.feed.topic.kind().short_name());
         Ok(self.node.create_topic(&Name::parse(&self.feed.name)?, kind, self.qos)?)
     }
 
-    fn publish(self) -> Result<Task<'a>, Failure> {
+    fn publish(self) -> Result<Task<'a>, BoxError> {
         let publisher =
             self.node.create_publisher::<Message>(&self.topic()?, Some(self.qos.clone()))?;
-        let mut posts = self.feed.posts.subscribe();
+        let mut publications = self.feed.publications.subscribe();
         Ok(Box::pin(async move {
             loop {
-                match posts.recv().await {
-                    // The next one replaces what could not be sent.
-                    Ok(post) => _ = publisher.publish(post.message.clone()),
+                match publications.recv().await {
+                    // A failed send is not retried, as the next message replaces it.
+                    Ok(publication) => _ = publisher.publish(publication.message.clone()),
                     Err(RecvError::Lagged(_)) => {}
                     Err(RecvError::Closed) => return,
                 }
@@ -122,7 +123,7 @@ impl<'a> End<'a, '_> {
     fn subscribe<T: DeserializeOwned + 'static>(
         self,
         wrap: fn(T) -> Message,
-    ) -> Result<Task<'a>, Failure> {
+    ) -> Result<Task<'a>, BoxError> {
         let subscription =
             self.node.create_subscription::<T>(&self.topic()?, Some(self.qos.clone()))?;
         let Self { hub, feed, .. } = self;
@@ -136,10 +137,13 @@ impl<'a> End<'a, '_> {
                     }
                     Err(_) => {
                         let wanted = feed.topic.kind().type_name();
-                        ("ros2".to_owned(), Err(format!("it cannot be read as a {wanted}")))
+                        (
+                            "ros2".to_owned(),
+                            Err(format!("the message cannot be read as a {wanted}")),
+                        )
                     }
                 };
-                // DDS has no way back, but the refusal is in the status.
+                // DDS cannot reply to a publisher, so a refusal appears only in the rig's status.
                 let _ = hub.receive(&Peer::new(&peer), feed, message);
                 tokio::task::yield_now().await;
             }

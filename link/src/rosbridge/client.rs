@@ -16,12 +16,12 @@ use crate::message::Message;
 use crate::topic::{Namespace, Topic};
 
 const DEFAULT_PORT: u16 = 9090;
-/// For connecting, for a write, for an answer, and between any two frames.
-const PATIENCE: Duration = Duration::from_secs(5);
+/// The time limit for connecting, for a write, for a response, and between any two frames.
+const TIMEOUT: Duration = Duration::from_secs(5);
 
 #[derive(Debug, thiserror::Error)]
 pub enum ClientError {
-    #[error("it is not an address like ws://raspberrypi.local:9090")]
+    #[error("this is not an address like ws://raspberrypi.local:9090")]
     BadAddress,
     /// The server answered with HTTP status 401: the token is missing or wrong.
     #[error("{0}")]
@@ -60,35 +60,32 @@ impl From<tungstenite::Error> for ClientError {
 pub struct Client {
     socket: WebSocket<TcpStream>,
     namespace: Namespace,
-    /// What came while an answer was awaited.
+    /// Messages that arrived while the client waited for a response.
     inbox: VecDeque<(Topic, Message)>,
     calls: u64,
-    last_heard: Instant,
+    last_received: Instant,
 }
 
 impl Client {
-    /// It finds the rig's namespace by itself.
+    /// Connects, and finds the rig's namespace from the server's list of topics.
     pub fn connect(url: &str, token: Option<&str>) -> Result<Self, ClientError> {
         let mut request = url.into_client_request().map_err(|_| ClientError::BadAddress)?;
         let uri = request.uri();
         let host =
             uri.host().filter(|_| uri.scheme_str() == Some("ws")).ok_or(ClientError::BadAddress)?;
-        let names_a_port = uri.authority().is_some_and(|all| !all.as_str().ends_with(host));
-        let port = if names_a_port {
-            uri.port_u16().ok_or(ClientError::BadAddress)?
-        } else {
-            DEFAULT_PORT
-        };
+        let has_port = uri.authority().is_some_and(|authority| !authority.as_str().ends_with(host));
+        let port =
+            if has_port { uri.port_u16().ok_or(ClientError::BadAddress)? } else { DEFAULT_PORT };
         let mut stream = Err(ErrorKind::AddrNotAvailable.into());
         for address in (host.trim_matches(['[', ']']), port).to_socket_addrs()? {
-            stream = stream.or_else(|_: io::Error| TcpStream::connect_timeout(&address, PATIENCE));
+            stream = stream.or_else(|_: io::Error| TcpStream::connect_timeout(&address, TIMEOUT));
         }
         let stream = stream?;
         // The URL is never logged, because its query may hold the token.
         let server = stream.peer_addr()?;
         stream.set_nodelay(true)?;
-        stream.set_read_timeout(Some(PATIENCE))?;
-        stream.set_write_timeout(Some(PATIENCE))?;
+        stream.set_read_timeout(Some(TIMEOUT))?;
+        stream.set_write_timeout(Some(TIMEOUT))?;
         if let Some(token) = token {
             let value = HeaderValue::from_str(&format!("Bearer {token}"));
             request
@@ -97,16 +94,16 @@ impl Client {
         }
         let (socket, _) = tungstenite::client(request, stream).map_err(|error| match error {
             HandshakeError::Failure(error) => error.into(),
-            HandshakeError::Interrupted(_) => silent(),
+            HandshakeError::Interrupted(_) => timeout_error(),
         })?;
         let (namespace, inbox) = Default::default();
-        let mut client = Self { socket, namespace, inbox, calls: 0, last_heard: Instant::now() };
+        let mut client = Self { socket, namespace, inbox, calls: 0, last_received: Instant::now() };
         let listing = client.call("/rosapi/topics", json!({}))?;
         let mut names =
             listing["topics"].as_array().into_iter().flatten().filter_map(Value::as_str);
         client.namespace = names
             .find_map(|name| Namespace::of(name, Topic::RigTelemetry))
-            .ok_or_else(|| ClientError::Refused("it serves no BiPneu rig".to_owned()))?;
+            .ok_or_else(|| ClientError::Refused("the server has no BiPneu rig".to_owned()))?;
         debug!(%server, namespace = %client.namespace, "connected to a served rig");
         Ok(client)
     }
@@ -124,7 +121,7 @@ impl Client {
         self.send(&Publish::new(&self.namespace.name_of(topic), message))
     }
 
-    /// Waits for the rig's answer.
+    /// Sends a request, and waits for the rig's response.
     pub fn request(&mut self, request: Value) -> Result<Value, ClientError> {
         self.call(&self.namespace.name_of(Topic::RigRequest), request)
     }
@@ -143,11 +140,11 @@ impl Client {
 
     fn call(&mut self, service: &str, args: Value) -> Result<Value, ClientError> {
         self.calls += 1;
-        let (id, asked) = (self.calls, Instant::now());
+        let (id, sent_at) = (self.calls, Instant::now());
         self.send(&json!({ "op": "call_service", "service": service, "id": id, "args": args }))?;
-        self.last_heard = asked;
-        while asked.elapsed() < PATIENCE {
-            let Some(mut reply) = self.read(PATIENCE)?.filter(|reply| reply["id"] == id) else {
+        self.last_received = sent_at;
+        while sent_at.elapsed() < TIMEOUT {
+            let Some(mut reply) = self.read(TIMEOUT)?.filter(|reply| reply["id"] == id) else {
                 continue;
             };
             let values = reply["values"].take();
@@ -158,7 +155,7 @@ impl Client {
                 )),
             };
         }
-        Err(silent())
+        Err(timeout_error())
     }
 
     /// Reads at most one frame. A message goes to the inbox, and anything else is returned.
@@ -168,11 +165,15 @@ impl Client {
             Err(tungstenite::Error::Io(error))
                 if matches!(error.kind(), ErrorKind::WouldBlock | ErrorKind::Interrupted) =>
             {
-                return if self.last_heard.elapsed() < PATIENCE { Ok(None) } else { Err(silent()) };
+                return if self.last_received.elapsed() < TIMEOUT {
+                    Ok(None)
+                } else {
+                    Err(timeout_error())
+                };
             }
             frame => frame?,
         };
-        self.last_heard = Instant::now();
+        self.last_received = Instant::now();
         match frame {
             Frame::Text(text) => return Ok(serde_json::from_str(&text).ok()),
             Frame::Binary(bytes) => self.inbox.extend(self.decode(&bytes)),
@@ -188,6 +189,6 @@ impl Client {
     }
 }
 
-fn silent() -> ClientError {
-    ClientError::Lost(format!("it has not answered for {} s", PATIENCE.as_secs()))
+fn timeout_error() -> ClientError {
+    ClientError::Lost(format!("the server has not answered for {} s", TIMEOUT.as_secs()))
 }

@@ -16,6 +16,7 @@ impl<T> Publish<T> {
     }
 }
 
+/// A message in the `cbor-raw` encoding: a time stamp and the message's CDR bytes.
 #[derive(Debug, Serialize, Deserialize)]
 pub(super) struct Raw {
     pub secs: u64,

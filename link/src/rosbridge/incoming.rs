@@ -1,4 +1,4 @@
-//! Reads what a client sends.
+//! Parses the frames that a client sends.
 
 use std::borrow::Cow;
 
@@ -35,23 +35,23 @@ pub(super) enum Operation {
         #[serde(default)]
         args: Value,
     },
-    /// They ask for nothing that needs doing.
+    /// Operations that need no action from this server.
     #[serde(alias = "unadvertise", alias = "set_level", alias = "status")]
     Advertise {},
 }
 
 impl Operation {
     pub fn parse(frame: &str) -> Result<Self, String> {
-        let frame: Value = serde_json::from_str(&without_bare_floats(frame))
-            .map_err(|error| format!("it is not JSON: {error}"))?;
+        let frame: Value = serde_json::from_str(&replace_non_finite(frame))
+            .map_err(|error| format!("the frame is not JSON: {error}"))?;
         from_object(frame)
     }
 }
 
-/// Serde would also take a list, by position.
+/// Accepts only an object. Serde alone would also accept a list, and match its items by position.
 fn from_object<T: serde::de::DeserializeOwned>(value: Value) -> Result<T, String> {
     if !value.is_object() {
-        return Err("it is not a JSON object".to_owned());
+        return Err("the value is not a JSON object".to_owned());
     }
     serde_json::from_value(value).map_err(|error| error.to_string())
 }
@@ -74,31 +74,31 @@ pub(super) fn message(kind: Kind, msg: Value) -> Result<Message, String> {
         Kind::Flag => from_object(msg).map(|Single { data }| Message::Flag { data }),
         Kind::Text => from_object(msg).map(|Single { data }| Message::Text { data }),
     };
-    message.map_err(|error| format!("it is not a {}: {error}", kind.type_name()))
+    message.map_err(|error| format!("the message is not a {}: {error}", kind.type_name()))
 }
 
-/// Python writes `NaN` and `Infinity`, which JSON lacks.
-fn without_bare_floats(frame: &str) -> Cow<'_, str> {
-    const BARE: [(&str, &str); 2] = [("NaN", "null"), ("Infinity", "1e300")];
-    if !BARE.iter().any(|(bare, _)| frame.contains(bare)) {
+/// Replaces `NaN` and `Infinity`, which Python writes but which are not valid JSON.
+fn replace_non_finite(frame: &str) -> Cow<'_, str> {
+    const REPLACEMENTS: [(&str, &str); 2] = [("NaN", "null"), ("Infinity", "1e300")];
+    if !REPLACEMENTS.iter().any(|(literal, _)| frame.contains(literal)) {
         return frame.into();
     }
-    let (mut mended, mut rest) = (String::with_capacity(frame.len()), frame);
+    let (mut valid, mut rest) = (String::with_capacity(frame.len()), frame);
     let (mut is_in_string, mut is_escaped) = (false, false);
     while let Some(next) = rest.chars().next() {
-        if let Some((bare, proper)) =
-            BARE.iter().find(|(bare, _)| !is_in_string && rest.starts_with(bare))
+        if let Some((literal, replacement)) =
+            REPLACEMENTS.iter().find(|(literal, _)| !is_in_string && rest.starts_with(literal))
         {
-            mended += proper;
-            rest = &rest[bare.len()..];
+            valid += replacement;
+            rest = &rest[literal.len()..];
             continue;
         }
         is_in_string ^= next == '"' && !is_escaped;
         is_escaped = is_in_string && next == '\\' && !is_escaped;
-        mended.push(next);
+        valid.push(next);
         rest = &rest[next.len_utf8()..];
     }
-    mended.into()
+    valid.into()
 }
 
 #[cfg(test)]
@@ -116,7 +116,7 @@ mod tests {
     }
 
     #[test]
-    fn nan_and_null_are_gaps_and_other_oddities_are_refused() {
+    fn nan_and_null_are_missing_values_and_other_non_numbers_are_refused() {
         assert_eq!(values("[NaN, null, 5]"), Ok(vec![None, None, Some(5.0)]));
         assert_eq!(values("5"), Ok(vec![Some(5.0)]));
         for data in
@@ -127,7 +127,7 @@ mod tests {
     }
 
     #[test]
-    fn a_message_with_a_strange_field_or_shape_is_refused() {
+    fn a_message_with_an_unknown_field_or_a_wrong_shape_is_refused() {
         for msg in [json!({"date": [5]}), json!([{}, [5]]), json!(null)] {
             assert!(message(Kind::Floats, msg).is_err());
         }

@@ -1,4 +1,4 @@
-//! The rosbridge v2 protocol, from both ends.
+//! The rosbridge v2 protocol: a client and a server.
 
 mod client;
 #[cfg(feature = "server")]
@@ -15,8 +15,8 @@ mod subscriptions;
 
 pub use client::{Client, ClientError};
 #[cfg(feature = "server")]
-pub(crate) use connection::converse;
+pub(crate) use connection::serve_client;
 
 /// The largest message that a client may send.
 #[cfg(feature = "server")]
-pub(crate) const MOST_FRAME_BYTES: usize = 256 * 1024;
+pub(crate) const MAX_FRAME_BYTES: usize = 256 * 1024;

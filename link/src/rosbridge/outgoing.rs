@@ -5,9 +5,10 @@ use serde::Serialize;
 use serde_bytes::ByteBuf;
 
 use super::frames::{Publish, Raw};
-use crate::hub::Post;
+use crate::hub::Publication;
 
-/// When a client's subscriptions to one topic differ, the last of these wins.
+/// If a client's subscriptions to one topic ask for different encodings, the one listed last here
+/// is used.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) enum Encoding {
     Json,
@@ -17,7 +18,7 @@ pub(super) enum Encoding {
 
 impl Encoding {
     /// A client that asks for `png` also reads plain JSON.
-    pub fn named(compression: Option<&str>) -> Self {
+    pub fn from_compression(compression: Option<&str>) -> Self {
         match compression {
             Some("cbor") => Self::Cbor,
             Some("cbor-raw") => Self::CborRaw,
@@ -26,27 +27,28 @@ impl Encoding {
     }
 }
 
-pub(super) fn encode(post: &Post, topic: &str, encoding: Encoding) -> Frame {
+pub(super) fn encode(publication: &Publication, topic: &str, encoding: Encoding) -> Frame {
     fn cbor(topic: &str, msg: impl Serialize) -> Frame {
         let mut bytes = Vec::new();
-        // Memory takes whatever is written to it.
+        // Writing to a `Vec` cannot fail.
         let _ = ciborium::into_writer(&Publish::new(topic, msg), &mut bytes);
         bytes.into()
     }
-    let make = || match encoding {
-        Encoding::Json => {
-            serde_json::to_string(&Publish::new(topic, &post.message)).unwrap_or_default().into()
-        }
-        Encoding::Cbor => cbor(topic, &post.message),
+    let build_frame = || match encoding {
+        Encoding::Json => serde_json::to_string(&Publish::new(topic, &publication.message))
+            .unwrap_or_default()
+            .into(),
+        Encoding::Cbor => cbor(topic, &publication.message),
         Encoding::CborRaw => {
-            let (secs, nsecs) = (post.since_epoch.as_secs(), post.since_epoch.subsec_nanos());
-            cbor(topic, Raw { secs, nsecs, bytes: ByteBuf::from(post.message.to_cdr()) })
+            let (secs, nsecs) =
+                (publication.since_epoch.as_secs(), publication.since_epoch.subsec_nanos());
+            cbor(topic, Raw { secs, nsecs, bytes: ByteBuf::from(publication.message.to_cdr()) })
         }
     };
-    // The usual name is shared by all clients.
+    // A frame contains the topic's name, so only frames with the usual leading slash are cached.
     if topic.starts_with('/') {
-        post.encoded[encoding as usize].get_or_init(make).clone()
+        publication.encoded[encoding as usize].get_or_init(build_frame).clone()
     } else {
-        make()
+        build_frame()
     }
 }

@@ -1,4 +1,4 @@
-//! The `/rosapi` services, with which clients look around.
+//! The `/rosapi` services, with which clients discover topics, types and services.
 
 use serde_json::{Value, json};
 
@@ -6,7 +6,8 @@ use crate::hub::{Feed, Hub, since_epoch};
 use crate::message::{TypeDefinition, nested_heading};
 use crate::topic::Topic;
 
-/// It is silent. Lichtblick reads CDR only from a server that lists a topic of its type.
+/// Nothing is published on this topic. Lichtblick reads CDR only from a server that lists a topic
+/// of type [`LOG_TYPE`].
 pub(super) const LOG_TOPIC: &str = "/rosout";
 const LOG_TYPE: &str = "rcl_interfaces/msg/Log";
 const REQUEST_TYPE: &str = "bipneu/srv/Request";
@@ -35,8 +36,8 @@ pub(super) fn call(hub: &Hub, service: &str, args: &Value) -> Result<Value, Stri
     };
     let topics = || listed(&|feed| feed.name.clone(), LOG_TOPIC.to_owned());
     let types = || listed(&type_of, LOG_TYPE.to_owned());
-    let only_if = |holds: bool, name: &str| Vec::from_iter(holds.then(|| name.to_owned()));
-    let is_input = || hub.named(argument("topic")).map(|feed| feed.topic.is_input());
+    let only_if = |condition: bool, name: &str| Vec::from_iter(condition.then(|| name.to_owned()));
+    let is_input = || hub.feed_named(argument("topic")).map(|feed| feed.topic.is_input());
 
     Ok(match service.trim_start_matches('/').strip_prefix("rosapi/").unwrap_or("") {
         "topics" => json!({ "topics": topics(), "types": types() }),
@@ -46,7 +47,7 @@ pub(super) fn call(hub: &Hub, service: &str, args: &Value) -> Result<Value, Stri
         }
         "topic_type" => match argument("topic") {
             LOG_TOPIC => json!({ "type": LOG_TYPE }),
-            topic => json!({ "type": hub.named(topic).map(type_of).unwrap_or_default() }),
+            topic => json!({ "type": hub.feed_named(topic).map(type_of).unwrap_or_default() }),
         },
         "topics_for_type" => json!({ "topics": names(&|feed| is_wanted_type(&type_of(feed))) }),
         "publishers" => json!({ "publishers": only_if(is_input() == Some(false), &node) }),
@@ -73,14 +74,14 @@ pub(super) fn call(hub: &Hub, service: &str, args: &Value) -> Result<Value, Stri
         "get_time" => {
             let now = since_epoch();
             let (sec, nanosec) = (now.as_secs(), now.subsec_nanos());
-            // ROS 2's names, and roslibpy's.
+            // ROS 2 reads `sec` and `nanosec`; roslibpy reads `secs` and `nsecs`.
             json!({ "time": { "sec": sec, "nanosec": nanosec, "secs": sec, "nsecs": nanosec } })
         }
         "get_ros_version" => json!({ "version": 2, "distro": "jazzy" }),
         "get_param_names" => json!({ "names": [] }),
         "get_param" => json!({ "value": "null" }),
         "set_param" | "delete_param" => {
-            return Err("a rig has no ROS parameters: its rig file sets it up".to_owned());
+            return Err("a rig has no ROS parameters: its settings are in its rig file".to_owned());
         }
         _ => return Err(format!("there is no service called {service:.100}")),
     })

@@ -1,4 +1,4 @@
-//! One client's subscriptions. Each topic has a task, which waits for that client alone.
+//! One client's subscriptions. Each topic has its own task, so a slow client delays nobody else.
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
@@ -11,47 +11,51 @@ use tokio::sync::{mpsc, watch};
 use tokio::time::{Instant, sleep_until};
 
 use super::outgoing::{Encoding, encode};
-use crate::hub::{Feed, Post, QUEUE};
+use crate::hub::{Feed, MAX_QUEUE_LENGTH, Publication};
 use crate::topic::Topic;
 
-/// For one topic of one client. Past it, the oldest is forgotten.
-const MOST_SUBSCRIPTIONS: usize = 32;
-const LONGEST_GAP_MS: f64 = 3.6e6;
+/// The most subscriptions that one client can have to one topic. One more replaces the oldest.
+const MAX_SUBSCRIPTIONS: usize = 32;
+const MAX_THROTTLE_MS: f64 = 3.6e6;
 
 #[derive(Debug, Clone, Copy)]
-pub(super) struct Terms {
-    gap: Duration,
-    queue: usize,
+pub(super) struct SubscriptionOptions {
+    throttle: Duration,
+    queue_length: usize,
     encoding: Encoding,
 }
 
-impl Terms {
-    pub fn new(throttle_ms: Option<f64>, queue: Option<f64>, compression: Option<&str>) -> Self {
-        let gap_ms = throttle_ms.unwrap_or(0.0).clamp(0.0, LONGEST_GAP_MS);
+impl SubscriptionOptions {
+    pub fn new(
+        throttle_ms: Option<f64>,
+        queue_length: Option<f64>,
+        compression: Option<&str>,
+    ) -> Self {
+        let throttle_ms = throttle_ms.unwrap_or(0.0).clamp(0.0, MAX_THROTTLE_MS);
         Self {
-            gap: Duration::from_secs_f64(gap_ms / 1e3),
-            queue: (queue.unwrap_or(0.0) as usize).min(QUEUE),
-            encoding: Encoding::named(compression),
+            throttle: Duration::from_secs_f64(throttle_ms / 1e3),
+            queue_length: (queue_length.unwrap_or(0.0) as usize).min(MAX_QUEUE_LENGTH),
+            encoding: Encoding::from_compression(compression),
         }
     }
 
     fn merge(self, other: Self) -> Self {
         Self {
-            gap: self.gap.min(other.gap),
-            queue: self.queue.max(other.queue),
+            throttle: self.throttle.min(other.throttle),
+            queue_length: self.queue_length.max(other.queue_length),
             encoding: self.encoding.max(other.encoding),
         }
     }
 }
 
-struct Subscribed {
-    by_id: Vec<(Value, Terms)>,
-    /// Dropping it ends the task.
-    merged: watch::Sender<Terms>,
+struct TopicSubscriptions {
+    by_id: Vec<(Value, SubscriptionOptions)>,
+    /// The options of all ids, merged. Dropping this sender ends the forwarding task.
+    merged: watch::Sender<SubscriptionOptions>,
 }
 
 pub(super) struct Subscriptions {
-    topics: BTreeMap<Topic, Subscribed>,
+    topics: BTreeMap<Topic, TopicSubscriptions>,
     outbox: mpsc::Sender<Frame>,
 }
 
@@ -60,28 +64,28 @@ impl Subscriptions {
         Self { topics: BTreeMap::new(), outbox }
     }
 
-    /// Clients sort what comes by the `name` that they gave.
-    pub fn add(&mut self, feed: &Feed, name: &str, id: Value, terms: Terms) {
+    /// Frames carry `name` as the client spelled it, because clients match frames by that name.
+    pub fn add(&mut self, feed: &Feed, name: &str, id: Value, options: SubscriptionOptions) {
         let subscribed = self.topics.entry(feed.topic).or_insert_with(|| {
-            let (merged, watched) = watch::channel(terms);
+            let (merged, watched) = watch::channel(options);
             let forwarder = Forwarder {
                 name: name.to_owned(),
-                posts: feed.posts.subscribe(),
-                terms: watched,
+                publications: feed.publications.subscribe(),
+                options: watched,
                 outbox: self.outbox.clone(),
             };
             tokio::spawn(forwarder.run(feed.latest()));
-            Subscribed { by_id: Vec::new(), merged }
+            TopicSubscriptions { by_id: Vec::new(), merged }
         });
         subscribed.by_id.retain(|(other, _)| *other != id);
-        if subscribed.by_id.len() == MOST_SUBSCRIPTIONS {
+        if subscribed.by_id.len() == MAX_SUBSCRIPTIONS {
             subscribed.by_id.remove(0);
         }
-        subscribed.by_id.push((id, terms));
+        subscribed.by_id.push((id, options));
         self.merge(feed.topic);
     }
 
-    /// With a null `id`, all on the topic.
+    /// Removes one subscription, or all subscriptions to the topic if `id` is null.
     pub fn remove(&mut self, topic: Topic, id: &Value) {
         if let Some(subscribed) = self.topics.get_mut(&topic) {
             subscribed.by_id.retain(|(other, _)| !id.is_null() && other != id);
@@ -91,8 +95,13 @@ impl Subscriptions {
 
     fn merge(&mut self, topic: Topic) {
         let Some(subscribed) = self.topics.get(&topic) else { return };
-        match subscribed.by_id.iter().map(|(_, terms)| *terms).reduce(Terms::merge) {
-            Some(terms) => _ = subscribed.merged.send_replace(terms),
+        match subscribed
+            .by_id
+            .iter()
+            .map(|(_, options)| *options)
+            .reduce(SubscriptionOptions::merge)
+        {
+            Some(options) => _ = subscribed.merged.send_replace(options),
             None => _ = self.topics.remove(&topic),
         }
     }
@@ -100,14 +109,14 @@ impl Subscriptions {
 
 struct Forwarder {
     name: String,
-    posts: broadcast::Receiver<Arc<Post>>,
-    terms: watch::Receiver<Terms>,
+    publications: broadcast::Receiver<Arc<Publication>>,
+    options: watch::Receiver<SubscriptionOptions>,
     outbox: mpsc::Sender<Frame>,
 }
 
 impl Forwarder {
-    async fn run(mut self, mut first: Option<Arc<Post>>) {
-        let (mut changes, mut last_sent) = (self.terms.clone(), None);
+    async fn run(mut self, mut first: Option<Arc<Publication>>) {
+        let (mut changes, mut last_sent) = (self.options.clone(), None);
         loop {
             tokio::select! {
                 biased;
@@ -120,31 +129,31 @@ impl Forwarder {
         }
     }
 
-    /// `None` once either end has gone. Cancelling it loses nothing.
+    /// Returns `None` once the hub or the client has gone. Cancelling this future loses no message.
     async fn forward_one(
         &mut self,
-        first: &mut Option<Arc<Post>>,
+        first: &mut Option<Arc<Publication>>,
         last_sent: Option<Instant>,
     ) -> Option<()> {
-        let terms = *self.terms.borrow();
-        if let Some(last_sent) = last_sent.filter(|_| !terms.gap.is_zero()) {
-            sleep_until(last_sent + terms.gap).await;
-            while self.posts.len() > terms.queue {
-                let _ = self.posts.try_recv();
+        let options = *self.options.borrow();
+        if let Some(last_sent) = last_sent.filter(|_| !options.throttle.is_zero()) {
+            sleep_until(last_sent + options.throttle).await;
+            while self.publications.len() > options.queue_length {
+                let _ = self.publications.try_recv();
             }
         }
-        let place = self.outbox.reserve().await.ok()?;
-        let post = loop {
+        let slot = self.outbox.reserve().await.ok()?;
+        let publication = loop {
             match first.take() {
-                Some(post) => break post,
-                None => match self.posts.recv().await {
-                    Ok(post) => break post,
+                Some(publication) => break publication,
+                None => match self.publications.recv().await {
+                    Ok(publication) => break publication,
                     Err(RecvError::Lagged(_)) => {}
                     Err(RecvError::Closed) => return None,
                 },
             }
         };
-        place.send(encode(&post, &self.name, terms.encoding));
+        slot.send(encode(&publication, &self.name, options.encoding));
         Some(())
     }
 }
@@ -158,9 +167,9 @@ mod tests {
     use crate::message::Message;
     use crate::topic::Namespace;
 
-    struct Nobody;
+    struct AcceptAll;
 
-    impl Handler for Nobody {
+    impl Handler for AcceptAll {
         fn receive(&self, _: &Peer, _: Topic, _: &Message) -> Result<Value, String> {
             Ok(Value::Null)
         }
@@ -170,18 +179,22 @@ mod tests {
 
     const TOPIC: Topic = Topic::ControllerMode;
 
-    fn subscriber(hub: &Hub, terms: Terms, room: usize) -> (Subscriptions, mpsc::Receiver<Frame>) {
-        let (outbox, frames) = mpsc::channel(room);
+    fn subscriber(
+        hub: &Hub,
+        options: SubscriptionOptions,
+        capacity: usize,
+    ) -> (Subscriptions, mpsc::Receiver<Frame>) {
+        let (outbox, frames) = mpsc::channel(capacity);
         let mut subscriptions = Subscriptions::new(outbox);
-        subscriptions.add(&hub.feeds[0], TOPIC.name(), json!("a"), terms);
+        subscriptions.add(&hub.feeds[0], TOPIC.name(), json!("a"), options);
         (subscriptions, frames)
     }
 
     fn hub() -> Hub {
-        Hub::new("test", &Namespace::default(), &[TOPIC], Arc::new(Nobody))
+        Hub::new("test", &Namespace::default(), &[TOPIC], Arc::new(AcceptAll))
     }
 
-    /// One every 10 ms.
+    /// Publishes one number every 10 ms.
     async fn publish(hub: &Hub, numbers: std::ops::Range<i32>) {
         for number in numbers {
             hub.publish(TOPIC, Message::Integers(vec![number].into()));
@@ -201,21 +214,23 @@ mod tests {
     }
 
     #[tokio::test(start_paused = true)]
-    async fn a_stalled_reader_loses_only_its_own_oldest() {
-        let (hub, plain) = (hub(), Terms::new(None, None, None));
-        let (_live, mut live) = subscriber(&hub, plain, 2000);
-        let (_stalled, mut stalled) = subscriber(&hub, plain, 1);
+    async fn a_stalled_subscriber_loses_only_its_own_oldest_messages() {
+        let (hub, unthrottled) = (hub(), SubscriptionOptions::new(None, None, None));
+        let (_live, mut live) = subscriber(&hub, unthrottled, 2000);
+        let (_stalled, mut stalled) = subscriber(&hub, unthrottled, 1);
         publish(&hub, 0..1000).await;
         assert_eq!(received(&mut live).await, Vec::from_iter(0..1000));
-        let newest = 1000 - QUEUE as i64..1000;
+        let newest = 1000 - MAX_QUEUE_LENGTH as i64..1000;
         assert_eq!(received(&mut stalled).await, Vec::from_iter([0].into_iter().chain(newest)));
     }
 
     #[tokio::test(start_paused = true)]
-    async fn a_throttle_drops_or_queues_what_comes_inside_its_gap() {
+    async fn a_throttle_drops_or_queues_messages_within_its_interval() {
         let hub = hub();
-        let (_drops, mut drops) = subscriber(&hub, Terms::new(Some(95.0), None, None), 100);
-        let (_queues, mut queues) = subscriber(&hub, Terms::new(Some(97.0), Some(2.0), None), 100);
+        let (_drops, mut drops) =
+            subscriber(&hub, SubscriptionOptions::new(Some(95.0), None, None), 100);
+        let (_queues, mut queues) =
+            subscriber(&hub, SubscriptionOptions::new(Some(97.0), Some(2.0), None), 100);
         publish(&hub, 0..25).await;
         assert_eq!(received(&mut drops).await, [0, 10, 20]);
         assert_eq!(received(&mut queues).await, [0, 8, 18, 23, 24]);
@@ -224,8 +239,14 @@ mod tests {
     #[tokio::test(start_paused = true)]
     async fn subscriptions_to_one_topic_merge_and_end_by_their_ids() {
         let hub = hub();
-        let (mut client, mut frames) = subscriber(&hub, Terms::new(Some(1e6), None, None), 100);
-        client.add(&hub.feeds[0], TOPIC.name(), json!(2), Terms::new(None, None, None));
+        let (mut client, mut frames) =
+            subscriber(&hub, SubscriptionOptions::new(Some(1e6), None, None), 100);
+        client.add(
+            &hub.feeds[0],
+            TOPIC.name(),
+            json!(2),
+            SubscriptionOptions::new(None, None, None),
+        );
         publish(&hub, 0..3).await;
         client.remove(TOPIC, &json!(2));
         publish(&hub, 3..6).await;

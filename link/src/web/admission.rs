@@ -1,4 +1,5 @@
-//! Who may connect. A browser sends any site's requests to any address, loopback too.
+//! Decides who may connect. Loopback needs checks too, because any web site can make a browser
+//! send requests to it.
 
 use std::net::IpAddr;
 
@@ -21,7 +22,7 @@ pub(super) struct Denial(pub StatusCode, pub String);
 
 impl Admission {
     /// `None` if the address is not loopback, and there is no token. `hosts` and `origins` are
-    /// allowed besides our own.
+    /// allowed in addition to the server's own.
     pub fn new(
         address: IpAddr,
         token: Option<Token>,
@@ -38,19 +39,20 @@ impl Admission {
         (is_loopback || token.is_some()).then_some(Self { is_loopback, token, hosts, origins })
     }
 
-    /// For every request. A name that someone else controls can be pointed at this machine.
-    pub(super) fn check_site(&self, headers: &HeaderMap) -> Result<(), Denial> {
+    /// Applies to every request, because someone else's domain name can be pointed at this machine
+    /// (DNS rebinding).
+    pub(super) fn check_host_and_origin(&self, headers: &HeaderMap) -> Result<(), Denial> {
         let text = |name| headers.get(name).map(|value| value.to_str().unwrap_or("?"));
         let authority = text(header::HOST).unwrap_or("");
         let parsed = authority.parse::<Authority>().ok().filter(|_| !authority.contains('@'));
         let host = parsed.as_ref().map_or("", Authority::host);
-        let is_ours = match host.trim_matches(['[', ']']).parse::<IpAddr>() {
+        let is_own_address = match host.trim_matches(['[', ']']).parse::<IpAddr>() {
             Ok(address) => !self.is_loopback || address.to_canonical().is_loopback(),
             Err(_) => false,
         };
-        if !is_ours && !self.hosts.iter().any(|allowed| allowed.eq_ignore_ascii_case(host)) {
+        if !is_own_address && !self.hosts.iter().any(|allowed| allowed.eq_ignore_ascii_case(host)) {
             let reason = format!(
-                "the host `{host:.100}` is not this rig's. If it is, serve with --allow-host"
+                "the host `{host:.100}` is not a known name of this rig. To allow it, serve with --allow-host"
             );
             return Err(Denial(StatusCode::FORBIDDEN, reason));
         }
@@ -64,12 +66,12 @@ impl Admission {
             return Ok(());
         }
         let reason = format!(
-            "the page at `{origin:.100}` is foreign. If you trust it, serve with --allow-origin"
+            "the page at `{origin:.100}` is from another site. If you trust it, serve with --allow-origin"
         );
         Err(Denial(StatusCode::FORBIDDEN, reason))
     }
 
-    /// For all that shows or moves the rig.
+    /// Applies to every request that reads the rig's data or commands the rig.
     pub(super) fn check_token(&self, headers: &HeaderMap, uri: &Uri) -> Result<(), Denial> {
         let Some(token) = self.token.as_ref().map(Token::as_str) else { return Ok(()) };
         let matches = |given: &[u8]| bool::from(given.ct_eq(token.as_bytes()));
@@ -83,7 +85,7 @@ impl Admission {
         {
             return Ok(());
         }
-        let reason = "the token is missing or wrong. End the address in /?token=…";
+        let reason = "the token is missing or wrong. Add /?token=… to the end of the address";
         Err(Denial(StatusCode::UNAUTHORIZED, reason.to_owned()))
     }
 }
@@ -105,20 +107,20 @@ mod tests {
 
     #[test]
     fn only_loopback_needs_no_token() {
-        for (address, is_free) in [
+        for (address, is_allowed) in [
             ("127.0.0.1", true),
             ("::1", true),
             ("0.0.0.0", false),
             ("::", false),
             ("192.0.2.1", false),
         ] {
-            assert_eq!(admission(address, None).is_some(), is_free, "{address}");
+            assert_eq!(admission(address, None).is_some(), is_allowed, "{address}");
             assert!(admission(address, Some("secret")).is_some());
         }
     }
 
     #[test]
-    fn foreign_hosts_and_origins_are_turned_away() {
+    fn unknown_hosts_and_origins_are_refused() {
         let local = admission("127.0.0.1", None).unwrap();
         for (host, origin, is_admitted) in [
             ("127.0.0.1:9090", "", true),
@@ -135,12 +137,13 @@ mod tests {
             ("192.0.2.1:9090", "", false),
             ("", "", false),
         ] {
-            let checked = local.check_site(&headers(&[("host", host), ("origin", origin)]));
+            let checked =
+                local.check_host_and_origin(&headers(&[("host", host), ("origin", origin)]));
             assert_eq!(checked.is_ok(), is_admitted, "{host} {origin}");
         }
         let open = admission("0.0.0.0", Some("secret")).unwrap();
-        assert!(open.check_site(&headers(&[("host", "192.0.2.1:9090")])).is_ok());
-        assert!(open.check_site(&headers(&[("host", "other.example")])).is_err());
+        assert!(open.check_host_and_origin(&headers(&[("host", "192.0.2.1:9090")])).is_ok());
+        assert!(open.check_host_and_origin(&headers(&[("host", "other.example")])).is_err());
     }
 
     #[test]

@@ -1,10 +1,11 @@
-//! The dashboard's files, which the binary carries.
+//! The dashboard's files, which are embedded in the binary.
 
 use axum::http::header;
 use axum::response::{IntoResponse, Response};
 
-/// Nothing from outside, and no other site may frame the page to steer a click.
-const POLICY: &str = "default-src 'self'; img-src data:; frame-ancestors 'none'; base-uri 'none'";
+/// The page may load nothing from other sites, and no other site may frame it (clickjacking).
+const CONTENT_SECURITY_POLICY: &str =
+    "default-src 'self'; img-src data:; frame-ancestors 'none'; base-uri 'none'";
 
 macro_rules! files {
     ($($name:literal),*) => { [$(($name, include_str!(concat!("../../dashboard/", $name)))),*] };
@@ -17,10 +18,10 @@ const FILES: [(&str, &str); 13] = files![
     "rig.js",
     "plots.js",
     "channels.js",
-    "commander.js",
+    "setpoints.js",
     "notices.js",
     "page.js",
-    "tools.js",
+    "forms.js",
     "uplot/uPlot.iife.min.js",
     "uplot/uPlot.min.css",
     "uplot/LICENSE"
@@ -37,7 +38,7 @@ pub(super) fn file(path: &str) -> Option<Response> {
     };
     let headers = [
         (header::CONTENT_TYPE, kind),
-        (header::CONTENT_SECURITY_POLICY, POLICY),
+        (header::CONTENT_SECURITY_POLICY, CONTENT_SECURITY_POLICY),
         (header::X_CONTENT_TYPE_OPTIONS, "nosniff"),
         (header::REFERRER_POLICY, "no-referrer"),
         (header::CACHE_CONTROL, "no-cache"),

@@ -22,12 +22,12 @@ use tracing::debug;
 use crate::hub::{Hub, Peer};
 use crate::worker::Worker;
 
-/// Connections that are not WebSockets, or not yet. Further ones wait.
-const MOST_REQUESTS: usize = 256;
-const HEADER_PATIENCE: Duration = Duration::from_secs(5);
-/// What the kernel holds for a slow reader grows stale, so it is kept small.
+/// The most open HTTP connections, not counting WebSockets. Further connections wait.
+const MAX_HTTP_CONNECTIONS: usize = 256;
+const HEADER_TIMEOUT: Duration = Duration::from_secs(5);
+/// The send buffer is small, because data that the kernel holds for a slow client becomes stale.
 const SEND_BUFFER_BYTES: usize = 64 * 1024;
-/// Frees the place of a client whose computer has vanished.
+/// TCP keepalive frees the slot of a client whose computer is no longer reachable.
 const KEEPALIVE: Duration = Duration::from_secs(10);
 
 pub fn start_web(
@@ -44,33 +44,33 @@ pub fn start_web(
 }
 
 async fn accept(listener: TcpListener, router: axum::Router) {
-    let places = Arc::new(Semaphore::new(MOST_REQUESTS));
-    while let Ok(place) = Arc::clone(&places).acquire_owned().await {
+    let slots = Arc::new(Semaphore::new(MAX_HTTP_CONNECTIONS));
+    while let Ok(slot) = Arc::clone(&slots).acquire_owned().await {
         let accepted = listener.accept().await;
         let Ok((stream, address)) =
             accepted.inspect_err(|error| debug!(%error, "cannot accept a connection"))
         else {
-            // Out of file descriptors, most likely.
+            // The process has most likely run out of file descriptors.
             tokio::time::sleep(Duration::from_millis(100)).await;
             continue;
         };
-        // It works without, only less well.
-        let _ = tune(&stream);
+        // The connection still works if these options cannot be set.
+        let _ = set_socket_options(&stream);
         let service = router.clone().layer(Extension(Peer::new(&address.to_string())));
         let connection = http1::Builder::new()
             .timer(TokioTimer::new())
-            .header_read_timeout(HEADER_PATIENCE)
+            .header_read_timeout(HEADER_TIMEOUT)
             .max_buf_size(SEND_BUFFER_BYTES)
             .serve_connection(TokioIo::new(stream), TowerToHyperService::new(service))
             .with_upgrades();
         tokio::spawn(async move {
             let _ = connection.await;
-            drop(place);
+            drop(slot);
         });
     }
 }
 
-fn tune(stream: &TcpStream) -> io::Result<()> {
+fn set_socket_options(stream: &TcpStream) -> io::Result<()> {
     stream.set_nodelay(true)?;
     let socket = SockRef::from(stream);
     socket.set_send_buffer_size(SEND_BUFFER_BYTES)?;

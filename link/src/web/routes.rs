@@ -1,4 +1,4 @@
-//! What each request gets.
+//! Routes each HTTP request to rosbridge, a recording or a file of the dashboard.
 
 use std::sync::Arc;
 
@@ -18,53 +18,55 @@ use tracing::debug;
 use super::admission::{Admission, Denial};
 use super::dashboard;
 use crate::hub::{Hub, Peer};
-use crate::rosbridge::{MOST_FRAME_BYTES, converse};
+use crate::rosbridge::{MAX_FRAME_BYTES, serve_client};
 use crate::topic::Topic;
 
-const MOST_CLIENTS: usize = 64;
+const MAX_CLIENTS: usize = 64;
 const READ_BUFFER_BYTES: usize = 8 * 1024;
 
-struct Site {
+struct Server {
     hub: Arc<Hub>,
     admission: Admission,
-    places: Arc<Semaphore>,
+    client_slots: Arc<Semaphore>,
 }
 
 pub(super) fn router(hub: Arc<Hub>, admission: Admission) -> Router {
-    let site = Site { hub, admission, places: Arc::new(Semaphore::new(MOST_CLIENTS)) };
-    Router::new().fallback(get(answer)).with_state(Arc::new(site))
+    let server = Server { hub, admission, client_slots: Arc::new(Semaphore::new(MAX_CLIENTS)) };
+    Router::new().fallback(get(respond)).with_state(Arc::new(server))
 }
 
-async fn answer(
-    State(site): State<Arc<Site>>,
+async fn respond(
+    State(server): State<Arc<Server>>,
     Extension(peer): Extension<Peer>,
     uri: Uri,
     headers: HeaderMap,
     upgrade: Result<WebSocketUpgrade, WebSocketUpgradeRejection>,
 ) -> Response {
-    site.answer(&peer, &uri, &headers, upgrade.ok()).await.unwrap_or_else(|Denial(code, reason)| {
-        // The URI and the headers are never logged, because either may hold the token.
-        debug!(client = %peer, status = %code, "refused a connection");
-        site.hub.handler.refused(&peer, "a connection", &reason);
-        (code, reason).into_response()
-    })
+    server.respond(&peer, &uri, &headers, upgrade.ok()).await.unwrap_or_else(
+        |Denial(code, reason)| {
+            // The URI and the headers are never logged, because either may hold the token.
+            debug!(client = %peer, status = %code, "refused a connection");
+            server.hub.handler.refused(&peer, "a connection", &reason);
+            (code, reason).into_response()
+        },
+    )
 }
 
-impl Site {
-    async fn answer(
+impl Server {
+    async fn respond(
         &self,
         peer: &Peer,
         uri: &Uri,
         headers: &HeaderMap,
         upgrade: Option<WebSocketUpgrade>,
     ) -> Result<Response, Denial> {
-        self.admission.check_site(headers)?;
+        self.admission.check_host_and_origin(headers)?;
         let recording = uri.path().strip_prefix("/recordings/");
         if upgrade.is_some() || recording.is_some() || uri.path() == "/" {
             self.admission.check_token(headers, uri)?;
         }
         let response = match (upgrade, recording) {
-            (Some(upgrade), _) => Some(self.admit(upgrade, peer.clone())?),
+            (Some(upgrade), _) => Some(self.accept_websocket(upgrade, peer.clone())?),
             (None, Some(name)) => self.download(name).await,
             (None, None) => self.hub.feed(Topic::RigStatus).and(dashboard::file(uri.path())),
         };
@@ -72,24 +74,24 @@ impl Site {
             .unwrap_or_else(|| (StatusCode::NOT_FOUND, "there is no such page").into_response()))
     }
 
-    fn admit(&self, upgrade: WebSocketUpgrade, peer: Peer) -> Result<Response, Denial> {
-        let place = Arc::clone(&self.places).try_acquire_owned().map_err(|_| {
-            let reason = format!("the rig has {MOST_CLIENTS} clients already");
+    fn accept_websocket(&self, upgrade: WebSocketUpgrade, peer: Peer) -> Result<Response, Denial> {
+        let slot = Arc::clone(&self.client_slots).try_acquire_owned().map_err(|_| {
+            let reason = format!("the rig has {MAX_CLIENTS} clients already");
             Denial(StatusCode::SERVICE_UNAVAILABLE, reason)
         })?;
         let hub = Arc::clone(&self.hub);
         Ok(upgrade
-            .max_frame_size(MOST_FRAME_BYTES)
-            .max_message_size(MOST_FRAME_BYTES)
+            .max_frame_size(MAX_FRAME_BYTES)
+            .max_message_size(MAX_FRAME_BYTES)
             .read_buffer_size(READ_BUFFER_BYTES)
-            // It bounds the pongs for a client that pings and never reads.
+            // These two limits bound the pongs queued for a client that pings and never reads.
             .write_buffer_size(0)
-            .max_write_buffer_size(4 * MOST_FRAME_BYTES)
+            .max_write_buffer_size(4 * MAX_FRAME_BYTES)
             .on_upgrade(move |socket| async move {
                 debug!(client = %peer, "a client connected");
-                converse(socket, &hub, peer.clone()).await;
+                serve_client(socket, &hub, peer.clone()).await;
                 debug!(client = %peer, "a client disconnected");
-                drop(place);
+                drop(slot);
             }))
     }
 
