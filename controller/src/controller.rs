@@ -8,6 +8,7 @@ use embedded_hal::digital::{InputPin, OutputPin};
 use embedded_hal::i2c::I2c;
 
 use crate::chips::{Sampler, Traffic, Valves};
+use crate::clock::Clock;
 use crate::fault::{Event, EventKind, Fault, FaultKind, Journal};
 use crate::law::Law;
 use crate::setup::Setup;
@@ -20,21 +21,6 @@ const LONG_GAP: Duration = Duration::from_millis(40);
 const REWRITE_AFTER_GAP: Duration = Duration::from_millis(200);
 /// A gap between ticks, or a time without supervision, that ends the run.
 const FATAL_GAP: Duration = Duration::from_secs(1);
-
-/// Monotonic time.
-pub trait Clock {
-    /// The time since some fixed moment.
-    fn now(&mut self) -> Duration;
-
-    /// Returns no sooner than `time`, and at once if that has passed.
-    fn wait_until(&mut self, time: Duration);
-
-    /// Returns no sooner than `span` from now.
-    fn wait(&mut self, span: Duration) {
-        let now = self.now();
-        self.wait_until(now + span);
-    }
-}
 
 /// What a [`Controller`] is bound to.
 #[non_exhaustive]

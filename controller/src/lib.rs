@@ -13,6 +13,7 @@ extern crate std;
 
 mod budget;
 mod chips;
+mod clock;
 mod controller;
 mod fault;
 mod law;
@@ -26,7 +27,8 @@ mod units;
 mod zeroing;
 
 pub use budget::BusBudget;
-pub use controller::{Clock, Controller, Hardware, State};
+pub use clock::Clock;
+pub use controller::{Controller, Hardware, State};
 pub use fault::{Event, EventKind, Fault, FaultKind};
 pub use law::{Command, Estimates, Law, Mode, Observation, PerMode};
 pub use laws::{

@@ -6,7 +6,7 @@ use alloc::vec::Vec;
 use embedded_hal::i2c::I2c;
 
 use crate::chips::{Sampler, Traffic};
-use crate::controller::Clock;
+use crate::clock::Clock;
 use crate::fault::{Fault, FaultKind, Journal};
 use crate::setup::Setup;
 use crate::units::Kpa;

@@ -124,7 +124,7 @@ pub struct ChannelConfig {
     pub flow_scale: f64,
     /// Multiplies `c_oa` and `c_ao`.
     pub leak_scale: f64,
-    /// The hole that [`Fault::Leak`](crate::Fault::Leak) opens.
+    /// The hole that [`Fault::Leak`](crate::fault::Fault::Leak) opens.
     pub c_puncture: Conductance,
     /// The pressure at time 0.
     pub initial_pressure: Kpa,

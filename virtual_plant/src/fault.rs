@@ -2,7 +2,7 @@
 
 use std::{fmt, str::FromStr};
 
-/// A failure that [`Plant::inject`](crate::Plant::inject) schedules. It lasts unless it says otherwise.
+/// A failure that `Plant::inject` schedules. It lasts unless it says otherwise.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Fault {

@@ -6,7 +6,7 @@ use ads1x1x::{Ads1x1x, DataRate12Bit, FullScaleRange, TargetAddr, channel, ic, m
 use embedded_hal::i2c::I2c;
 
 use super::{ChipError, on_bus};
-use crate::controller::Clock;
+use crate::clock::Clock;
 use crate::units::{Kpa, Volts};
 
 /// After a change of input, the running conversion and the next must end: two periods at 3300

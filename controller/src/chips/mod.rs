@@ -13,7 +13,7 @@ pub(crate) use valves::Valves;
 
 use core::time::Duration;
 
-use crate::controller::Clock;
+use crate::clock::Clock;
 
 /// Why a chip did not do as asked.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]

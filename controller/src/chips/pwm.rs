@@ -6,7 +6,7 @@ use embedded_hal::i2c::I2c;
 use pwm_pca9685::{Channel, ChannelOnOffControl, Pca9685, ProgrammableAddress};
 
 use super::{ChipError, on_bus};
-use crate::controller::Clock;
+use crate::clock::Clock;
 use crate::units::{Duty, Hertz};
 
 /// The registers that the driver has no call for.

@@ -6,7 +6,7 @@ use embedded_hal::i2c::I2c;
 
 use super::adc::{AdcChip, Code};
 use super::{ChipError, Schedule, Traffic};
-use crate::controller::Clock;
+use crate::clock::Clock;
 use crate::fault::{EventKind, FaultKind, Journal};
 use crate::setup::{ChannelSetup, Setup};
 use crate::units::{Kpa, Volts};

@@ -6,7 +6,7 @@ use embedded_hal::i2c::I2c;
 
 use super::pwm::PwmChip;
 use super::{ChipError, Traffic};
-use crate::controller::Clock;
+use crate::clock::Clock;
 use crate::fault::{EventKind, FaultKind, Journal};
 use crate::law::{Command, Mode};
 use crate::setup::{Setup, Wiring};

@@ -71,9 +71,11 @@ impl Law for DmSmc {
 
 #[cfg(test)]
 mod tests {
-    use super::super::observation;
     use super::*;
-    use crate::{Duty, Kpa, Mode, ModelParameters};
+    use crate::law::Mode;
+    use crate::laws::observation;
+    use crate::model::ModelParameters;
+    use crate::units::{Duty, Kpa};
 
     fn published() -> DmSmc {
         DmSmc::new(&Gains::default(), FlowModel::new(&ModelParameters::default()))

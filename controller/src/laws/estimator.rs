@@ -2,14 +2,13 @@
 
 use core::time::Duration;
 
-use super::dynamics::Dynamics;
 use super::kalman::Kalman;
 use super::states::{
     BEND, DEAD_ZONE, GAIN, LAG, LEAK, LINE, NEED_MOVEMENT, PRESSURE, PRIORS, PUSH, Prior, REBOUND,
     STATES,
 };
 use crate::law::{Command, Estimates, Mode, Observation, PerMode};
-use crate::model::FlowModel;
+use crate::model::{Dynamics, FlowModel};
 use crate::units::{Duty, Kpa, KpaPerSecond, Percent};
 
 /// In kPa, within about `REBOUND_S`: how far both the reference and the pressure must have moved.

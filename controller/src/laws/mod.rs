@@ -2,7 +2,6 @@
 
 mod adaptive;
 mod dm_smc;
-mod dynamics;
 mod estimator;
 mod kalman;
 mod mode_selector;
@@ -12,7 +11,6 @@ mod states;
 
 pub use adaptive::{Adaptive, AdaptiveGains};
 pub use dm_smc::{DmSmc, DmSmcGains};
-pub(crate) use dynamics::Dynamics;
 pub use estimator::EstimatorGains;
 pub use mode_selector::ModeSelector;
 pub use mpc::{MiNmpc, MpcGains, Nmpc};
@@ -57,8 +55,8 @@ impl Default for Gains {
 }
 
 #[cfg(test)]
-fn observation(pressure: f64, reference: f64) -> crate::Observation {
-    crate::Observation {
+fn observation(pressure: f64, reference: f64) -> crate::law::Observation {
+    crate::law::Observation {
         period: core::time::Duration::from_millis(5),
         pressure: Kpa(pressure),
         fresh: true,

@@ -85,9 +85,10 @@ impl Law for Pid {
 
 #[cfg(test)]
 mod tests {
-    use super::super::observation;
     use super::*;
-    use crate::{Mode, ModelParameters};
+    use crate::law::Mode;
+    use crate::laws::observation;
+    use crate::model::ModelParameters;
 
     fn published() -> Pid {
         Pid::new(&Gains::default(), FlowModel::new(&ModelParameters::default()))

@@ -69,7 +69,7 @@ impl Default for BallPlateConfig {
     }
 }
 
-/// It is moved by the lengths of three bellows, which a [`Plant`](crate::Plant) gives. The plate and
+/// It is moved by the lengths of three bellows, which a [`Plant`](crate::plant::Plant) gives. The plate and
 /// the ball are taken as too light to move those in turn.
 #[derive(Debug)]
 pub struct BallPlate {

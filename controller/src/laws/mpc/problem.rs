@@ -2,7 +2,7 @@
 #![allow(missing_docs, reason = "only the benchmark sees these from outside")]
 
 use crate::law::{Mode, PerMode};
-use crate::laws::dynamics::Dynamics;
+use crate::model::Dynamics;
 
 /// In steps.
 pub const HORIZON: usize = 10;

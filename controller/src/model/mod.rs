@@ -1,15 +1,18 @@
 //! What the controller believes about a channel: the paper's `dP/dt = f(P) + g(P)·x(u)`.
 
+mod dynamics;
+
+pub(crate) use dynamics::Dynamics;
+
 use alloc::vec::Vec;
 
 use crate::law::{Mode, PerMode};
-use crate::laws::Dynamics;
 use crate::spool::{SpoolCurve, SpoolPoint};
 use crate::units::{Conductance, Duty, Kpa, KpaPerSecond, Millilitres};
 
 /// γ·R·T·ρ for air at 293.15 K, in Pa.
 const GAMMA_R_T_RHO: f64 = 1.4 * 287.0 * 293.15 * 1.185;
-pub(crate) const CRITICAL_RATIO: f64 = 0.26;
+const CRITICAL_RATIO: f64 = 0.26;
 
 /// The numbers in a [`FlowModel`]. The defaults are the paper's.
 #[derive(Debug, Clone, PartialEq)]

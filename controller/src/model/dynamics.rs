@@ -1,7 +1,7 @@
 //! The flow model with its slopes, for the laws that differentiate it. Pressures are gauge kPa.
 
+use super::CRITICAL_RATIO;
 use crate::law::{Mode, PerMode};
-use crate::model::CRITICAL_RATIO;
 
 /// Flow goes with the square root of a small pressure difference, whose slope is infinite at 0.
 /// Under this value of φ², about 0.4 % of the absolute pressure, a cubic takes over.
@@ -85,7 +85,9 @@ fn orifice(upstream: f64, downstream: f64) -> [f64; 3] {
 
 #[cfg(test)]
 mod tests {
-    use crate::{FlowModel, Kpa, Mode, ModelParameters};
+    use crate::law::Mode;
+    use crate::model::{FlowModel, ModelParameters};
+    use crate::units::Kpa;
 
     #[test]
     fn it_is_the_flow_model_but_for_the_rounded_corners() {
