@@ -20,6 +20,7 @@ mod law;
 mod laws;
 mod listen;
 mod model;
+mod sensor_part;
 mod setup;
 mod spool;
 mod supervisor;
@@ -37,6 +38,7 @@ pub use laws::{
 };
 pub use listen::listen;
 pub use model::{FlowModel, ModelParameters};
+pub use sensor_part::SensorPart;
 pub use setup::{ChannelSetup, Limits, Rates, SensorSetup, Setup, Wiring};
 pub use spool::SpoolPoint;
 pub use supervisor::{ChannelStatus, Demand};

@@ -31,3 +31,55 @@ pub fn listen<I: I2c>(
     }
     Ok(readings)
 }
+
+#[cfg(test)]
+mod tests {
+    use core::time::Duration;
+
+    use embedded_hal_mock::eh1::i2c::{Mock, Transaction};
+
+    use super::*;
+    use crate::sensor_part::SensorPart;
+    use crate::setup::ChannelSetup;
+
+    struct VirtualClock(Duration);
+
+    impl Clock for VirtualClock {
+        fn now(&mut self) -> Duration {
+            self.0
+        }
+
+        fn wait_until(&mut self, time: Duration) {
+            self.0 = self.0.max(time);
+        }
+    }
+
+    /// The gauge reading, in whole kPa, of a channel whose ADC returns `code`.
+    fn reading(part: SensorPart, code: u16) -> Option<f64> {
+        let write = |bytes: [u8; 3]| Transaction::write(0x48, bytes.to_vec());
+        let read = |register, word: u16| {
+            Transaction::write_read(0x48, vec![register], word.to_be_bytes().to_vec())
+        };
+        let mut bus = Mock::new(&[
+            write([0x01, 0x81, 0x83]),
+            write([0x01, 0x81, 0xC3]),
+            write([0x01, 0x80, 0xC3]),
+            write([0x02, 0x80, 0x10]),
+            read(0x02, 0x8010),
+            write([0x01, 0xC0, 0xC3]),
+            read(0x00, code << 4),
+        ]);
+        let mut setup = Setup { channels: vec![ChannelSetup::default()], ..Setup::default() };
+        setup.channels[0].sensor.part = part;
+        let readings = listen(&setup, || bus.clone(), &mut VirtualClock(Duration::ZERO), 1);
+        bus.done();
+        readings.unwrap()[0][0].map(|pressure| pressure.0.round())
+    }
+
+    #[test]
+    fn a_channel_is_read_with_the_transfer_function_of_its_part() {
+        // Code 1000 is 3 V, or 60 % of the supply. Ambient is 101 kPa.
+        assert_eq!(reading(SensorPart::default(), 1000), Some(251.0 - 101.0));
+        assert_eq!(reading(SensorPart::TEST_PART, 1000), Some(125.0 - 101.0));
+    }
+}

@@ -5,6 +5,7 @@ use core::time::Duration;
 
 use crate::law::Mode;
 use crate::model::{FlowModel, ModelParameters};
+use crate::sensor_part::SensorPart;
 use crate::units::{Hertz, Kpa, Volts};
 
 /// One bus, and the channels to run on it.
@@ -98,9 +99,22 @@ impl Rates {
         period(self.sample)
     }
 
-    /// The longest from a tick's start until the air obeys its command: the tick's own transfers, a
-    /// period of a slow PWM oscillator, and the valve's travel.
-    pub(crate) fn latency(&self) -> Duration {
+    /// A valve's latency: the longest time from the start of a tick until the air flow follows that
+    /// tick's command. Use this figure wherever code must wait for a valve. It is the sum of:
+    ///
+    /// - the tick's bus transfers: one control period, but at most 10 ms;
+    /// - one PWM period, because an output changes only when its period ends, plus 10 % for a slow
+    ///   oscillator;
+    /// - 3 ms for the valve's spool to move.
+    ///
+    /// The sensor's lag and the wait for the next sample are not included.
+    ///
+    /// ```
+    /// # use bipneu_controller::Rates;
+    /// // 200 Hz control and 100 Hz PWM: 5 ms + 11 ms + 3 ms.
+    /// assert_eq!(Rates::default().latency().as_micros(), 19_000);
+    /// ```
+    pub fn latency(&self) -> Duration {
         self.control_period().min(Duration::from_millis(10))
             + period(self.pwm).mul_f64(1.1)
             + Duration::from_millis(3)
@@ -204,10 +218,12 @@ impl Limits {
     }
 }
 
-/// How an MPXHZ6400A is read.
+/// How a channel's pressure sensor is read.
 #[derive(Debug, Clone, Copy, PartialEq)]
 #[non_exhaustive]
 pub struct SensorSetup {
+    /// The type of sensor.
+    pub part: SensorPart,
     /// The sensor's supply, which its output is proportional to.
     pub supply: Volts,
     /// The largest steady reading at the start that counts as the sensor's offset; 0 never zeroes.
@@ -216,6 +232,6 @@ pub struct SensorSetup {
 
 impl Default for SensorSetup {
     fn default() -> Self {
-        Self { supply: Volts(5.0), max_offset: Kpa(8.0) }
+        Self { part: SensorPart::default(), supply: Volts(5.0), max_offset: Kpa(8.0) }
     }
 }

@@ -2,6 +2,7 @@
 
 use std::time::Duration;
 
+use crate::sensor_part::SensorPart;
 use crate::units::{Conductance, Hertz, Kpa, Millilitres, Millimetres, Percent, Volts};
 
 /// One I²C bus and the channels on it. The chips are those that the channels are wired to.
@@ -300,10 +301,12 @@ impl BellowsPoint {
     }
 }
 
-/// An MPXHZ6400A.
+/// A channel's pressure sensor.
 #[derive(Debug, Clone, PartialEq)]
 #[non_exhaustive]
 pub struct SensorConfig {
+    /// The type of sensor.
+    pub part: SensorPart,
     /// The standard deviation of the white noise on each conversion.
     pub noise: Kpa,
     /// Added to every reading.
@@ -319,6 +322,7 @@ pub struct SensorConfig {
 impl Default for SensorConfig {
     fn default() -> Self {
         Self {
+            part: SensorPart::default(),
             noise: Kpa(0.5),
             offset: Kpa(0.0),
             gain_error: Percent(0.0),

@@ -28,6 +28,7 @@ mod fault;
 mod hal;
 mod plant;
 mod pneumatics;
+mod sensor_part;
 mod units;
 
 pub use ball_plate::{BallPlate, BallPlateConfig, Spot};
@@ -40,4 +41,5 @@ pub use fault::{Fault, UnknownFault};
 pub use hal::{EmergencyStopPin, OutputEnablePin, SharedPlant};
 pub use plant::Plant;
 pub use pneumatics::Probe;
+pub use sensor_part::SensorPart;
 pub use units::{Conductance, Degrees, Hertz, Kpa, Millilitres, Millimetres, Percent, Volts};

@@ -7,6 +7,7 @@ use embedded_hal::i2c::I2c;
 
 use super::{ChipError, on_bus};
 use crate::clock::Clock;
+use crate::setup::SensorSetup;
 use crate::units::{Kpa, Volts};
 
 /// After a change of input, the running conversion and the next must end: two periods at 3300
@@ -33,17 +34,17 @@ const CANARY: i16 = -2047;
 pub(crate) struct Code(pub i16);
 
 impl Code {
-    const VOLTS: f64 = 0.003;
+    /// The voltage between two neighbouring codes.
+    const STEP: Volts = Volts(0.003);
 
-    /// What an MPXHZ6400A means by it. `None` is a broken wire, a short or a reset ADC.
-    pub fn absolute_pressure(self, supply: Volts) -> Option<Kpa> {
-        let kpa = (f64::from(self.0) * Self::VOLTS / supply.0 + 0.00842) / 0.002421;
-        (7.0..=410.0).contains(&kpa).then_some(Kpa(kpa))
+    /// The sensor's reading. `None` means a broken wire, a short circuit or a reset ADC.
+    pub fn absolute_pressure(self, sensor: &SensorSetup) -> Option<Kpa> {
+        sensor.part.absolute_pressure(Volts(f64::from(self.0) * Self::STEP.0), sensor.supply)
     }
 
     /// The pressure between two neighbouring codes.
-    pub fn resolution(supply: Volts) -> Kpa {
-        Kpa(Self::VOLTS / supply.0 / 0.002421)
+    pub fn resolution(sensor: &SensorSetup) -> Kpa {
+        sensor.part.pressure_step(Self::STEP, sensor.supply)
     }
 }
 

@@ -8,8 +8,8 @@ use super::adc::{AdcChip, Code};
 use super::{ChipError, Schedule, Traffic};
 use crate::clock::Clock;
 use crate::fault::{EventKind, FaultKind, Journal};
-use crate::setup::{ChannelSetup, Setup};
-use crate::units::{Kpa, Volts};
+use crate::setup::{ChannelSetup, SensorSetup, Setup};
+use crate::units::Kpa;
 
 /// One ADC's registers are read back once in this many ticks.
 const TICKS_PER_READ_BACK: usize = 4;
@@ -35,7 +35,7 @@ impl Sample {
 
 pub(crate) struct Sampler<I> {
     adcs: Vec<AdcChip<I>>,
-    supplies: Vec<Volts>,
+    sensors: Vec<SensorSetup>,
     schedule: Schedule,
     ticks: usize,
 }
@@ -56,7 +56,7 @@ impl<I: I2c> Sampler<I> {
         };
         Ok(Self {
             adcs: schedule.adc_addresses.iter().map(start).collect::<Result<_, _>>()?,
-            supplies: setup.channels.iter().map(|channel| channel.sensor.supply).collect(),
+            sensors: setup.channels.iter().map(|channel| channel.sensor).collect(),
             schedule,
             ticks: 0,
         })
@@ -93,7 +93,7 @@ impl<I: I2c> Sampler<I> {
             let slot = self.schedule.next_slot();
             let adc = &mut self.adcs[slot.adc];
             let code = traffic.attempt(|clock| adc.read(slot.input, clock));
-            let pressure = |code: Code| code.absolute_pressure(self.supplies[slot.channel]);
+            let pressure = |code: Code| code.absolute_pressure(&self.sensors[slot.channel]);
             let sample = code.map_or(Sample::Unanswered, |code| {
                 pressure(code).map_or(Sample::OutOfRange, Sample::Good)
             });

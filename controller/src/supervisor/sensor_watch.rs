@@ -40,7 +40,7 @@ impl SensorWatch {
             fresh: false,
             noise: Kpa(0.0),
             zero: setup.model.atmosphere_absolute,
-            resolution: Code::resolution(setup.sensor.supply),
+            resolution: Code::resolution(&setup.sensor),
             stale_after: 2 * rates.sample_period() + rates.control_period(),
             outage: Outage::default(),
             last_failure: FaultKind::SensorLost,

@@ -1,4 +1,4 @@
-//! The MPXHZ6400A.
+//! A channel's pressure sensor, with its lag, gain error, offset and noise.
 
 use rand::{RngExt, SeedableRng};
 use rand_distr::StandardNormal;
@@ -7,9 +7,6 @@ use rand_xoshiro::Xoshiro256PlusPlus;
 use super::lag::Lag;
 use crate::config::SensorConfig;
 use crate::units::{Kpa, Volts};
-
-const SHARE_OF_SUPPLY_PER_KPA: f64 = 0.002421;
-const SHARE_OF_SUPPLY_AT_VACUUM: f64 = -0.00842;
 
 #[derive(Debug)]
 pub(super) struct Sensor {
@@ -49,8 +46,24 @@ impl Sensor {
                 + room.0
                 + self.config.offset.0
                 + noise;
-            let share = SHARE_OF_SUPPLY_PER_KPA * sensed + SHARE_OF_SUPPLY_AT_VACUUM;
-            Volts(self.config.supply.0 * share.clamp(0.0, 1.0))
+            self.config.part.output(Kpa(sensed), self.config.supply)
         })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::sensor_part::SensorPart;
+
+    #[test]
+    fn the_output_follows_the_transfer_function_of_the_part() {
+        let millivolts = |part, gauge| {
+            let config = SensorConfig { part, noise: Kpa(0.0), ..SensorConfig::default() };
+            (1e3 * Sensor::new(&config, Kpa(0.0), 1).output(Kpa(gauge), Kpa(100.0)).0).round()
+        };
+        assert_eq!(millivolts(SensorPart::default(), 50.0), 1774.0);
+        assert_eq!(millivolts(SensorPart::TEST_PART, 50.0), 3500.0);
+        assert_eq!(millivolts(SensorPart::TEST_PART, 150.0), 5000.0, "clipped at the supply");
     }
 }
