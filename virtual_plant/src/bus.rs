@@ -2,7 +2,8 @@
 
 use embedded_hal::i2c::{ErrorKind, NoAcknowledgeSource};
 
-use crate::config::{BusConfig, ConfigError, require};
+use crate::config::BusConfig;
+use crate::error::{ConfigError, require};
 use crate::units::{Nanos, nanos};
 
 /// One message of a transfer. Each has its own START and address, as on Linux.

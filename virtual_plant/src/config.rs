@@ -2,8 +2,9 @@
 
 use std::time::Duration;
 
+use crate::load::LoadConfig;
 use crate::sensor_part::SensorPart;
-use crate::units::{Conductance, Hertz, Kpa, Millilitres, Millimetres, Percent, Volts};
+use crate::units::{Conductance, Hertz, Kpa, Percent, Volts};
 
 /// One I²C bus and the channels on it. The chips are those that the channels are wired to.
 #[derive(Debug, Clone, PartialEq)]
@@ -232,75 +233,6 @@ impl Default for ValveConfig {
     }
 }
 
-/// Which load is fitted.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum LoadKind {
-    /// A rigid vessel.
-    Fixed,
-    /// A vessel that grows with pressure.
-    Bellows,
-}
-
-/// What the air fills.
-#[derive(Debug, Clone, PartialEq)]
-#[non_exhaustive]
-pub struct LoadConfig {
-    /// Selects `volume`, or `dead_volume` and `bellows`.
-    pub kind: LoadKind,
-    /// The fixed load's volume.
-    pub volume: Millilitres,
-    /// The tube and fittings of the bellows.
-    pub dead_volume: Millilitres,
-    /// The bellows' shape by rising pressure: linear between points, rigid beyond them.
-    pub bellows: Vec<BellowsPoint>,
-    /// The gap between the bellows' way up and its way down, as a share of its stroke.
-    pub hysteresis: Percent,
-    /// How much further the bellows creeps, as a share of its deflection from 0 kPa.
-    pub creep: Percent,
-    /// The time constant of that creep.
-    pub creep_time: Duration,
-    /// The time constant of the air's return to the wall's temperature. Zero exchanges no heat.
-    pub cooling_time: Duration,
-}
-
-impl Default for LoadConfig {
-    fn default() -> Self {
-        Self {
-            kind: LoadKind::Fixed,
-            volume: Millilitres(20.0),
-            dead_volume: Millilitres(3.0),
-            bellows: vec![
-                BellowsPoint::new(Kpa(-75.0), Millilitres(0.0), Millimetres(0.0)),
-                BellowsPoint::new(Kpa(200.0), Millilitres(25.0), Millimetres(73.0)),
-            ],
-            hysteresis: Percent(0.0),
-            creep: Percent(0.0),
-            creep_time: Duration::from_secs(5),
-            cooling_time: Duration::ZERO,
-        }
-    }
-}
-
-/// The bellows at one pressure.
-#[derive(Debug, Clone, Copy, PartialEq)]
-#[non_exhaustive]
-pub struct BellowsPoint {
-    /// The pressure inside.
-    pub pressure: Kpa,
-    /// Its volume, without the dead volume.
-    pub volume: Millilitres,
-    /// Its length.
-    pub length: Millimetres,
-}
-
-impl BellowsPoint {
-    /// One row of the bellows' table.
-    pub fn new(pressure: Kpa, volume: Millilitres, length: Millimetres) -> Self {
-        Self { pressure, volume, length }
-    }
-}
-
 /// A channel's pressure sensor.
 #[derive(Debug, Clone, PartialEq)]
 #[non_exhaustive]
@@ -330,13 +262,4 @@ impl Default for SensorConfig {
             supply: Volts(5.0),
         }
     }
-}
-
-/// A plant that cannot be built; the text says what it needs.
-#[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
-#[error("the virtual plant needs {0}")]
-pub struct ConfigError(&'static str);
-
-pub(crate) fn require(holds: bool, what: &'static str) -> Result<(), ConfigError> {
-    holds.then_some(()).ok_or(ConfigError(what))
 }

@@ -24,8 +24,11 @@ mod ball_plate;
 mod bus;
 mod chips;
 mod config;
+mod error;
 mod fault;
 mod hal;
+mod lag;
+mod load;
 mod plant;
 mod pneumatics;
 mod sensor_part;
@@ -34,11 +37,13 @@ mod units;
 pub use ball_plate::{BallPlate, BallPlateConfig, Spot};
 pub use bus::{BusError, Message};
 pub use config::{
-    BellowsPoint, BusConfig, ChannelConfig, ConfigError, DroopConfig, LoadConfig, LoadKind,
-    PlantConfig, SensorConfig, Supply, ValveConfig, ValveModel, Wiring,
+    BusConfig, ChannelConfig, DroopConfig, PlantConfig, SensorConfig, Supply, ValveConfig,
+    ValveModel, Wiring,
 };
+pub use error::ConfigError;
 pub use fault::{Fault, UnknownFault};
 pub use hal::{EmergencyStopPin, OutputEnablePin, SharedPlant};
+pub use load::{BellowsPoint, LoadConfig, LoadKind};
 pub use plant::Plant;
 pub use pneumatics::Probe;
 pub use sensor_part::SensorPart;

@@ -8,7 +8,7 @@ use rand_distr::StandardNormal;
 use rand_xoshiro::Xoshiro256PlusPlus;
 
 use super::{BallPlateConfig, Spot};
-use crate::config::{ConfigError, require};
+use crate::error::{ConfigError, require};
 use crate::units::Millimetres;
 
 /// If nobody takes them, the oldest go.

@@ -6,7 +6,7 @@ mod plate;
 
 use std::time::Duration;
 
-use crate::config::{ConfigError, require};
+use crate::error::{ConfigError, require};
 use crate::units::{Degrees, Hertz, Millimetres, Percent};
 use ball::Ball;
 use camera::Camera;

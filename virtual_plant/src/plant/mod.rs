@@ -9,7 +9,8 @@ use rand_xoshiro::SplitMix64;
 
 use crate::bus::Wire;
 use crate::chips::{Ads1015, Pca9685};
-use crate::config::{ConfigError, PlantConfig, require};
+use crate::config::PlantConfig;
+use crate::error::{ConfigError, require};
 use crate::fault::Fault;
 use crate::pneumatics::{Channel, Drawn, Droop, Probe};
 use crate::units::{NEVER, Nanos, Volts, nanos};

@@ -2,9 +2,10 @@
 
 use super::droop::Drawn;
 use super::heat::Heat;
-use super::load::{Load, Shape};
 use super::valves::Passage;
-use crate::config::{ChannelConfig, ConfigError, Supply, require};
+use crate::config::{ChannelConfig, Supply};
+use crate::error::{ConfigError, require};
+use crate::load::{AnyLoad, Load, Shape};
 use crate::units::Kpa;
 
 pub(super) const HEAT_CAPACITY_RATIO: f64 = 1.4;
@@ -25,7 +26,7 @@ const TOLERANCE: f64 = 400.0;
 #[derive(Debug)]
 pub(super) struct Air {
     pub pressure: Kpa,
-    pub load: Load,
+    pub load: AnyLoad,
     pub supply: Supply,
     pub punctured: bool,
     heat: Option<Heat>,
@@ -45,7 +46,7 @@ impl Air {
     ) -> Result<Self, ConfigError> {
         let air = Self {
             pressure: config.initial_pressure,
-            load: Load::new(&config.load, config.initial_pressure)?,
+            load: AnyLoad::new(&config.load, config.initial_pressure)?,
             heat: Heat::new(config.load.cooling_time),
             supply,
             punctured: false,
@@ -104,7 +105,7 @@ impl Air {
     }
 
     pub fn has_memory(&self) -> bool {
-        self.heat.is_some() || self.load.rubber.is_some()
+        self.heat.is_some() || self.load.has_history()
     }
 
     /// After a short step from `before`: what the wall's heat and the bellows' creep do to sealed air.
@@ -114,9 +115,7 @@ impl Air {
         let warming =
             self.heat.as_mut().map_or(0.0, |heat| heat.exchange(inside / before, seconds));
         let volume = self.load.shape(self.pressure, true).volume.0;
-        if let Some(rubber) = &mut self.load.rubber {
-            rubber.remember(self.pressure, seconds);
-        }
+        self.load.update_history(self.pressure, seconds);
         let growth = self.load.shape(self.pressure, true).volume.0 - volume;
         let push = volume * warming - HEAT_CAPACITY_RATIO * growth;
         let shape = self.load.shape(self.pressure, push > 0.0);

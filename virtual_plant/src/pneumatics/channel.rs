@@ -5,8 +5,10 @@ use super::droop::Drawn;
 use super::sensor::Sensor;
 use super::valves::Valves;
 use crate::chips::PwmPins;
-use crate::config::{ChannelConfig, ConfigError, PlantConfig, Supply, Wiring, require};
+use crate::config::{ChannelConfig, PlantConfig, Supply, Wiring};
+use crate::error::{ConfigError, require};
 use crate::fault::Fault;
+use crate::load::Load;
 use crate::units::{Kpa, Millilitres, Millimetres, Nanos, Percent, Volts, nanos, seconds};
 
 /// The truth about a channel, which no controller may see.

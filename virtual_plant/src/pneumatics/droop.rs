@@ -1,7 +1,8 @@
 //! The two lines that all channels share, which sag while air is drawn.
 
-use super::lag::Lag;
-use crate::config::{ConfigError, DroopConfig, Supply, require};
+use crate::config::{DroopConfig, Supply};
+use crate::error::{ConfigError, require};
+use crate::lag::Lag;
 use crate::units::{Kpa, Nanos, seconds};
 
 /// How often the channels are brought together to add their flows up.

@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use super::air::HEAT_CAPACITY_RATIO;
-use super::lag::Lag;
+use crate::lag::Lag;
 
 #[derive(Debug)]
 pub(super) struct Heat {

@@ -4,8 +4,8 @@ use rand::{RngExt, SeedableRng};
 use rand_distr::StandardNormal;
 use rand_xoshiro::Xoshiro256PlusPlus;
 
-use super::lag::Lag;
 use crate::config::SensorConfig;
+use crate::lag::Lag;
 use crate::units::{Kpa, Volts};
 
 #[derive(Debug)]

@@ -1,9 +1,10 @@
 //! A channel's flow and polarity valves, from pin levels to the air's passage.
 
-use super::lag::Lag;
 use super::spool::Spool;
 use crate::chips::PwmPins;
-use crate::config::{ConfigError, ValveConfig, ValveModel, Wiring, require};
+use crate::config::{ValveConfig, ValveModel, Wiring};
+use crate::error::{ConfigError, require};
+use crate::lag::Lag;
 use crate::units::{NEVER, Nanos, Percent, seconds};
 
 /// What the valves let through.

@@ -81,6 +81,16 @@ fn halving_the_step_moves_the_pressure_by_less_than_a_sensor_code() {
 }
 
 #[test]
+fn every_listed_load_has_its_name_and_its_own_shape() {
+    let loads = LoadKind::ALL.iter().map(|&kind| {
+        let at_rest = probe(&switched_on(&config(|channel| channel.load.kind = kind)));
+        (kind.name(), at_rest.volume.0.round(), at_rest.length.map(|length| length.0.round()))
+    });
+    // At 0 kPa the bellows has made 75/275 of its stroke of 25 mL and 73 mm, and has 3 mL of tube.
+    assert_eq!(loads.collect::<Vec<_>>(), [("fixed", 20.0, None), ("bellows", 10.0, Some(20.0))]);
+}
+
+#[test]
 fn the_bellows_spends_air_on_growing() {
     let first_rise = |config: PlantConfig| {
         let mut rig = instant(config);

@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 #[derive(Debug, Clone, Copy)]
-pub(super) struct Lag {
+pub(crate) struct Lag {
     time_s: f64,
 }
 
