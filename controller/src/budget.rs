@@ -15,7 +15,8 @@ const READ_BYTE: f64 = 39.0;
 const WRITE_HALF_OUTPUT: f64 = 38.0;
 const WRITE_ALL_OUTPUTS: f64 = 596.0;
 
-/// The rest of the time is kept for recovering from errors and from a late tick.
+/// The highest share of time that the bus may be busy. The rest is reserved for recovering
+/// from errors and from a late tick.
 const MAX_LOAD: f64 = 0.9;
 
 /// The time that a set of channels needs on one bus.
@@ -39,15 +40,15 @@ impl BusBudget {
         let (read, select) = (self.seconds(READ_WORD), self.seconds(SELECT_INPUT));
         let after_sampling = self.valve_writes() + self.seconds(READ_BYTE) + read;
         let mut schedule = Schedule::new(&self.wirings, rates);
-        let mut settled = vec![0.0; schedule.adc_addresses.len()];
+        let mut ready_at = vec![0.0; schedule.adc_addresses.len()];
         let mut busy = 0.0;
         for tick in 0..TICKS {
             let mut time = f64::from(tick) * period;
             for _ in 0..schedule.due() {
                 let slot = schedule.next_slot();
                 let transfers = if slot.next_input == slot.input { read } else { read + select };
-                time = time.max(settled[slot.adc]) + transfers;
-                settled[slot.adc] = time + SETTLING.as_secs_f64();
+                time = time.max(ready_at[slot.adc]) + transfers;
+                ready_at[slot.adc] = time + SETTLING.as_secs_f64();
                 busy += transfers;
             }
             busy += after_sampling;
@@ -58,8 +59,8 @@ impl BusBudget {
         busy <= MAX_LOAD * f64::from(TICKS) * period
     }
 
-    /// The highest whole control rate under `wanted`'s that the bus carries, with the sample rate
-    /// lowered only as far as that forces it.
+    /// The highest whole control rate that the bus can carry, up to that of `wanted`. The sample rate
+    /// is lowered only if it would exceed that control rate.
     pub fn fastest_within(&self, wanted: Rates) -> Option<Rates> {
         let slower = (20..=wanted.control.0.min(2000.0) as u32).rev().map(f64::from);
         slower
@@ -101,12 +102,12 @@ mod tests {
     }
 
     #[test]
-    fn sixteen_channels_take_8077_microseconds_a_round() {
+    fn sixteen_channels_take_8077_microseconds_per_round() {
         assert_eq!(fastest(16, 400e3), Some((0.9 / 8077.5e-6_f64).floor()));
     }
 
     #[test]
-    fn a_lone_adc_is_limited_by_its_settling() {
+    fn a_single_adc_is_limited_by_its_settling_time() {
         // Three waits and four samples, then the valves and the read-backs.
         assert_eq!(
             fastest(4, 400e3),

@@ -7,7 +7,7 @@ pub trait Clock {
     /// The time since some fixed moment.
     fn now(&mut self) -> Duration;
 
-    /// Returns no sooner than `time`, and at once if that has passed.
+    /// Returns no sooner than `time`, and at once if that time is in the past.
     fn wait_until(&mut self, time: Duration);
 
     /// Returns no sooner than `span` from now.

@@ -1,19 +1,19 @@
-//! What stops a run, and what is only worth telling.
+//! Faults, which stop a run, and events, which are only reported.
 
 use core::fmt;
 use core::time::Duration;
 
 use crate::units::Kpa;
 
-/// What stopped a run. Its text gives the likely cause and what to check.
+/// The reason why a run stopped. The message gives the likely cause and what to check.
 #[derive(Debug, Clone, Copy, PartialEq)]
 #[non_exhaustive]
 pub struct Fault {
     /// The cause.
     pub kind: FaultKind,
-    /// The channel's number, unless the fault is the whole rig's.
+    /// The channel's number, or `None` for a fault of the whole rig.
     pub channel: Option<usize>,
-    /// When it was recognised, since the run started.
+    /// When the fault was detected, measured from the start of the run.
     pub time: Duration,
 }
 
@@ -39,7 +39,7 @@ pub enum FaultKind {
     #[error("the controller needs {0}")]
     BadSetup(&'static str),
     #[error(
-        "the chip at {0:#04x} does not answer as it should. Check its power, its address pins and the bus wiring"
+        "the chip at {0:#04x} does not answer correctly. Check its power, its address pins and the bus wiring"
     )]
     ChipMissing(u8),
     #[error(
@@ -51,23 +51,23 @@ pub enum FaultKind {
     #[error("the sensor's voltage is outside its range. Check its wires and its 5 V supply")]
     SensorOpen,
     #[error(
-        "the sensor's reading is frozen. Check the sensor and its ADC; if they are sound, the flow valve"
+        "the sensor's reading is frozen. Check the sensor and its ADC; if both work, check the flow valve"
     )]
     SensorStuck,
     #[error(
-        "the flow valve passes air while it is switched off. Cut the air, then check the valve and its MOSFET"
+        "air flows through the flow valve while it is switched off. Shut off the air supply, then check the valve and its MOSFET"
     )]
     ValveStuckOpen,
     #[error(
-        "no air passes the open flow valve. Check the valve, its 24 V supply, the tubes, and that the load is near model.volume_ml"
+        "no air flows through the open flow valve. Check the valve, its 24 V supply, the tubes, and that the load's volume is near model.volume_ml"
     )]
     ValveStuckShut,
     #[error(
-        "the pressure moves the wrong way: the polarity valve does not switch. Check it, its wires and the two supply hoses"
+        "the pressure moves the wrong way: the polarity valve does not switch. Check the valve, its wires and the two supply hoses"
     )]
     PolarityStuck,
     #[error(
-        "the load leaks faster than the valve can make up for. Check the load, its tube and the fittings"
+        "the load leaks faster than the valve can compensate. Check the load, its tube and the fittings"
     )]
     Leak,
     #[error(
@@ -76,9 +76,9 @@ pub enum FaultKind {
     CompressorLost,
     #[error("the vacuum is lost, or too weak for the reference. Check the pump and its hose")]
     VacuumLost,
-    #[error("the pressure passed its upper limit, at {:.1} kPa. Check the gains or the drive, and model.volume_ml", .0.0)]
+    #[error("the pressure exceeded its upper limit, at {:.1} kPa. Check the gains or the drive, and model.volume_ml", .0.0)]
     OverPressure(Kpa),
-    #[error("the pressure passed its lower limit, at {:.1} kPa. Check the gains or the drive, and model.volume_ml", .0.0)]
+    #[error("the pressure fell below its lower limit, at {:.1} kPa. Check the gains or the drive, and model.volume_ml", .0.0)]
     UnderPressure(Kpa),
     #[error(
         "the control law drives the pressure away from its reference. Check the law's signs and gains"
@@ -88,14 +88,14 @@ pub enum FaultKind {
     ReferenceRefused(Kpa),
     #[error("the emergency stop was pressed, or its wire is broken")]
     EmergencyStop,
-    #[error("the control loop stood still for {:.1} s. Check what else the computer is doing", .0.as_secs_f64())]
+    #[error("the control loop stalled for {:.1} s. Check what else the computer is doing", .0.as_secs_f64())]
     Stalled(Duration),
     #[error(
-        "ticks keep coming late or failing, so the valves cannot be supervised. Check the bus's speed and wiring, and the computer's load"
+        "control ticks are repeatedly late or fail, so the valves cannot be supervised. Check the bus's speed and wiring, and the computer's load"
     )]
     Overrun,
     #[error(
-        "the sensor reads a steady {:.1} kPa, which is too much for an offset. Let the load's air out; if it has none, check the sensor, model.atmosphere_kpa and sensor.supply_v", .0.0
+        "the sensor reads a steady {:.1} kPa, which is too large for an offset. Vent the load; if it is already vented, check the sensor, model.atmosphere_kpa and sensor.supply_v", .0.0
     )]
     SensorOffset(Kpa),
     #[error("the load does not vent. Check its flow valve, its tube and both supplies")]
@@ -130,15 +130,15 @@ impl FaultKind {
     }
 }
 
-/// A fault that was ridden out, or a warning.
+/// A fault that the controller recovered from, or a warning.
 #[derive(Debug, Clone, Copy, PartialEq)]
 #[non_exhaustive]
 pub struct Event {
     /// What happened.
     pub kind: EventKind,
-    /// The channel's number, unless the event is a chip's or the whole rig's.
+    /// The channel's number, or `None` for an event of a chip or of the whole rig.
     pub channel: Option<usize>,
-    /// When it was noticed, since the run started.
+    /// When the event was detected, measured from the start of the run.
     pub time: Duration,
 }
 
@@ -147,18 +147,18 @@ pub struct Event {
 #[non_exhaustive]
 #[allow(missing_docs, reason = "each message says what its variant means")]
 pub enum EventKind {
-    #[error("transfers failed for {} ms, and the bus recovered. If this recurs, check the wiring for noise", .0.as_millis())]
+    #[error("transfers failed for {} ms, and the bus recovered. If this happens again, check the wiring for noise", .0.as_millis())]
     Nack(Duration),
     #[error(
-        "the ADC at {0:#04x} lost its settings and was set up again. If this recurs, check its power"
+        "the ADC at {0:#04x} lost its settings and was set up again. If this happens again, check its power"
     )]
     AdcReset(u8),
     #[error(
-        "the PWM chip at {0:#04x} lost its settings and was set up again. If this recurs, check its power"
+        "the PWM chip at {0:#04x} lost its settings and was set up again. If this happens again, check its power"
     )]
     PwmReset(u8),
     #[error(
-        "the load leaks {0:.0} times as fast as its model; the run goes on while that can be regulated. Check its tube and fittings"
+        "the load leaks {0:.0} times as fast as its model; the run continues while the pressure can be regulated. Check its tube and fittings"
     )]
     Leak(f64),
     #[error(
@@ -176,11 +176,11 @@ pub enum EventKind {
     )]
     PressureUnknown,
     #[error(
-        "the valves cannot be switched off, as no OE line is wired and working. Cut the air and the 24 V supply now"
+        "the valves cannot be switched off, as no output-enable (OE) line is wired and working. Shut off the air supply and the 24 V supply now"
     )]
     ValvesOutOfReach,
     #[error(
-        "the polarity valve holds the load near 0 kPa. Cut the air now: left alone, this channel goes to full vacuum"
+        "the polarity valve holds the load near 0 kPa. Shut off the air supply now: once the controller stops, this channel goes to full vacuum"
     )]
     CutTheAir,
     #[error("while stopping: {0}")]
@@ -207,28 +207,28 @@ impl EventKind {
 
 /// Collects faults and events. The first fault latches.
 #[derive(Debug)]
-pub(crate) struct Journal {
+pub(crate) struct IncidentLog {
     pub now: Duration,
     pub fault: Option<Fault>,
     pub events: alloc::collections::VecDeque<Event>,
 }
 
-impl Journal {
+impl IncidentLog {
     pub fn new(channels: usize) -> Self {
         let events = alloc::collections::VecDeque::with_capacity(16 + 4 * channels);
         Self { now: Duration::ZERO, fault: None, events }
     }
 
-    pub fn fault(&mut self, kind: FaultKind, channel: Option<usize>) {
+    pub fn record_fault(&mut self, kind: FaultKind, channel: Option<usize>) {
         match self.fault {
             None => self.fault = Some(Fault { kind, channel, time: self.now }),
             Some(first) if (first.kind.name(), first.channel) == (kind.name(), channel) => {}
-            Some(_) => self.note(EventKind::FurtherFault(kind), channel),
+            Some(_) => self.record_event(EventKind::FurtherFault(kind), channel),
         }
     }
 
-    /// If nobody collects the events the oldest go, as the loop may not allocate.
-    pub fn note(&mut self, kind: EventKind, channel: Option<usize>) {
+    /// Drops the oldest event if the queue is full, because the control loop must not allocate.
+    pub fn record_event(&mut self, kind: EventKind, channel: Option<usize>) {
         if self.events.len() == self.events.capacity() {
             self.events.pop_front();
         }

@@ -1,11 +1,11 @@
-//! What a control law sees, and what it may ask for.
+//! The interface of a control law: its inputs and its output.
 
 use core::ops::{Index, IndexMut};
 use core::time::Duration;
 
 use crate::units::{Duty, Kpa, KpaPerSecond, Percent};
 
-/// A control law for one channel. It does no I/O, reads no clock and should not allocate.
+/// A control law for one channel. A law does no I/O, reads no clock and should not allocate.
 ///
 /// ```
 /// use bipneu_controller::{Command, Duty, Law, Mode, Observation};
@@ -23,29 +23,30 @@ use crate::units::{Duty, Kpa, KpaPerSecond, Percent};
 /// }
 /// ```
 pub trait Law: Send {
-    /// Called on each control tick, except while the supervisor has the valves: it takes them
-    /// whenever the reading is in doubt, so a law never sees a bad or stale one.
+    /// Called on each control tick, except while the supervisor controls the valves. The supervisor
+    /// takes over whenever the reading is unreliable, so a law never gets a bad or stale sample.
     fn update(&mut self, seen: &Observation) -> Command;
 
-    /// What a law that learns believes now, for the telemetry. Such a law gives `Some` from the start.
+    /// The current estimates of a law that learns, for the telemetry. Such a law returns `Some` from
+    /// the start.
     fn estimates(&self) -> Option<Estimates> {
         None
     }
 }
 
-/// How a law finds its channel to differ from the model. The default is no difference.
+/// A law's estimate of how its channel differs from the model. The default is no difference.
 #[derive(Debug, Clone, Copy, PartialEq)]
 #[non_exhaustive]
 pub struct Estimates {
-    /// How much more duty each opening takes.
+    /// The extra duty that the valve needs for the same opening.
     pub dead_zone_shift: PerMode<Percent>,
-    /// How many times as fast the valves move the pressure. A smaller volume looks the same.
+    /// The factor on the model's pressure rate through the valves. A smaller volume also raises it.
     pub flow_scale: f64,
-    /// The same for the leak.
+    /// The factor on the model's leak rate.
     pub leak_scale: f64,
-    /// From a command to the sample that shows it.
+    /// The delay from a command to the sample that shows its effect.
     pub lag: Duration,
-    /// What moves the pressure besides all that, such as a fresh puncture.
+    /// The pressure rate that the other estimates do not explain, such as that of a new puncture.
     pub unexplained: KpaPerSecond,
 }
 
@@ -61,7 +62,7 @@ impl Default for Estimates {
     }
 }
 
-/// What a law knows on one tick.
+/// A law's inputs on one tick.
 #[derive(Debug, Clone, Copy, Default, PartialEq)]
 #[non_exhaustive]
 pub struct Observation {
@@ -73,11 +74,11 @@ pub struct Observation {
     pub pressure: Kpa,
     /// Whether the sample was taken on this tick.
     pub fresh: bool,
-    /// The pressure that is wanted now.
+    /// The set point.
     pub reference: Kpa,
     /// The reference's slope; 0 across a step.
     pub reference_rate: KpaPerSecond,
-    /// What the valves were told on the last tick.
+    /// The command that the valves got on the last tick.
     pub applied: Command,
 }
 
@@ -88,12 +89,12 @@ impl Observation {
     }
 }
 
-/// The line that the polarity valve selects.
+/// The supply line that the polarity valve selects.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
 pub enum Mode {
     /// The compressor; the coil is energised.
     Inflate,
-    /// The vacuum; the coil is at rest.
+    /// The vacuum; the coil is off.
     #[default]
     Deflate,
 }
@@ -120,7 +121,7 @@ impl Mode {
     }
 }
 
-/// The state of a channel's two valves. The default leaves both coils at rest.
+/// The state of a channel's two valves. The default leaves both coils off.
 #[derive(Debug, Clone, Copy, Default, PartialEq)]
 #[non_exhaustive]
 pub struct Command {
@@ -131,12 +132,12 @@ pub struct Command {
 }
 
 impl Command {
-    /// Air flows in or out.
+    /// A command that selects `mode` and drives the flow valve at `duty`.
     pub fn new(mode: Mode, duty: Duty) -> Self {
         Self { mode, duty }
     }
 
-    /// The load is sealed, and holds its pressure.
+    /// A command that seals the load, so that it holds its pressure.
     pub fn shut(mode: Mode) -> Self {
         Self::new(mode, Duty::OFF)
     }

@@ -1,8 +1,13 @@
-//! All that runs in a BiPneu rig's control loop: sample, supervise, apply a law, drive the valves.
+//! The control loop of a BiPneu rig: sample, supervise, apply a control law, drive the valves.
 //!
 //! A [`Controller`] runs the channels on one I²C bus. It is generic over `embedded-hal` and a
-//! [`Clock`], and cannot tell real chips from emulated ones. It allocates only while it starts.
-//! To control pressure your own way, implement [`Law`].
+//! [`Clock`], so the same code drives real and emulated chips. The controller allocates memory only
+//! while it starts. To write your own control law, implement [`Law`].
+//!
+//! Each channel has a *polarity valve*, which selects the compressor or the vacuum, a *flow valve*,
+//! which is driven by pulse-width modulation (PWM), and a pressure sensor, which is read by an
+//! analogue-to-digital converter (ADC). The PWM chips' output-enable (OE) line switches all valves
+//! off without the bus. "The paper" is the BiPneu paper, which the default values come from.
 
 #![no_std]
 #![forbid(unsafe_code)]
@@ -44,7 +49,7 @@ pub use spool::SpoolPoint;
 pub use supervisor::{ChannelStatus, Demand};
 pub use units::{Conductance, Duty, Hertz, Kpa, KpaPerSecond, Millilitres, Percent, Volts};
 
-/// The predictive laws' insides, for the project's own benchmark. It may change in any release.
+/// The predictive laws' internals, for the project's own benchmark. They may change in any release.
 #[doc(hidden)]
 pub mod unstable {
     pub use crate::laws::mpc::{HORIZON, Plan, Problem};

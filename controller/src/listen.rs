@@ -1,18 +1,19 @@
-//! Reads the sensors without touching a valve.
+//! Reads the sensors without moving a valve.
 
 use alloc::vec;
 use alloc::vec::Vec;
 
 use embedded_hal::i2c::I2c;
 
-use crate::chips::{Sampler, Traffic};
+use crate::chips::{BusAccess, Sampler};
 use crate::clock::Clock;
-use crate::fault::{Fault, FaultKind, Journal};
+use crate::fault::{Fault, FaultKind, IncidentLog};
 use crate::setup::Setup;
 use crate::units::Kpa;
 
-/// Takes `count` samples of each channel at the sample rate, and leaves the PWM chips alone. The
-/// readings are not zeroed. `None` is a failed transfer or a voltage outside the sensor's range.
+/// Takes `count` samples of each channel at the sample rate, and does not write to the PWM chips.
+/// The readings are not zeroed. `None` means a failed transfer, or a voltage outside the sensor's
+/// range.
 pub fn listen<I: I2c>(
     setup: &Setup,
     mut bus: impl FnMut() -> I,
@@ -21,13 +22,14 @@ pub fn listen<I: I2c>(
 ) -> Result<Vec<Vec<Option<Kpa>>>, Fault> {
     setup.check().map_err(|what| Fault::at_start(FaultKind::BadSetup(what)))?;
     let mut sampler = Sampler::start(setup, &mut bus, clock).map_err(Fault::at_start)?;
-    let (mut readings, mut journal) = (vec![Vec::new(); setup.channels.len()], Journal::new(0));
+    let (mut readings, mut incidents) =
+        (vec![Vec::new(); setup.channels.len()], IncidentLog::new(0));
     for _ in 0..count {
-        let next = clock.now() + setup.rates.sample_period();
-        sampler.sample_all(&mut Traffic::new(clock), &mut journal, |index, sample| {
+        let next_round = clock.now() + setup.rates.sample_period();
+        sampler.sample_all(&mut BusAccess::new(clock), &mut incidents, |index, sample| {
             readings[index].push(sample.gauge(&setup.channels[index]))
         });
-        clock.wait_until(next);
+        clock.wait_until(next_round);
     }
     Ok(readings)
 }

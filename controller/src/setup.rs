@@ -1,4 +1,4 @@
-//! What the controller is told about its rig. The defaults are the paper's.
+//! The controller's description of its rig. The defaults are the paper's.
 
 use alloc::vec::Vec;
 use core::time::Duration;
@@ -12,16 +12,16 @@ use crate::units::{Hertz, Kpa, Volts};
 #[derive(Debug, Clone, Default, PartialEq)]
 #[non_exhaustive]
 pub struct Setup {
-    /// How often things happen.
+    /// The control, sample and PWM rates.
     pub rates: Rates,
     /// The channels, in the order of the laws, demands and statuses.
     pub channels: Vec<ChannelSetup>,
-    /// The addresses of PWM chips that no listed channel uses. They are switched off all the same.
+    /// The addresses of PWM chips that no listed channel uses. These are switched off too.
     pub idle_pwm_addresses: Vec<u8>,
 }
 
 impl Setup {
-    /// Says what is wrong with a setup that the controller cannot run.
+    /// Returns the first requirement that the setup does not meet.
     pub(crate) fn check(&self) -> Result<(), &'static str> {
         let Rates { control, sample, pwm } = self.rates;
         let require = |holds: bool, what| holds.then_some(()).ok_or(what);
@@ -45,7 +45,7 @@ impl Setup {
                     && !self.channels[..index]
                         .iter()
                         .any(|other| other.wiring.shares_a_pin_with(wiring)),
-                "a pin of its own for each valve and sensor",
+                "a separate pin for each valve and sensor",
             )?;
             require(
                 limits.min.0 <= 0.0
@@ -67,15 +67,15 @@ impl Setup {
     }
 }
 
-/// How often things happen.
+/// The control, sample and PWM rates.
 #[derive(Debug, Clone, Copy, PartialEq)]
 #[non_exhaustive]
 pub struct Rates {
     /// Control ticks.
     pub control: Hertz,
-    /// Samples of each channel. They are taken on control ticks, so there cannot be more.
+    /// Samples of each channel. Samples are taken on control ticks, so at most the control rate.
     pub sample: Hertz,
-    /// The valves' PWM.
+    /// The valves' pulse-width modulation.
     pub pwm: Hertz,
 }
 
@@ -87,7 +87,7 @@ impl Default for Rates {
 
 impl Rates {
     const CONTROL_RANGE: core::ops::RangeInclusive<f64> = 20.0..=2000.0;
-    /// What the PCA9685's prescaler can give.
+    /// The PWM rates that the PCA9685's prescaler can produce.
     const PWM_RANGE: core::ops::RangeInclusive<f64> = 24.0..=1526.0;
 
     /// The time from one control tick to the next.
@@ -129,15 +129,15 @@ fn period(rate: Hertz) -> Duration {
 #[derive(Debug, Clone, PartialEq)]
 #[non_exhaustive]
 pub struct ChannelSetup {
-    /// What faults and events call it.
+    /// The channel's number in faults and events.
     pub number: usize,
-    /// Where it is plugged in.
+    /// The chip pins that the channel is connected to.
     pub wiring: Wiring,
-    /// The pressures that its load can bear.
+    /// The pressures that the load can withstand.
     pub limits: Limits,
-    /// How its pressure is believed to move.
+    /// The model of the channel's pressure.
     pub model: ModelParameters,
-    /// How its sensor is read.
+    /// The pressure sensor.
     pub sensor: SensorSetup,
 }
 
@@ -170,7 +170,7 @@ pub struct Wiring {
 }
 
 impl Wiring {
-    /// The usual place of a channel (0 to 7) on a board (0 or 1) of one bus.
+    /// The standard wiring of a channel (0 to 7) on a board (0 or 1) of one bus.
     pub fn standard(board: u8, channel: u8) -> Self {
         let (board, channel) = (board % 2, channel % 8);
         Self {
@@ -182,7 +182,7 @@ impl Wiring {
         }
     }
 
-    /// Whether two channels on one bus claim the same output or input.
+    /// Whether two channels on one bus use the same output or input.
     pub fn shares_a_pin_with(self, other: Self) -> bool {
         let outputs = [other.flow_output, other.polarity_output];
         (self.adc_address, self.adc_input) == (other.adc_address, other.adc_input)
@@ -191,7 +191,7 @@ impl Wiring {
     }
 }
 
-/// The pressures that a load can bear.
+/// The pressures that a load can withstand.
 #[derive(Debug, Clone, Copy, PartialEq)]
 #[non_exhaustive]
 pub struct Limits {
@@ -199,9 +199,10 @@ pub struct Limits {
     pub min: Kpa,
     /// The highest reference.
     pub max: Kpa,
-    /// How far under `min` a reading stops the run. A healthy run at a limit reads a little past it.
+    /// How far below `min` a reading must be to stop the run. A healthy run at a limit reads
+    /// slightly beyond that limit.
     pub margin_below: Kpa,
-    /// How far over `max` a reading stops the run.
+    /// How far above `max` a reading must be to stop the run.
     pub margin_above: Kpa,
 }
 
@@ -212,7 +213,7 @@ impl Default for Limits {
 }
 
 impl Limits {
-    /// Whether a reference may be this pressure.
+    /// Whether a reference is within the limits.
     pub fn allow(&self, reference: Kpa) -> bool {
         self.min <= reference && reference <= self.max
     }
@@ -224,9 +225,10 @@ impl Limits {
 pub struct SensorSetup {
     /// The type of sensor.
     pub part: SensorPart,
-    /// The sensor's supply, which its output is proportional to.
+    /// The sensor's supply voltage, which its output is proportional to.
     pub supply: Volts,
-    /// The largest steady reading at the start that counts as the sensor's offset; 0 never zeroes.
+    /// The largest steady reading at the start that counts as the sensor's offset. A value of 0
+    /// switches zeroing off.
     pub max_offset: Kpa,
 }
 

@@ -15,38 +15,40 @@ pub struct SpoolPoint {
 }
 
 impl SpoolPoint {
-    /// One row.
+    /// A row from a duty and its opening.
     pub fn new(duty: Percent, opening: f64) -> Self {
         Self { duty, opening }
     }
 }
 
-/// A curve, and its first rising branch above zero.
+/// A valve's curve. Only its first rising branch above zero is inverted.
 #[derive(Debug, Clone)]
 pub(crate) struct SpoolCurve {
     cubic: [f64; 4],
     /// Replaces the cubic if it has two rows or more.
     table: Vec<SpoolPoint>,
+    /// The duty at which the dead zone ends.
     edge: f64,
-    crest: f64,
-    /// The opening at the crest.
-    top: f64,
+    /// The duty at which the first rising branch ends.
+    peak_duty: f64,
+    /// The opening at `peak_duty`.
+    peak_opening: f64,
 }
 
 impl SpoolCurve {
     pub fn new(cubic: [f64; 4], table: &[SpoolPoint]) -> Self {
         let table = if table.len() >= 2 { table.to_vec() } else { Vec::new() };
-        let mut curve = Self { cubic, table, edge: 0.0, crest: 100.0, top: 0.0 };
+        let mut curve = Self { cubic, table, edge: 0.0, peak_duty: 100.0, peak_opening: 0.0 };
         if let [first, .., last] = curve.table[..] {
-            (curve.edge, curve.crest) = (first.duty.0, last.duty.0);
+            (curve.edge, curve.peak_duty) = (first.duty.0, last.duty.0);
         } else {
             let mut duties = (0..=1000).map(|tenths| f64::from(tenths) / 10.0);
             let flowing = duties.find(|&duty| curve.at(duty).0 > 0.0).unwrap_or(100.0);
-            curve.crest =
+            curve.peak_duty =
                 duties.find(|&duty| curve.at(duty).1 <= 0.0).map_or(100.0, |duty| duty - 0.1);
             curve.edge = curve.solve(0.0, (flowing - 0.1).max(0.0), flowing);
         }
-        curve.top = curve.at(curve.crest).0.min(1.0);
+        curve.peak_opening = curve.at(curve.peak_duty).0.min(1.0);
         curve
     }
 
@@ -69,14 +71,14 @@ impl SpoolCurve {
 
     pub fn has_dead_zone(&self) -> bool {
         let rises = self.table.is_sorted_by(|a, b| a.duty < b.duty && a.opening <= b.opening);
-        rises && self.at(0.0).0 <= 0.0 && self.top > 0.0
+        rises && self.at(0.0).0 <= 0.0 && self.peak_opening > 0.0
     }
 
     pub fn invert(&self, opening: f64) -> f64 {
-        if opening >= self.top {
+        if opening >= self.peak_opening {
             100.0
         } else if opening > 0.0 {
-            self.solve(opening, self.edge, self.crest)
+            self.solve(opening, self.edge, self.peak_duty)
         } else {
             self.edge
         }
@@ -87,12 +89,12 @@ impl SpoolCurve {
         let mut duty = low;
         for _ in 0..40 {
             let (value, slope) = self.at(duty);
-            let miss = value - opening;
-            if miss.abs() < 1e-6 {
+            let residual = value - opening;
+            if residual.abs() < 1e-6 {
                 break;
             }
-            *(if miss < 0.0 { &mut low } else { &mut high }) = duty;
-            let next = duty - miss / slope;
+            *(if residual < 0.0 { &mut low } else { &mut high }) = duty;
+            let next = duty - residual / slope;
             duty = if low < next && next < high { next } else { 0.5 * (low + high) };
         }
         duty
@@ -104,7 +106,7 @@ mod tests {
     use super::*;
 
     #[test]
-    fn a_table_ramps_between_its_rows_and_inverts() {
+    fn a_table_is_interpolated_and_inverted() {
         let rows = [(20.0, 0.0), (22.0, 0.2), (30.0, 0.2), (60.0, 0.8)];
         let curve =
             SpoolCurve::new([9.0; 4], &rows.map(|(duty, x)| SpoolPoint::new(Percent(duty), x)));

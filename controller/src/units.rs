@@ -1,4 +1,4 @@
-//! The quantities that cross the crate's boundary.
+//! The physical quantities of the public interface.
 
 use core::ops::{Add, Sub};
 
@@ -31,7 +31,7 @@ units! {
     KpaPerSecond,
     /// A volume in mL.
     Millilitres,
-    /// A share of 100.
+    /// A percentage.
     Percent,
     /// A voltage.
     Volts,
@@ -48,7 +48,7 @@ pub struct Duty(f64);
 impl Duty {
     /// The valve is shut.
     pub const OFF: Self = Self(0.0);
-    /// The valve is wide open.
+    /// The valve is fully open.
     pub const FULL: Self = Self(100.0);
 
     /// Clamps to 0 to 100. NaN shuts the valve.
@@ -56,7 +56,7 @@ impl Duty {
         if percent > 0.0 { Self(percent.min(100.0)) } else { Self::OFF }
     }
 
-    /// From 0 to 100.
+    /// The duty, from 0 to 100.
     pub fn percent(self) -> f64 {
         self.0
     }

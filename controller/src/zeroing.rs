@@ -1,7 +1,7 @@
 //! Finds each sensor's offset and noise before a run, with the valves shut.
 //!
-//! The rig has no vent, so an offset and a little trapped air read alike. But trapped air leaks
-//! away and an offset stays: a reading counts only once it has stopped drifting.
+//! The rig has no vent, so an offset and a little trapped air give the same reading. But
+//! trapped air leaks away and an offset stays, so a reading counts only once it has stopped drifting.
 
 use core::time::Duration;
 
@@ -9,37 +9,38 @@ use crate::units::Kpa;
 
 /// The time between two rounds of samples.
 pub(crate) const ROUND: Duration = Duration::from_millis(5);
-/// Long enough to show the leak of 1 kPa from the paper's load, at about 0.8 kPa/s.
-const WATCH: Duration = Duration::from_secs(1);
-/// Without an offset to find, this many samples give the noise well enough.
-const FEWEST_SAMPLES: u32 = 32;
-const MOST_WATCHES: u32 = 12;
+/// The time over which a line is fitted. It is long enough to show 1 kPa leaking from the paper's
+/// load, at about 0.8 kPa/s.
+const WINDOW: Duration = Duration::from_secs(1);
+/// With zeroing switched off, this many samples are enough to estimate the noise.
+const MIN_SAMPLES: u32 = 32;
+const MAX_WINDOWS: u32 = 12;
 
-/// What was learnt about a sensor.
+/// A sensor's measured offset and noise.
 #[derive(Debug, Clone, Copy, PartialEq)]
-pub(crate) struct Zero {
+pub(crate) struct Calibration {
     pub offset: Kpa,
     /// The standard deviation of a sample.
     pub noise: Kpa,
-    pub refused: Option<Refusal>,
+    pub rejected: Option<OffsetRejection>,
 }
 
-/// A reading that is no offset.
+/// Why a reading was not accepted as the sensor's offset.
 #[derive(Debug, Clone, Copy, PartialEq)]
-pub(crate) enum Refusal {
-    /// It is on its way to 0 kPa.
+pub(crate) enum OffsetRejection {
+    /// The reading drifts towards 0 kPa, so the load holds air.
     Trapped(Kpa),
-    /// It is too large, and stays. Either the load is airtight or the sensor cannot be trusted.
+    /// The reading is steady and too large. Either the load is airtight or the sensor is wrong.
     Steady(Kpa),
 }
 
 /// Fits a line to one channel's readings.
 #[derive(Debug, Default)]
 pub(crate) struct Zeroing {
-    pub result: Option<Zero>,
+    pub result: Option<Calibration>,
     started: Duration,
-    watches: u32,
-    /// The last of the air leaves too slowly to show, so a drift is followed by one more watch.
+    windows: u32,
+    /// The last of the air leaves too slowly to show, so a drift is followed by one more window.
     has_drifted: bool,
     count: u32,
     sums: Sums,
@@ -60,9 +61,9 @@ impl Zeroing {
         if self.result.is_some() {
             return;
         }
-        let watched = time.saturating_sub(self.started);
+        let elapsed = time.saturating_sub(self.started);
         if let Some(Kpa(p)) = reading {
-            let (t, sums) = (watched.as_secs_f64(), &mut self.sums);
+            let (t, sums) = (elapsed.as_secs_f64(), &mut self.sums);
             *sums = Sums {
                 t: sums.t + t,
                 tt: sums.tt + t * t,
@@ -72,35 +73,42 @@ impl Zeroing {
             };
             self.count += 1;
         }
-        let zeroes = max_offset.0 > 0.0;
-        if watched < WATCH && (zeroes || self.count < FEWEST_SAMPLES) {
+        let finds_offset = max_offset.0 > 0.0;
+        if elapsed < WINDOW && (finds_offset || self.count < MIN_SAMPLES) {
             return;
         }
         if self.count < 3 {
-            // The run's first ticks will name the fault.
-            self.result = Some(Zero { offset: Kpa(0.0), noise: Kpa(0.0), refused: None });
+            // The run's first ticks will report the fault.
+            self.result = Some(Calibration { offset: Kpa(0.0), noise: Kpa(0.0), rejected: None });
             return;
         }
         let (mean, noise, slope) = self.fit();
         let (could_be_offset, drifts) = (mean.0.abs() <= max_offset.0, slope.abs() > 2.5);
-        if zeroes
+        if finds_offset
             && could_be_offset
             && (drifts || self.has_drifted)
-            && self.watches + 1 < MOST_WATCHES
+            && self.windows + 1 < MAX_WINDOWS
         {
             *self = Self {
                 started: time,
-                watches: self.watches + 1,
+                windows: self.windows + 1,
                 has_drifted: drifts,
                 ..Self::default()
             };
         } else if could_be_offset && !drifts {
-            self.result = Some(Zero { offset: mean, noise, refused: None });
+            self.result = Some(Calibration { offset: mean, noise, rejected: None });
         } else {
             let is_trapped = could_be_offset || slope * mean.0.signum() < -4.0;
-            let refusal = if is_trapped { Refusal::Trapped(mean) } else { Refusal::Steady(mean) };
-            self.result =
-                Some(Zero { offset: Kpa(0.0), noise, refused: zeroes.then_some(refusal) });
+            let rejection = if is_trapped {
+                OffsetRejection::Trapped(mean)
+            } else {
+                OffsetRejection::Steady(mean)
+            };
+            self.result = Some(Calibration {
+                offset: Kpa(0.0),
+                noise,
+                rejected: finds_offset.then_some(rejection),
+            });
         }
     }
 

@@ -12,10 +12,10 @@ use embedded_hal_mock::eh1::i2c::{Mock, Transaction};
 const PWM: u8 = 0x40;
 const ADC: u8 = 0x48;
 /// 101.1 kPa absolute.
-const ROOM: u16 = 394;
+const AMBIENT: u16 = 394;
 const PERIOD: Duration = Duration::from_millis(5);
 
-/// Moves only when waited on.
+/// A clock that advances only during a wait.
 struct StepClock(Duration);
 
 impl Clock for StepClock {
@@ -28,10 +28,10 @@ impl Clock for StepClock {
     }
 }
 
-/// Keeps the valves shut, and records what it is shown.
-struct Witness(Arc<Mutex<Vec<f64>>>);
+/// Keeps the valves shut, and records the pressures that it gets.
+struct RecordingLaw(Arc<Mutex<Vec<f64>>>);
 
-impl Law for Witness {
+impl Law for RecordingLaw {
     fn update(&mut self, seen: &Observation) -> Command {
         self.0.lock().unwrap().push(seen.pressure.0.round());
         Command::default()
@@ -86,14 +86,14 @@ fn adc_start_up() -> Vec<Transaction> {
         write(ADC, &[0x01, 0x81, 0x83]), // ±6.144 V
         write(ADC, &[0x01, 0x81, 0xC3]), // 3300 samples/s
         write(ADC, &[0x01, 0x80, 0xC3]), // continuous
-        write(ADC, &[0x02, 0x80, 0x10]), // the canary
+        write(ADC, &[0x02, 0x80, 0x10]), // the reset marker
         read(ADC, 0x02, &[0x80, 0x10]),
     ]
 }
 
 fn start_up() -> Vec<Transaction> {
     let select_input_0 = vec![write(ADC, &[0x01, 0xC0, 0xC3])];
-    [pwm_start_up(), adc_start_up(), select_input_0, vec![sample(ROOM); 32]].concat()
+    [pwm_start_up(), adc_start_up(), select_input_0, vec![sample(AMBIENT); 32]].concat()
 }
 
 type MockedController = Controller<Mock, StepClock, digital::Mock, digital::Mock>;
@@ -125,7 +125,8 @@ impl Bench {
     }
 }
 
-/// Runs `test` on a controller that samples on every tick, and checks all traffic and OE levels.
+/// Runs `test` on a controller that samples on every tick, and checks all traffic and the levels of
+/// the output-enable (OE) line.
 fn expecting(
     traffic: &[Transaction],
     oe_levels: &[Level],
@@ -139,7 +140,7 @@ fn expecting(
     setup.channels.push(ChannelSetup::default());
     setup.channels[0].sensor.max_offset = Kpa(0.0);
     let shown_to_law = Arc::default();
-    let laws: Vec<Box<dyn Law>> = vec![Box::new(Witness(Arc::clone(&shown_to_law)))];
+    let laws: Vec<Box<dyn Law>> = vec![Box::new(RecordingLaw(Arc::clone(&shown_to_law)))];
     let hardware = Hardware::new(|| bus.clone(), StepClock(Duration::ZERO), Some(oe.clone()), None);
     test(Controller::start(&setup, laws, hardware).map(|controller| Bench {
         controller,
@@ -150,7 +151,7 @@ fn expecting(
     oe.done();
 }
 
-/// The same between a clean start-up and the shutdown's all-off.
+/// Like [`expecting`], with `traffic` between a clean start-up and the shutdown's all-off.
 fn running(traffic: &[Transaction], oe_levels: &[Level], test: impl FnOnce(Bench)) {
     expecting(&[&start_up(), traffic, &[all_off()]].concat(), oe_levels, |bench| {
         test(bench.unwrap())
@@ -196,9 +197,9 @@ fn a_sample_is_one_transfer_and_becomes_gauge_kpa() {
 #[test]
 fn a_bus_error_on_a_sample_shuts_the_valve_and_hides_the_tick_from_the_law() {
     let traffic = [
-        vec![sample(ROOM), write(PWM, &[0x06, 0, 0, 0x00, 0x08]), mode1_read_back()],
+        vec![sample(AMBIENT), write(PWM, &[0x06, 0, 0, 0x00, 0x08]), mode1_read_back()],
         vec![nack(sample(0)), write(PWM, &[0x08, 0x00, 0x10]), mode1_read_back()],
-        vec![sample(ROOM + 4), mode1_read_back()],
+        vec![sample(AMBIENT + 4), mode1_read_back()],
     ];
     running(&traffic.concat(), ON_THEN_OFF, |mut bench| {
         bench.drive(Mode::Deflate, 50.0);
@@ -224,14 +225,14 @@ fn a_reset_adc_is_set_up_again_and_its_zero_never_reaches_the_law() {
 }
 
 #[test]
-fn a_valve_update_writes_what_changed_and_minds_both_flags() {
+fn a_valve_update_writes_what_changed_and_handles_both_flags() {
     let traffic = [
-        // Full-on takes two writes, as the full-off flag must go too.
-        vec![sample(ROOM), write(PWM, &[0x26, 0x00, 0x10]), write(PWM, &[0x28, 0x00, 0x00])],
+        // Full-on takes two writes, as the full-off flag must be cleared too.
+        vec![sample(AMBIENT), write(PWM, &[0x26, 0x00, 0x10]), write(PWM, &[0x28, 0x00, 0x00])],
         vec![write(PWM, &[0x06, 0, 0, 0x00, 0x04]), mode1_read_back()],
-        vec![sample(ROOM), write(PWM, &[0x06, 0x00, 0x10]), mode1_read_back()],
-        vec![sample(ROOM), mode1_read_back()],
-        vec![sample(ROOM), write(PWM, &[0x28, 0x00, 0x10]), write(PWM, &[0x08, 0x00, 0x10])],
+        vec![sample(AMBIENT), write(PWM, &[0x06, 0x00, 0x10]), mode1_read_back()],
+        vec![sample(AMBIENT), mode1_read_back()],
+        vec![sample(AMBIENT), write(PWM, &[0x28, 0x00, 0x10]), write(PWM, &[0x08, 0x00, 0x10])],
         vec![mode1_read_back(), read(ADC, 0x02, &[0x80, 0x10])],
     ];
     running(&traffic.concat(), ON_THEN_OFF, |mut bench| {
@@ -249,9 +250,9 @@ fn a_valve_update_writes_what_changed_and_minds_both_flags() {
 #[test]
 fn a_bus_error_on_a_valve_update_raises_oe_until_every_output_is_rewritten() {
     let traffic = [
-        vec![sample(ROOM), mode1_read_back()],
-        vec![sample(ROOM), nack(write(PWM, &[0x06, 0, 0, 0x00, 0x08]))],
-        vec![sample(ROOM), all_outputs([0, 0, 0x00, 0x08]), mode1_read_back()],
+        vec![sample(AMBIENT), mode1_read_back()],
+        vec![sample(AMBIENT), nack(write(PWM, &[0x06, 0, 0, 0x00, 0x08]))],
+        vec![sample(AMBIENT), all_outputs([0, 0, 0x00, 0x08]), mode1_read_back()],
     ];
     running(&traffic.concat(), ON_TWICE, |mut bench| {
         for percent in [0.0, 50.0, 50.0] {
@@ -267,7 +268,13 @@ fn a_bus_error_on_a_valve_update_raises_oe_until_every_output_is_rewritten() {
 #[test]
 fn a_pwm_chip_found_asleep_is_started_again() {
     let traffic = [
-        vec![sample(ROOM), mode1_read_back(), sample(ROOM), read(PWM, 0x00, &[0x11]), sample(ROOM)],
+        vec![
+            sample(AMBIENT),
+            mode1_read_back(),
+            sample(AMBIENT),
+            read(PWM, 0x00, &[0x11]),
+            sample(AMBIENT),
+        ],
         pwm_start_up(),
     ];
     running(&traffic.concat(), ON_TWICE, |mut bench| {
@@ -279,14 +286,14 @@ fn a_pwm_chip_found_asleep_is_started_again() {
 }
 
 #[test]
-fn a_shutdown_that_meets_a_bus_error_still_raises_oe() {
-    let traffic = [start_up(), vec![sample(ROOM), mode1_read_back(), nack(all_off())]].concat();
+fn a_shutdown_with_a_bus_error_still_raises_oe() {
+    let traffic = [start_up(), vec![sample(AMBIENT), mode1_read_back(), nack(all_off())]].concat();
     expecting(&traffic, ON_THEN_OFF, |bench| assert!(bench.unwrap().track().measured.is_some()));
 }
 
 #[test]
-fn a_reference_past_the_limits_moves_no_valve() {
-    running(&[sample(ROOM), mode1_read_back()], ON_THEN_OFF, |mut bench| {
+fn a_reference_outside_the_limits_moves_no_valve() {
+    running(&[sample(AMBIENT), mode1_read_back()], ON_THEN_OFF, |mut bench| {
         bench.tick(Demand::Track(Kpa(200.1), KpaPerSecond(0.0)));
         assert_eq!(bench.controller.fault().unwrap().kind, FaultKind::ReferenceRefused(Kpa(200.1)));
     });

@@ -1,4 +1,4 @@
-//! The laws that learn, on a load that is integrated here.
+//! The laws that learn, on a load that this file simulates.
 #![allow(clippy::unwrap_used)]
 
 use std::time::Duration;
@@ -8,7 +8,7 @@ use bipneu_controller::*;
 use rand::{RngExt, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 
-fn believed() -> FlowModel {
+fn nominal_model() -> FlowModel {
     FlowModel::new(&ModelParameters::default())
 }
 
@@ -67,7 +67,7 @@ impl Load {
 
 #[test]
 fn the_estimates_find_a_worn_valve() {
-    let mut law = Adaptive::new(&Gains::default(), believed());
+    let mut law = Adaptive::new(&Gains::default(), nominal_model());
     assert_eq!(law.estimates(), Some(Estimates::default()));
     Load::new(1.5, 0.8, 1.5).exercise(&mut law);
     let found = law.estimates().unwrap();
@@ -80,10 +80,10 @@ fn the_estimates_find_a_worn_valve() {
 }
 
 #[test]
-fn with_no_learning_the_model_stands() {
+fn with_no_learning_the_estimates_equal_the_model() {
     let mut gains = Gains::default();
     gains.estimator.learning = 0.0;
-    let mut law = Nmpc::new(&gains, believed());
+    let mut law = Nmpc::new(&gains, nominal_model());
     Load::new(1.5, 0.8, 1.5).exercise(&mut law);
     assert_eq!(law.estimates(), Some(Estimates::default()));
 }
@@ -92,7 +92,7 @@ fn with_no_learning_the_model_stands() {
 fn a_day_at_rest_leaves_the_estimates_near_the_truth_and_the_law_ready() {
     let day_at = |reference: f64| {
         let (mut load, mut law) =
-            (Load::new(0.0, 1.0, 1.0), Adaptive::new(&Gains::default(), believed()));
+            (Load::new(0.0, 1.0, 1.0), Adaptive::new(&Gains::default(), nominal_model()));
         for _ in 0..24 * 60 {
             assert!(load.hold(&mut law, reference, 60) < 2.0);
             let found = law.estimates().unwrap();
@@ -114,9 +114,9 @@ fn a_day_at_rest_leaves_the_estimates_near_the_truth_and_the_law_ready() {
 }
 
 #[test]
-fn a_sensor_that_is_noisier_than_the_law_was_told_moves_no_dead_zone() {
+fn a_sensor_that_is_noisier_than_configured_does_not_shift_the_dead_zone() {
     let (mut load, mut law) =
-        (Load::new(0.0, 1.0, 1.0), Adaptive::new(&Gains::default(), believed()));
+        (Load::new(0.0, 1.0, 1.0), Adaptive::new(&Gains::default(), nominal_model()));
     load.noise_kpa = 1.5;
     load.hold(&mut law, 0.0, 3600);
     let shift = law.estimates().unwrap().dead_zone_shift;
@@ -124,9 +124,9 @@ fn a_sensor_that_is_noisier_than_the_law_was_told_moves_no_dead_zone() {
 }
 
 #[test]
-fn after_the_supervisor_has_had_the_valves_the_law_starts_from_the_sample() {
+fn after_a_supervisor_takeover_the_law_starts_from_the_sample() {
     let (mut load, mut law) =
-        (Load::new(0.0, 1.0, 1.0), Adaptive::new(&Gains::default(), believed()));
+        (Load::new(0.0, 1.0, 1.0), Adaptive::new(&Gains::default(), nominal_model()));
     load.exercise(&mut law);
     let before = law.estimates().unwrap();
     (load.pressure, load.seen.time) = (80.0, load.seen.time + Duration::from_millis(300));
@@ -136,22 +136,22 @@ fn after_the_supervisor_has_had_the_valves_the_law_starts_from_the_sample() {
 
 #[test]
 fn the_search_for_modes_matches_trying_every_sequence() {
-    let mut dice = Xoshiro256PlusPlus::seed_from_u64(2);
+    let mut random = Xoshiro256PlusPlus::seed_from_u64(2);
     let mut problem =
-        MiNmpc::new(&Gains::default(), believed()).pose(&Load::new(0.0, 1.0, 1.0).seen);
+        MiNmpc::new(&Gains::default(), nominal_model()).pose(&Load::new(0.0, 1.0, 1.0).seen);
     let mut switching = 0;
     for _ in 0..300 {
-        problem.pressure = dice.random_range(-85.0..195.0);
-        problem.reference = problem.pressure + 4.0 * dice.random_range(-2.0..2.0_f64).powi(3);
-        problem.reference_rate = dice.random_range(-150.0..150.0);
+        problem.pressure = random.random_range(-85.0..195.0);
+        problem.reference = problem.pressure + 4.0 * random.random_range(-2.0..2.0_f64).powi(3);
+        problem.reference_rate = random.random_range(-150.0..150.0);
         let modes = |bits: u32| {
             std::array::from_fn(|step| [Mode::Inflate, Mode::Deflate][(bits >> step) as usize & 1])
         };
         let costs = (0..1 << HORIZON).map(|bits| problem.cost(&problem.best_in(modes(bits))));
-        let (least, plan) = (costs.fold(f64::MAX, f64::min), problem.best());
+        let (min_cost, plan) = (costs.fold(f64::MAX, f64::min), problem.best());
         assert!(
-            problem.cost(&plan) <= 1.01 * least,
-            "{} against {least}: {problem:?}",
+            problem.cost(&plan) <= 1.01 * min_cost,
+            "{} against {min_cost}: {problem:?}",
             problem.cost(&plan)
         );
         switching += usize::from(plan.modes.iter().any(|mode| *mode != plan.modes[0]));

@@ -1,4 +1,4 @@
-//! The wire: what a transfer is, how long it takes and how it fails.
+//! The I²C bus: its messages, its timing and its errors.
 
 use embedded_hal::i2c::{ErrorKind, NoAcknowledgeSource};
 
@@ -25,7 +25,7 @@ pub enum BusError {
     /// The bus is stuck.
     #[error("the transfer timed out")]
     Timeout,
-    /// The Pi's controller takes one read in a transfer, as its last message.
+    /// The Raspberry Pi's I²C controller allows one read in a transfer, as its last message.
     #[error("only the last message of a transfer may be a read")]
     ReadNotLast,
 }
@@ -39,33 +39,33 @@ impl embedded_hal::i2c::Error for BusError {
     }
 }
 
-/// What Linux waits for a stuck bus unless told otherwise.
+/// How long Linux waits for a stuck bus by default.
 const DEFAULT_TIMEOUT: Nanos = 1_000_000_000;
 
 #[derive(Debug)]
-pub(crate) struct Wire {
+pub(crate) struct Bus {
     bit: Nanos,
     pub overhead: Nanos,
     pub timeout: Nanos,
-    pub deaf_until: Nanos,
+    pub nack_until: Nanos,
     pub stuck: bool,
     pub busy: Nanos,
 }
 
-impl Wire {
+impl Bus {
     pub fn new(config: &BusConfig) -> Result<Self, ConfigError> {
         require((1e3..=1e7).contains(&config.clock.0), "a bus clock from 1 kHz to 10 MHz")?;
         Ok(Self {
             bit: (1e9 / config.clock.0).round() as Nanos,
             overhead: nanos(config.overhead),
             timeout: DEFAULT_TIMEOUT,
-            deaf_until: 0,
+            nack_until: 0,
             stuck: false,
             busy: 0,
         })
     }
 
-    /// A START and an address with its acknowledge.
+    /// The time for a START and an address with its acknowledge.
     pub fn addressing(&self) -> Nanos {
         10 * self.bit
     }

@@ -1,4 +1,4 @@
-//! What a plant is made of. The defaults are the paper's simulation.
+//! The configuration of a plant. The defaults are the paper's simulation.
 
 use std::time::Duration;
 
@@ -16,7 +16,7 @@ pub struct PlantConfig {
     pub bus: BusConfig,
     /// The compressor and the vacuum pump.
     pub supply: Supply,
-    /// How their lines sag under load.
+    /// How the supply pressures drop with the flow.
     pub droop: DroopConfig,
     /// The longest step of the integrator.
     pub max_step: Duration,
@@ -37,17 +37,17 @@ impl Default for PlantConfig {
     }
 }
 
-/// How long the bus and the chips take.
+/// The timing of the bus and the chips.
 #[derive(Debug, Clone, PartialEq)]
 #[non_exhaustive]
 pub struct BusConfig {
-    /// The SCL frequency.
+    /// The frequency of the bus's clock line (SCL).
     pub clock: Hertz,
-    /// What the kernel adds to each transfer.
+    /// The time that the kernel adds to each transfer.
     pub overhead: Duration,
     /// The PCA9685s' oscillator: 25 MHz in the datasheet, 23 to 27 MHz in real parts.
     pub pwm_oscillator: Hertz,
-    /// Stretches the ADS1015s' conversion time. The datasheet allows 0.9 to 1.1.
+    /// Scales the ADS1015s' conversion time. The datasheet allows 0.9 to 1.1.
     pub adc_time_scale: f64,
 }
 
@@ -66,11 +66,11 @@ impl Default for BusConfig {
 #[derive(Debug, Clone, Copy, PartialEq)]
 #[non_exhaustive]
 pub struct Supply {
-    /// The compressor's line.
+    /// The pressure of the compressor's line.
     pub compressor: Kpa,
-    /// The vacuum pump's line.
+    /// The pressure of the vacuum pump's line.
     pub vacuum: Kpa,
-    /// The room's absolute pressure.
+    /// The absolute ambient pressure.
     pub atmosphere_absolute: Kpa,
 }
 
@@ -80,20 +80,20 @@ impl Default for Supply {
     }
 }
 
-/// How far the lines move towards the room's pressure for the flow of all channels together.
+/// Supply droop: how far each line moves towards ambient pressure with the total flow of all channels.
 #[derive(Debug, Clone, Copy, PartialEq)]
 #[non_exhaustive]
 pub struct DroopConfig {
-    /// For each L/min of the room's air. One of the paper's valves passes up to 4.8.
+    /// The compressor's droop for each L/min of ambient air. The paper's valve carries up to 4.8 L/min.
     pub compressor_kpa_per_lpm: f64,
-    /// The same for the vacuum pump.
+    /// The vacuum pump's droop for each L/min of ambient air.
     pub vacuum_kpa_per_lpm: f64,
-    /// The time constant of the sag, and of the recovery.
+    /// The time constant of the droop, and of the recovery.
     pub time: Duration,
 }
 
 impl DroopConfig {
-    pub(crate) fn sags(&self) -> bool {
+    pub(crate) fn is_enabled(&self) -> bool {
         self.compressor_kpa_per_lpm + self.vacuum_kpa_per_lpm > 0.0
     }
 }
@@ -112,7 +112,7 @@ impl Default for DroopConfig {
 #[derive(Debug, Clone, PartialEq)]
 #[non_exhaustive]
 pub struct ChannelConfig {
-    /// Where the valves and the sensor are plugged in.
+    /// Where the valves and the sensor are connected.
     pub wiring: Wiring,
     /// Compressor to load.
     pub c_po: Conductance,
@@ -132,7 +132,7 @@ pub struct ChannelConfig {
     pub initial_pressure: Kpa,
     /// The valves.
     pub valve: ValveConfig,
-    /// What the air fills.
+    /// The volume that the air fills.
     pub load: LoadConfig,
     /// The pressure sensor.
     pub sensor: SensorConfig,
@@ -203,16 +203,16 @@ pub struct ValveConfig {
     pub model: ValveModel,
     /// The mean opening while inflating, as a cubic in percent duty, constant term first.
     pub spool_inflate: [f64; 4],
-    /// The same while deflating.
+    /// The cubic while deflating.
     pub spool_deflate: [f64; 4],
-    /// Unless it is empty, rows of duty and opening in place of the inflating cubic. It ramps
-    /// between them, and holds its ends.
+    /// Rows of duty and opening that replace the inflating cubic, unless there are none. The opening
+    /// is linear between rows, and constant beyond the first and the last.
     pub table_inflate: Vec<(Percent, f64)>,
-    /// The same while deflating.
+    /// The table while deflating.
     pub table_deflate: Vec<(Percent, f64)>,
     /// Moves both curves towards higher duty.
     pub dead_zone_shift: Percent,
-    /// A further shift that sets in from power-on, as the coil warms.
+    /// A further shift that builds up after power-on, as the coil warms.
     pub dead_zone_drift: Percent,
     /// The time constant of that drift.
     pub drift_time: Duration,
@@ -243,11 +243,11 @@ pub struct SensorConfig {
     pub noise: Kpa,
     /// Added to every reading.
     pub offset: Kpa,
-    /// How much too large a gauge pressure reads.
+    /// The error of the reading, as a share of the gauge pressure.
     pub gain_error: Percent,
     /// The time constant of the tube and the sensor together.
     pub lag: Duration,
-    /// The sensor's supply, which its output is proportional to.
+    /// The sensor's supply voltage, which its output is proportional to.
     pub supply: Volts,
 }
 

@@ -1,6 +1,6 @@
 //! The error for a configuration that cannot be simulated.
 
-/// A plant that cannot be built; the text says what it needs.
+/// An invalid configuration. The message names the requirement that is not met.
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
 #[error("the virtual plant needs {0}")]
 pub struct ConfigError(&'static str);

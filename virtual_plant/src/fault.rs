@@ -1,8 +1,9 @@
-//! What can be made to go wrong.
+//! The faults that can be injected into a plant.
 
 use std::{fmt, str::FromStr};
 
-/// A failure that `Plant::inject` schedules. It lasts unless it says otherwise.
+/// A failure that `Plant::inject` schedules. A fault is permanent unless its description says
+/// otherwise.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Fault {
@@ -22,11 +23,11 @@ pub enum Fault {
     ValveStuckOpen,
     /// The flow valve stays shut.
     ValveStuckShut,
-    /// The polarity valve stays where it is.
+    /// The polarity valve stays in its current position.
     PolarityStuck,
     /// The load is punctured.
     Leak,
-    /// The compressor's line falls to the room's pressure.
+    /// The compressor's line falls to ambient pressure.
     SupplyLoss,
     /// The emergency stop is pressed.
     EmergencyStop,

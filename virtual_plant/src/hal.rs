@@ -9,17 +9,17 @@ use embedded_hal::i2c::{self, I2c, Operation};
 use crate::bus::{BusError, Message};
 use crate::plant::Plant;
 
-/// A handle that is the plant's I²C bus and a delay in its time. Clones share the plant.
+/// A handle to a plant, usable as its I²C bus and as a delay in its time. Clones share the plant.
 #[derive(Debug, Clone)]
 pub struct SharedPlant(Rc<RefCell<Plant>>);
 
 impl SharedPlant {
-    /// Takes the plant over.
+    /// Takes ownership of the plant.
     pub fn new(plant: Plant) -> Self {
         Self(Rc::new(RefCell::new(plant)))
     }
 
-    /// Lends the plant out.
+    /// Calls `visit` with the plant.
     ///
     /// # Panics
     /// If `visit` uses a handle to the same plant.
@@ -27,7 +27,7 @@ impl SharedPlant {
         visit(&mut self.0.borrow_mut())
     }
 
-    /// The line to the PWM chips' OE pins.
+    /// The line to the PWM chips' output-enable (OE) pins.
     pub fn output_enable_pin(&self) -> OutputEnablePin {
         OutputEnablePin(self.clone())
     }
@@ -43,7 +43,7 @@ impl i2c::ErrorType for SharedPlant {
 }
 
 impl I2c for SharedPlant {
-    /// As on a Pi, adjacent writes are not merged: each gets its own START.
+    /// As on a Raspberry Pi, adjacent writes are not merged: each gets its own START.
     fn transaction(
         &mut self,
         address: u8,
@@ -63,7 +63,7 @@ impl DelayNs for SharedPlant {
     }
 }
 
-/// Active low: high switches every PWM output off.
+/// The output-enable line, which is active low: high switches every PWM output off.
 #[derive(Debug, Clone)]
 pub struct OutputEnablePin(SharedPlant);
 
@@ -83,7 +83,7 @@ impl OutputPin for OutputEnablePin {
     }
 }
 
-/// A normally closed contact to ground with a pull-up: high once pressed.
+/// The emergency stop: a normally closed contact to ground with a pull-up, so high once pressed.
 #[derive(Debug, Clone)]
 pub struct EmergencyStopPin(SharedPlant);
 

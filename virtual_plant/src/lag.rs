@@ -17,9 +17,9 @@ impl Lag {
         input + (output - input) * libm::exp(-seconds / self.time_s)
     }
 
-    /// For an input that went steadily from the first value to the second.
+    /// Like [`Self::follow`], for an input that moved linearly from the first value to the second.
     pub fn follow_ramp(self, output: f64, [from, to]: [f64; 2], seconds: f64) -> f64 {
-        let trail = (to - from) / seconds * self.time_s;
-        self.follow(output, from - trail, seconds) + (to - from)
+        let ramp_error = (to - from) / seconds * self.time_s;
+        self.follow(output, from - ramp_error, seconds) + (to - from)
     }
 }

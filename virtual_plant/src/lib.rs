@@ -1,9 +1,11 @@
-//! A BiPneu rig in software: air, valves, loads, sensors, and the PCA9685 and ADS1015 chips
-//! register by register, behind an I²C bus that takes time.
+//! A BiPneu rig in software: air, valves, loads and sensors, behind an I²C bus with realistic timing.
+//! The PCA9685 pulse-width modulation (PWM) chip and the ADS1015 analogue-to-digital converter (ADC)
+//! are emulated register by register.
 //!
-//! A [`Plant`] is one bus and all that hangs on it. It has its own clock, which only transfers and
-//! waits move, so one seed always gives the same bytes. [`SharedPlant`] puts it behind the
-//! `embedded-hal` traits.
+//! A [`Plant`] is one bus and everything connected to it. The plant has its own clock, which only
+//! transfers and waits advance, so one seed always gives the same bytes. [`SharedPlant`] implements
+//! the `embedded-hal` traits for a plant. "The paper" is the BiPneu paper, which the default values
+//! come from.
 //!
 //! ```
 //! use bipneu_virtual_plant::{Plant, PlantConfig, SharedPlant};

@@ -1,4 +1,4 @@
-//! The quantities that cross the crate's boundary.
+//! The physical quantities of the public interface, and the plant's time.
 
 use std::time::Duration;
 
@@ -23,7 +23,7 @@ units! {
     Volts,
     /// A frequency.
     Hertz,
-    /// A share of 100.
+    /// A percentage.
     Percent,
     /// A sonic conductance in m³/(s·Pa).
     Conductance,
@@ -32,10 +32,10 @@ units! {
 /// A point or span of the plant's time. Whole nanoseconds keep edges in an exact order.
 pub(crate) type Nanos = u64;
 
-/// The time of an event that is not coming.
+/// The time of an event that never happens.
 pub(crate) const NEVER: Nanos = Nanos::MAX;
 
-/// Stops at 146 years, so that adding a delay cannot overflow.
+/// Saturates at 146 years, so that adding a delay cannot overflow.
 pub(crate) fn nanos(duration: Duration) -> Nanos {
     duration.as_nanos().min(u128::from(NEVER / 4)) as Nanos
 }

@@ -1,4 +1,5 @@
-//! One ADS1015, converting continuously: a sample then costs two transfers and no polling.
+//! One ADS1015 analogue-to-digital converter (ADC). The chip converts continuously, so a sample
+//! costs two transfers and no polling.
 
 use core::time::Duration;
 
@@ -13,7 +14,7 @@ use crate::units::{Kpa, Volts};
 /// After a change of input, the running conversion and the next must end: two periods at 3300
 /// samples/s on a clock 10 % slow, and the wake-up.
 pub(crate) const SETTLING: Duration = Duration::from_micros(695);
-/// The same if another program left the chip at its slowest rate.
+/// The settling time if another program left the chip at its slowest rate.
 const SETTLING_FROM_UNKNOWN: Duration = Duration::from_millis(10);
 
 #[derive(Clone, Copy)]
@@ -23,11 +24,12 @@ enum Register {
     LowThreshold = 2,
 }
 
-/// Input 0, ±6.144 V, continuous, 3300 samples/s, comparator off; without the OS bit.
+/// Input 0, ±6.144 V, continuous, 3300 samples/s, comparator off; without the status (OS) bit.
 const CONFIG_INPUT_0: u16 = 0x40C3;
 const OS: u16 = 0x8000;
-/// Kept in an unused threshold. Each change of input rewrites the config, so only this shows every reset.
-const CANARY: i16 = -2047;
+/// A value that is kept in an unused threshold register, and that a reset erases. The config register
+/// cannot show every reset, because each change of input rewrites it.
+const RESET_MARKER: i16 = -2047;
 
 /// A conversion at ±6.144 V.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -52,17 +54,17 @@ pub(super) struct AdcChip<I> {
     pub address: u8,
     driver: Ads1x1x<I, ic::Ads1015, ic::Resolution12Bit, mode::Continuous>,
     raw: I,
-    /// The input that is certainly selected.
+    /// The selected input, if it is known.
     input: Option<u8>,
-    /// From when results are surely of that input.
+    /// The time from which results are certain to come from the selected input.
     ready_at: Duration,
 }
 
 impl<I: I2c> AdcChip<I> {
-    /// The address pin's strap for an address.
-    pub fn strap(address: u8) -> Option<TargetAddr> {
-        let straps = [TargetAddr::Gnd, TargetAddr::Vdd, TargetAddr::Sda, TargetAddr::Scl];
-        straps.get(usize::from(address.checked_sub(0x48)?)).copied()
+    /// How the address pin is wired for an address.
+    pub fn address_pin(address: u8) -> Option<TargetAddr> {
+        let options = [TargetAddr::Gnd, TargetAddr::Vdd, TargetAddr::Sda, TargetAddr::Scl];
+        options.get(usize::from(address.checked_sub(0x48)?)).copied()
     }
 
     pub fn start(
@@ -70,7 +72,8 @@ impl<I: I2c> AdcChip<I> {
         address: u8,
         clock: &mut impl Clock,
     ) -> Result<Self, ChipError> {
-        let mut driver = Ads1x1x::new_ads1015(bus(), Self::strap(address).ok_or(ChipError::Bus)?);
+        let mut driver =
+            Ads1x1x::new_ads1015(bus(), Self::address_pin(address).ok_or(ChipError::Bus)?);
         // The driver's default range would clip at 72 kPa.
         on_bus(driver.set_full_scale_range(FullScaleRange::Within6_144V))?;
         on_bus(driver.set_data_rate(DataRate12Bit::Sps3300))?;
@@ -82,23 +85,23 @@ impl<I: I2c> AdcChip<I> {
         Ok(chip)
     }
 
-    /// After a reset. The next [`Self::select`] rewrites the whole config.
+    /// Sets the chip up again after a reset. The next [`Self::select`] rewrites the whole config.
     pub fn restore(&mut self) -> Result<(), ChipError> {
         self.input = None;
-        on_bus(self.driver.set_low_threshold_raw(CANARY))
+        on_bus(self.driver.set_low_threshold_raw(RESET_MARKER))
     }
 
     pub fn verify(&mut self) -> Result<(), ChipError> {
-        let holds_canary = self.register(Register::LowThreshold)? == (CANARY << 4) as u16;
-        if holds_canary { Ok(()) } else { Err(ChipError::Forgot) }
+        let holds_marker = self.register(Register::LowThreshold)? == (RESET_MARKER << 4) as u16;
+        if holds_marker { Ok(()) } else { Err(ChipError::SettingsLost) }
     }
 
-    /// Finds another program's change to the config, which a lone input would never overwrite.
+    /// Finds another program's change to the config, which is never rewritten if only one input is used.
     pub fn verify_config(&mut self) -> Result<(), ChipError> {
         let Some(input) = self.input else { return Ok(()) };
         let as_written =
             self.register(Register::Config)? & !OS == CONFIG_INPUT_0 | u16::from(input) << 12;
-        if as_written { Ok(()) } else { Err(ChipError::Forgot) }
+        if as_written { Ok(()) } else { Err(ChipError::SettingsLost) }
     }
 
     pub fn select(&mut self, input: u8, clock: &mut impl Clock) -> Result<(), ChipError> {
@@ -117,7 +120,7 @@ impl<I: I2c> AdcChip<I> {
         Ok(())
     }
 
-    /// Waits by the clock: a faster bus must not turn a sample into the last input's.
+    /// Waits for the settling time by the clock, so that a fast bus cannot read the previous input.
     pub fn read(&mut self, input: u8, clock: &mut impl Clock) -> Result<Code, ChipError> {
         self.select(input, clock)?;
         clock.wait_until(self.ready_at);

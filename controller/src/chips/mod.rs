@@ -1,4 +1,5 @@
-//! The two chips, reached through their driver crates and clear of those crates' traps.
+//! The PCA9685 pulse-width modulation (PWM) chip and the ADS1015 analogue-to-digital converter
+//! (ADC). Both are used through their driver crates, with workarounds for those crates' pitfalls.
 
 mod adc;
 mod pwm;
@@ -15,50 +16,52 @@ use core::time::Duration;
 
 use crate::clock::Clock;
 
-/// Why a chip did not do as asked.
+/// Why an operation on a chip failed.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) enum ChipError {
     /// A transfer failed.
     Bus,
-    /// Its registers do not hold what was written.
-    Forgot,
+    /// The chip's registers do not hold what was written.
+    SettingsLost,
 }
 
 /// An error that takes this long was a timeout, and the next transfer would take as long.
-const BLOCKED: Duration = Duration::from_millis(5);
+const TIMEOUT_THRESHOLD: Duration = Duration::from_millis(5);
 
 /// One tick's use of the bus.
-pub(crate) struct Traffic<'a, C> {
+pub(crate) struct BusAccess<'a, C> {
     pub clock: &'a mut C,
     /// Whether any transfer failed.
     pub failed: bool,
-    blocked: bool,
+    timed_out: bool,
 }
 
-impl<'a, C: Clock> Traffic<'a, C> {
+impl<'a, C: Clock> BusAccess<'a, C> {
     pub fn new(clock: &'a mut C) -> Self {
-        Self { clock, failed: false, blocked: false }
+        Self { clock, failed: false, timed_out: false }
     }
 
-    /// Runs `transfers`, unless the bus has timed out on this tick: OE should not wait for more.
+    /// Runs `transfers`, unless the bus has timed out on this tick: a further timeout would delay
+    /// switching the valves off through the output-enable (OE) line.
     pub fn attempt<T>(
         &mut self,
         transfers: impl FnOnce(&mut C) -> Result<T, ChipError>,
     ) -> Result<T, ChipError> {
-        if self.blocked {
+        if self.timed_out {
             return Err(ChipError::Bus);
         }
         let started = self.clock.now();
         let result = transfers(self.clock);
         if matches!(result, Err(ChipError::Bus)) {
             self.failed = true;
-            self.blocked = self.clock.now().saturating_sub(started) >= BLOCKED;
+            self.timed_out = self.clock.now().saturating_sub(started) >= TIMEOUT_THRESHOLD;
         }
         result
     }
 }
 
-/// The drivers' errors say no more than that a transfer failed: on a Pi a NACK and a timeout look alike.
+/// Discards the driver's error, because on a Raspberry Pi a missing acknowledge (NACK) and a timeout
+/// give the same error.
 fn on_bus<T, E>(result: Result<T, E>) -> Result<T, ChipError> {
     result.map_err(|_| ChipError::Bus)
 }

@@ -1,4 +1,4 @@
-//! One PCA9685.
+//! One PCA9685 pulse-width modulation (PWM) chip.
 
 use core::time::Duration;
 
@@ -37,7 +37,7 @@ impl From<Duty> for Level {
 }
 
 impl From<Level> for ChannelOnOffControl {
-    /// Equal counts are forbidden and 4096 does not fit, so 0 and 100 % use the flags.
+    /// The chip forbids equal counts and cannot store 4096, so 0 and 100 % use its flags.
     fn from(Level(counts): Level) -> Self {
         Self { on: 0, off: counts % COUNTS, full_on: counts == COUNTS, full_off: counts == 0 }
     }
@@ -46,12 +46,12 @@ impl From<Level> for ChannelOnOffControl {
 pub(super) struct PwmChip<I> {
     pub address: u8,
     pub wanted: [Level; 16],
-    /// Cleared when the chip is known or feared to have lost its settings.
+    /// Cleared when the chip has or may have lost its settings.
     pub configured: bool,
     driver: Pca9685<I>,
     raw: I,
     prescale: u8,
-    /// What the outputs hold, if that is certain.
+    /// What the outputs hold, if that is known.
     written: Option<[Level; 16]>,
 }
 
@@ -79,12 +79,12 @@ impl<I: I2c> PwmChip<I> {
     pub fn configure(&mut self, clock: &mut impl Clock) -> Result<(), ChipError> {
         self.switch_off()?;
         self.driver.reset_internal_driver_state();
-        // The prescaler can be written only in sleep, and the driver merely assumes that.
+        // The prescaler can be written only in sleep, and the driver assumes sleep without checking.
         on_bus(self.driver.disable())?;
         // Any other device at 0x70 would drive the valves with its traffic.
         on_bus(self.driver.disable_programmable_address(ProgrammableAddress::AllCall))?;
         on_bus(self.driver.set_prescale(self.prescale))?;
-        // Totem-pole outputs, not inverted, and low while OE is high.
+        // Totem-pole outputs, not inverted, and low while output enable (OE) is high.
         on_bus(self.driver.set_output_driver(pwm_pca9685::OutputDriver::TotemPole))?;
         on_bus(self.driver.enable())?;
         clock.wait(OSCILLATOR_START);
@@ -101,7 +101,7 @@ impl<I: I2c> PwmChip<I> {
     }
 
     /// Makes the next [`Self::flush`] write every output.
-    pub fn distrust_outputs(&mut self) {
+    pub fn invalidate_outputs(&mut self) {
         self.written = None;
     }
 
@@ -111,7 +111,8 @@ impl<I: I2c> PwmChip<I> {
             written.iter().zip(&wanted).filter(|(old, new)| old != new).count()
         };
         match self.written.take().filter(|written| changes(written) <= FEW_OUTPUTS) {
-            // From the top down: with the usual wiring a polarity valve then moves before its flow valve.
+            // Highest output first: with the standard wiring, a polarity valve then moves before its
+            // flow valve.
             Some(written) => {
                 (0..16).rev().filter(|&output| written[output] != wanted[output]).try_for_each(
                     |output| self.write_output(output, written[output], wanted[output]),
@@ -134,10 +135,10 @@ impl<I: I2c> PwmChip<I> {
             0 => on_bus(self.driver.set_channel_full_off(output)),
             COUNTS => {
                 on_bus(self.driver.set_channel_full_on(output, 0))?;
-                // The driver leaves the full-off flag set, and that flag wins.
+                // The driver leaves the full-off flag set, and that flag has priority.
                 if old == 0 { on_bus(self.driver.set_channel_off(output, 0)) } else { Ok(()) }
             }
-            // All four bytes, which clears both flags.
+            // Writes all four bytes, which clears both flags.
             counts => on_bus(self.driver.set_channel_on_off(output, 0, counts)),
         }
     }
@@ -145,6 +146,6 @@ impl<I: I2c> PwmChip<I> {
     fn expect(&mut self, register: Register, value: u8) -> Result<(), ChipError> {
         let mut read = [0];
         on_bus(self.raw.write_read(self.address, &[register as u8], &mut read))?;
-        if read == [value] { Ok(()) } else { Err(ChipError::Forgot) }
+        if read == [value] { Ok(()) } else { Err(ChipError::SettingsLost) }
     }
 }

@@ -4,25 +4,25 @@ use alloc::vec::Vec;
 
 use crate::setup::{Rates, Wiring};
 
-/// One channel's place in the round.
+/// One channel's position in the round-robin order.
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct Slot {
     pub channel: usize,
     /// The ADC's index in [`Schedule::adc_addresses`].
     pub adc: usize,
     pub input: u8,
-    /// The input that this ADC is asked for next.
+    /// The input that this ADC reads next.
     pub next_input: u8,
 }
 
-/// Goes round the channels, a few on each tick. The ADCs take turns, so each settles while the
-/// others are read.
+/// Samples the channels in round-robin order, a few on each tick. The ADCs take turns, so each
+/// settles while the others are read.
 #[derive(Debug, Clone)]
 pub(crate) struct Schedule {
     pub adc_addresses: Vec<u8>,
     round: Vec<Slot>,
     position: usize,
-    /// Samples owed, times the control rate: whole rates then add up exactly.
+    /// The samples that are due, times the control rate, so that whole rates add up exactly.
     credit: f64,
     rates: Rates,
 }
@@ -46,7 +46,7 @@ impl Schedule {
         }
         turns.sort_by_key(|(turn, _)| *turn);
         let round = turns.into_iter().map(|(_, slot)| slot).collect();
-        // Starting just short of one sample puts the first on the first tick.
+        // Starting just below one sample puts the first sample on the first tick.
         Self { adc_addresses, round, position: 0, credit: rates.control.0 * (1.0 - 1e-9), rates }
     }
 

@@ -1,23 +1,23 @@
-//! Puts the channels' commands on the PWM chips, and keeps those chips set up.
+//! Writes the channels' commands to the PWM chips, and keeps those chips set up.
 
 use alloc::vec::Vec;
 
 use embedded_hal::i2c::I2c;
 
 use super::pwm::PwmChip;
-use super::{ChipError, Traffic};
+use super::{BusAccess, ChipError};
 use crate::clock::Clock;
-use crate::fault::{EventKind, FaultKind, Journal};
+use crate::fault::{EventKind, FaultKind, IncidentLog};
 use crate::law::{Command, Mode};
 use crate::setup::{Setup, Wiring};
 use crate::units::Duty;
 
-/// Dropping it switches every valve off, which the driver does not do.
+/// All valves on one bus. Dropping this switches every valve off, which the driver does not do.
 pub(crate) struct Valves<I: I2c> {
-    /// Those in use come first.
+    /// The chips in use come first.
     chips: Vec<PwmChip<I>>,
     in_use: usize,
-    /// Each channel's chip.
+    /// For each channel, the index of its chip and its wiring.
     routes: Vec<(usize, Wiring)>,
     turn: usize,
 }
@@ -71,35 +71,35 @@ impl<I: I2c> Valves<I> {
         wanted[usize::from(wiring.polarity_output)] = polarity.into();
     }
 
-    pub fn distrust_outputs(&mut self) {
-        self.chips.iter_mut().for_each(PwmChip::distrust_outputs);
+    pub fn invalidate_outputs(&mut self) {
+        self.chips.iter_mut().for_each(PwmChip::invalidate_outputs);
     }
 
-    /// Writes what changed, and reads one chip back. An error means that the valves may not be as set.
+    /// Writes what changed, and reads one chip back. After an error, the valves' state is unknown.
     pub fn flush(
         &mut self,
-        traffic: &mut Traffic<impl Clock>,
-        journal: &mut Journal,
+        access: &mut BusAccess<impl Clock>,
+        incidents: &mut IncidentLog,
     ) -> Result<(), ChipError> {
         self.turn = (self.turn + 1) % self.in_use;
         let mut result = Ok(());
         for (index, chip) in self.chips[..self.in_use].iter_mut().enumerate() {
-            result = result.and(traffic.attempt(|clock| {
+            result = result.and(access.attempt(|clock| {
                 if !chip.configured {
                     chip.configure(clock)?;
-                    journal.note(EventKind::PwmReset(chip.address), None);
+                    incidents.record_event(EventKind::PwmReset(chip.address), None);
                     return Ok(());
                 }
                 chip.flush()?;
                 let verified = if index == self.turn { chip.verify() } else { Ok(()) };
-                chip.configured = verified != Err(ChipError::Forgot);
+                chip.configured = verified != Err(ChipError::SettingsLost);
                 verified
             }));
         }
         result
     }
 
-    /// Tries every chip, whatever becomes of the others.
+    /// Tries every chip, even if another one fails.
     pub fn switch_off(&mut self) {
         for chip in &mut self.chips {
             let _ = chip.switch_off();

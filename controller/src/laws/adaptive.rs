@@ -1,4 +1,4 @@
-//! Our own law: it learns its channel as it runs, and inverts what it has learnt.
+//! The project's adaptive law, which estimates its channel's model online and inverts that model.
 
 use core::time::Duration;
 
@@ -8,18 +8,18 @@ use crate::law::{Command, Estimates, Law, Mode, Observation};
 use crate::model::FlowModel;
 use crate::units::Kpa;
 
-/// In kPa/s. The valve's authority vanishes at the supply's pressure.
-const LEAST_AUTHORITY: f64 = 1.0;
+/// A lower bound on the valve's control authority in kPa/s, which is 0 at the supply pressure.
+const MIN_AUTHORITY: f64 = 1.0;
 
 /// The settings of [`Adaptive`]. The defaults are meant for every rig.
 #[derive(Debug, Clone, Copy, PartialEq)]
 #[non_exhaustive]
 pub struct AdaptiveGains {
-    /// The time constant with which an error is asked to fade.
+    /// The time constant with which the error should decay.
     pub settling: Duration,
     /// The error at which the mode switches in any case.
     pub switch_at: Kpa,
-    /// The error at which it switches if holding the reference takes the other mode.
+    /// The error at which the mode switches if holding the reference needs the other mode.
     pub switch_early_at: Kpa,
 }
 
@@ -29,7 +29,8 @@ impl Default for AdaptiveGains {
     }
 }
 
-/// Estimates the dead zones, the flow, the leak and more, and asks for `dP/dt = dref/dt − e/τ`.
+/// Adaptive control: estimates the dead zones, the flow, the leak and more, and chooses the opening
+/// that gives `dP/dt = dref/dt − e/τ`.
 #[derive(Debug, Clone)]
 pub struct Adaptive {
     gains: AdaptiveGains,
@@ -38,7 +39,7 @@ pub struct Adaptive {
 }
 
 impl Adaptive {
-    /// At rest, inflating, and believing the model.
+    /// Starts in [`Mode::Inflate`], with estimates that equal the model.
     pub fn new(gains: &Gains, model: FlowModel) -> Self {
         Self {
             gains: gains.adaptive,
@@ -67,7 +68,7 @@ impl Law for Adaptive {
         let (mode, settling_s) = (self.mode, settling.max(seen.period).as_secs_f64());
         let authority = mode.sign() * (estimator.dynamics.open(mode, pressure).value - leak);
         let wanted = mode.sign() * (feed_forward - error / settling_s);
-        estimator.command(seen, mode, wanted / authority.max(LEAST_AUTHORITY))
+        estimator.command(seen, mode, wanted / authority.max(MIN_AUTHORITY))
     }
 
     fn estimates(&self) -> Option<Estimates> {

@@ -1,14 +1,14 @@
-//! The paper's dual-mode sliding-mode controller.
+//! The paper's dual-mode sliding-mode control (DM-SMC).
 
 use super::{Gains, ModeSelector};
 use crate::law::{Command, Law, Observation, PerMode};
 use crate::model::FlowModel;
 
 const PA_PER_KPA: f64 = 1e3;
-/// In Pa/s. The valve's authority `g` vanishes at the supply's pressure.
-const LEAST_AUTHORITY: f64 = 1e3;
+/// A lower bound on the valve's control authority `g` in Pa/s, which is 0 at the supply pressure.
+const MIN_AUTHORITY: f64 = 1e3;
 
-/// The paper's gains, which work in Pa.
+/// The gains of dual-mode sliding-mode control. As in the paper, they apply to errors in Pa.
 #[derive(Debug, Clone, Copy, PartialEq)]
 #[non_exhaustive]
 pub struct DmSmcGains {
@@ -22,18 +22,19 @@ pub struct DmSmcGains {
     pub ki: f64,
 }
 
-/// DM-SMC: inverts the flow model to drive `s = λe + k_I∫e` to zero.
+/// Dual-mode sliding-mode control (DM-SMC): inverts the flow model to drive
+/// `s = λe + k_I∫e` to zero.
 #[derive(Debug, Clone)]
 pub struct DmSmc {
     gains: PerMode<DmSmcGains>,
     model: FlowModel,
     selector: ModeSelector,
-    /// In Pa·s.
+    /// The error's integral, in Pa·s.
     integral: f64,
 }
 
 impl DmSmc {
-    /// At rest, inflating.
+    /// Starts in the inflating mode, with an integral of 0.
     pub fn new(gains: &Gains, model: FlowModel) -> Self {
         Self {
             gains: gains.dm_smc,
@@ -57,9 +58,10 @@ impl Law for DmSmc {
 
         let f = self.model.leak_rate(seen.pressure).0 * PA_PER_KPA;
         let g = self.model.open_rate(mode, seen.pressure).0 * PA_PER_KPA - f;
-        let opening = mode.sign() * (wanted_rate - f) / (mode.sign() * g).max(LEAST_AUTHORITY);
+        let opening = mode.sign() * (wanted_rate - f) / (mode.sign() * g).max(MIN_AUTHORITY);
 
-        // While the opening is clipped the integral may only unwind; frozen, it could stay clipped for good.
+        // Anti-windup: while the opening saturates, the integral may only shrink. A frozen integral
+        // could keep the opening saturated permanently.
         if (0.0..=1.0).contains(&opening)
             || (error * self.integral < 0.0 && (opening < 0.0) == (mode.sign() * error < 0.0))
         {
@@ -82,7 +84,7 @@ mod tests {
     }
 
     #[test]
-    fn asks_for_the_rate_of_the_papers_reaching_law() {
+    fn commands_the_rate_of_the_papers_reaching_law() {
         for (reference, mode, lambda) in [(60.0, Mode::Inflate, 2.8), (40.0, Mode::Deflate, 4.0)] {
             let mut law = published();
             let command = law.update(&observation(50.0, reference));
@@ -98,7 +100,7 @@ mod tests {
     }
 
     #[test]
-    fn an_unreachable_reference_opens_the_valve_and_winds_nothing_up() {
+    fn an_unreachable_reference_opens_the_valve_without_windup() {
         let mut law = published();
         for _ in 0..1000 {
             assert_eq!(

@@ -1,4 +1,4 @@
-//! A Kalman filter's arithmetic, for states of which only one moves by more than a random walk.
+//! A Kalman filter in which one state has dynamics and the others are random walks.
 
 #[derive(Debug, Clone)]
 pub(super) struct Kalman<const N: usize> {
@@ -17,64 +17,65 @@ fn dot<const N: usize>(a: &[f64; N], b: &[f64; N]) -> f64 {
 }
 
 impl<const N: usize> Kalman<N> {
-    /// Forgets all that is known of one state.
-    pub fn restart(&mut self, state: usize, value: f64, spread: f64) {
+    /// Resets one state to a value and a standard deviation, with no correlation to the others.
+    pub fn reset(&mut self, state: usize, value: f64, deviation: f64) {
         self.mean[state] = value;
         self.covariance[state] = [0.0; N];
         self.covariance.iter_mut().for_each(|row| row[state] = 0.0);
-        self.covariance[state][state] = spread * spread;
+        self.covariance[state][state] = deviation * deviation;
     }
 
-    /// Keeps a state as it is, for as long as nothing has a slope by it.
-    pub fn isolate(&mut self, state: usize) {
-        self.restart(state, self.mean[state], libm::sqrt(self.covariance[state][state].max(0.0)));
+    /// Removes a state's correlations. The state then stays constant while all slopes by it are 0.
+    pub fn decorrelate(&mut self, state: usize) {
+        self.reset(state, self.mean[state], libm::sqrt(self.covariance[state][state].max(0.0)));
     }
 
-    /// Moves one state by a change that has these slopes by all states.
+    /// The prediction step: adds `change` to one state. `slopes` is the change's gradient.
     pub fn advance(&mut self, state: usize, change: f64, slopes: &[f64; N]) {
         self.mean[state] += change;
-        let shared = self.shared_with(slopes);
-        for (other, shared) in shared.iter().enumerate() {
-            self.covariance[state][other] += shared;
-            self.covariance[other][state] += shared;
+        let cross = self.covariance_with(slopes);
+        for (other, cross) in cross.iter().enumerate() {
+            self.covariance[state][other] += cross;
+            self.covariance[other][state] += cross;
         }
-        self.covariance[state][state] += dot(&shared, slopes);
+        self.covariance[state][state] += dot(&cross, slopes);
     }
 
     /// Multiplies one state.
-    pub fn fade(&mut self, state: usize, factor: f64) {
+    pub fn scale(&mut self, state: usize, factor: f64) {
         self.mean[state] *= factor;
         self.covariance[state].iter_mut().for_each(|cell| *cell *= factor);
         self.covariance.iter_mut().for_each(|row| row[state] *= factor);
     }
 
-    /// Adds to a state's variance, but not past `most`.
-    pub fn widen(&mut self, state: usize, variance: f64, most: f64) {
+    /// Adds to a state's variance, up to `max`.
+    pub fn add_variance(&mut self, state: usize, variance: f64, max: f64) {
         let own = &mut self.covariance[state][state];
-        *own = own.max((*own + variance).min(most));
+        *own = own.max((*own + variance).min(max));
     }
 
-    /// Takes in a sample that missed its prediction, and returns the miss in standard deviations.
-    pub fn correct(&mut self, slopes: &[f64; N], miss: f64, noise_variance: f64) -> f64 {
-        let shared = self.shared_with(slopes);
-        let weight = 1.0 / (dot(&shared, slopes).max(0.0) + noise_variance);
-        for ((mean, row), own) in self.mean.iter_mut().zip(&mut self.covariance).zip(shared) {
-            *mean += own * weight * miss;
-            row.iter_mut().zip(shared).for_each(|(cell, other)| *cell -= own * other * weight);
+    /// The update step. `innovation` is the sample minus its prediction; it is returned in standard
+    /// deviations.
+    pub fn correct(&mut self, slopes: &[f64; N], innovation: f64, noise_variance: f64) -> f64 {
+        let cross = self.covariance_with(slopes);
+        let weight = 1.0 / (dot(&cross, slopes).max(0.0) + noise_variance);
+        for ((mean, row), own) in self.mean.iter_mut().zip(&mut self.covariance).zip(cross) {
+            *mean += own * weight * innovation;
+            row.iter_mut().zip(cross).for_each(|(cell, other)| *cell -= own * other * weight);
         }
-        miss * libm::sqrt(weight)
+        innovation * libm::sqrt(weight)
     }
 
     /// Each state's covariance with a weighted sum of them.
-    fn shared_with(&self, weights: &[f64; N]) -> [f64; N] {
-        // The matrix is symmetric and many weights are 0, so adding its rows up is the quicker way.
-        let mut shared = [0.0; N];
+    fn covariance_with(&self, weights: &[f64; N]) -> [f64; N] {
+        // The matrix is symmetric and many weights are 0, so adding its rows up is faster.
+        let mut cross = [0.0; N];
         for (row, weight) in
             self.covariance.iter().zip(weights).filter(|(_, weight)| **weight != 0.0)
         {
-            shared.iter_mut().zip(row).for_each(|(sum, cell)| *sum += weight * cell);
+            cross.iter_mut().zip(row).for_each(|(sum, cell)| *sum += weight * cell);
         }
-        shared
+        cross
     }
 }
 
@@ -85,7 +86,7 @@ mod tests {
     #[test]
     fn finds_the_slope_of_a_line_as_least_squares_would() {
         let mut filter = Kalman::<2>::default();
-        (0..2).for_each(|state| filter.restart(state, 0.0, 1e3));
+        (0..2).for_each(|state| filter.reset(state, 0.0, 1e3));
         for sample in [1.0, 2.0, 4.0, 4.0] {
             filter.advance(0, filter.mean[1], &[0.0, 1.0]);
             filter.correct(&[1.0, 0.0], sample - filter.mean[0], 1.0);

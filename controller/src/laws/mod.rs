@@ -1,4 +1,4 @@
-//! The built-in laws.
+//! The built-in control laws.
 
 mod adaptive;
 mod dm_smc;
@@ -25,15 +25,15 @@ use crate::units::Kpa;
 pub struct Gains {
     /// The half-band `h` of the [`ModeSelector`].
     pub hysteresis: Kpa,
-    /// For [`Pid`].
+    /// The gains of [`Pid`], the proportional-integral-derivative law.
     pub pid: PerMode<PidGains>,
-    /// For [`DmSmc`].
+    /// The gains of [`DmSmc`], the dual-mode sliding-mode law.
     pub dm_smc: PerMode<DmSmcGains>,
-    /// For [`Nmpc`] and [`MiNmpc`].
+    /// The settings of the two model predictive laws, [`Nmpc`] and [`MiNmpc`].
     pub mpc: MpcGains,
-    /// For [`Adaptive`].
+    /// The settings of [`Adaptive`].
     pub adaptive: AdaptiveGains,
-    /// For the last three.
+    /// The settings of the estimator in [`Nmpc`], [`MiNmpc`] and [`Adaptive`].
     pub estimator: EstimatorGains,
 }
 

@@ -11,7 +11,7 @@ pub struct ModeSelector {
 }
 
 impl ModeSelector {
-    /// Starts inflating.
+    /// Starts in [`Mode::Inflate`].
     pub fn new(half_band: Kpa) -> Self {
         Self { half_band, mode: Mode::Inflate }
     }

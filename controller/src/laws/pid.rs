@@ -1,4 +1,4 @@
-//! The paper's baseline: one PID for each mode.
+//! The paper's baseline: one proportional-integral-derivative (PID) controller for each mode.
 
 use core::time::Duration;
 
@@ -10,33 +10,33 @@ use crate::units::{Duty, Kpa};
 /// The time constant that smooths the pressure's slope; unfiltered, noise alone is 40 kPa/s.
 const SLOPE_FILTER_S: f64 = 0.03;
 
-/// Gains in percent duty, which is added to the dead zone's edge.
+/// The gains of [`Pid`]. Its output, in percent duty, is added to the dead zone's edge.
 #[derive(Debug, Clone, Copy, PartialEq)]
 #[non_exhaustive]
 pub struct PidGains {
-    /// Per kPa.
+    /// The proportional gain, per kPa.
     pub kp: f64,
-    /// Per kPa·s.
+    /// The integral gain, per kPa·s.
     pub ki: f64,
-    /// Per kPa/s.
+    /// The derivative gain, per kPa/s.
     pub kd: f64,
 }
 
-/// A dual-mode PID. Of the model it uses only the valve's curve.
+/// Dual-mode proportional-integral-derivative (PID) control. It uses only the model's valve curve.
 #[derive(Debug, Clone)]
 pub struct Pid {
     gains: PerMode<PidGains>,
     model: FlowModel,
     selector: ModeSelector,
-    /// In percent duty.
+    /// The integral term, in percent duty.
     integral: f64,
     last_sample: Option<(Duration, Kpa)>,
-    /// In kPa/s.
+    /// The filtered slope of the pressure, in kPa/s.
     slope: f64,
 }
 
 impl Pid {
-    /// At rest, inflating.
+    /// Starts in the inflating mode, with an integral of 0.
     pub fn new(gains: &Gains, model: FlowModel) -> Self {
         Self {
             gains: gains.pid,
@@ -63,18 +63,19 @@ impl Law for Pid {
             self.track_slope(seen);
         }
         let mode = self.selector.select(seen.error());
-        // What was integrated ended in an overshoot. Kept, it would cause the next, for ever.
+        // A change of mode follows an overshoot. Keeping the integral would cause the next overshoot,
+        // and so a limit cycle.
         if mode != seen.applied.mode {
             self.integral = 0.0;
         }
         let PidGains { kp, ki, kd } = self.gains[mode];
         let shortfall = -mode.sign() * seen.error().0;
-        // Taken from the two slopes, so that a step in the reference gives no kick.
+        // The derivative comes from the two slopes, so a step in the reference causes no kick.
         let shortfall_rate = mode.sign() * (seen.reference_rate.0 - self.slope);
         let effort = kp * shortfall + self.integral + kd * shortfall_rate;
         let edge = self.model.duty_for(mode, 0.0).percent();
 
-        // Past these efforts the valve is as good as open, or is surely shut: more only winds up.
+        // Anti-windup: beyond these efforts the valve is almost fully open, or is certainly shut.
         let (shut, open) = (-0.2 * edge, self.model.duty_for(mode, 0.75).percent() - edge);
         if if shortfall > 0.0 { effort < open } else { effort > shut } {
             self.integral += ki * shortfall * seen.period.as_secs_f64();

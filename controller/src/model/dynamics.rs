@@ -1,10 +1,10 @@
-//! The flow model with its slopes, for the laws that differentiate it. Pressures are gauge kPa.
+//! The flow model with its derivatives, for the laws that need them. Pressures are gauge kPa.
 
 use super::CRITICAL_RATIO;
 use crate::law::{Mode, PerMode};
 
-/// Flow goes with the square root of a small pressure difference, whose slope is infinite at 0.
-/// Under this value of φ², about 0.4 % of the absolute pressure, a cubic takes over.
+/// Flow is proportional to the square root of a small pressure difference, whose slope is infinite
+/// at 0. Below this value of φ², about 0.4 % of the absolute pressure, a cubic replaces the root.
 const ROUNDED_BELOW: f64 = 0.01;
 
 /// `dP/dt = x·open + (1 − x)·leak`, with each conductance as a rate in 1/s.
@@ -13,13 +13,13 @@ pub struct Dynamics {
     pub valve: PerMode<f64>,
     pub leak_out: f64,
     pub leak_in: f64,
-    /// The compressor's line and the vacuum's.
+    /// The pressures of the compressor's line and of the vacuum line.
     pub line: PerMode<f64>,
-    /// Absolute.
+    /// The absolute ambient pressure.
     pub room: f64,
 }
 
-/// In kPa/s, with its slopes by the load's pressure and by that outside.
+/// A pressure rate in kPa/s, with its derivatives by the load's pressure and the line's pressure.
 #[derive(Debug, Clone, Copy, Default)]
 pub(crate) struct Rate {
     pub value: f64,
@@ -60,7 +60,7 @@ impl Dynamics {
     }
 }
 
-/// `upstream·φ`, and its slopes by the two absolute pressures.
+/// `upstream·φ`, and its derivatives by the two absolute pressures.
 #[inline(always)]
 fn orifice(upstream: f64, downstream: f64) -> [f64; 3] {
     const STRETCH: f64 = 1.0 / (1.0 - CRITICAL_RATIO);
@@ -90,7 +90,7 @@ mod tests {
     use crate::units::Kpa;
 
     #[test]
-    fn it_is_the_flow_model_but_for_the_rounded_corners() {
+    fn matches_the_flow_model_outside_the_rounded_region() {
         let model = FlowModel::new(&ModelParameters::default());
         for kpa in (-90..=197).map(f64::from) {
             assert!((model.dynamics().leak(kpa).value - model.leak_rate(Kpa(kpa)).0).abs() < 1e-9);
@@ -102,7 +102,7 @@ mod tests {
     }
 
     #[test]
-    fn its_slopes_are_those_of_its_values() {
+    fn derivatives_match_finite_differences() {
         let dynamics = FlowModel::new(&ModelParameters::default()).dynamics();
         for kpa in [-90.98, -60.0, -0.2, 0.3, 50.0, 198.5] {
             let slope = (dynamics.leak(kpa + 1e-7).value - dynamics.leak(kpa).value) / 1e-7;

@@ -1,4 +1,4 @@
-//! What the controller believes about a channel: the paper's `dP/dt = f(P) + g(P)·x(u)`.
+//! The controller's model of a channel: the paper's `dP/dt = f(P) + g(P)·x(u)`.
 
 mod dynamics;
 
@@ -12,6 +12,7 @@ use crate::units::{Conductance, Duty, Kpa, KpaPerSecond, Millilitres};
 
 /// γ·R·T·ρ for air at 293.15 K, in Pa.
 const GAMMA_R_T_RHO: f64 = 1.4 * 287.0 * 293.15 * 1.185;
+/// The ratio of downstream to upstream pressure below which the flow is choked.
 const CRITICAL_RATIO: f64 = 0.26;
 
 /// The numbers in a [`FlowModel`]. The defaults are the paper's.
@@ -28,16 +29,16 @@ pub struct ModelParameters {
     pub c_ao: Conductance,
     /// The load's volume.
     pub volume: Millilitres,
-    /// The compressor's line.
+    /// The pressure of the compressor's line.
     pub compressor: Kpa,
-    /// The vacuum pump's line.
+    /// The pressure of the vacuum pump's line.
     pub vacuum: Kpa,
-    /// The room's absolute pressure.
+    /// The absolute ambient pressure.
     pub atmosphere_absolute: Kpa,
     /// The flow valve's mean opening as a cubic in percent duty, constant term first.
     pub spool: PerMode<[f64; 4]>,
-    /// Unless it is empty, a table in place of that cubic. It starts at the dead zone's edge with
-    /// an opening of 0, ramps between its rows and never falls.
+    /// A table that replaces the cubic, unless it is empty. The table starts at the dead zone's edge
+    /// with an opening of 0, is interpolated linearly, and never decreases.
     pub spool_table: PerMode<Vec<SpoolPoint>>,
 }
 
@@ -71,7 +72,7 @@ pub struct FlowModel {
 }
 
 impl FlowModel {
-    /// Works out the dead zones once.
+    /// Builds the model, and computes its dead zones once.
     pub fn new(parameters: &ModelParameters) -> Self {
         Self {
             parameters: parameters.clone(),
@@ -87,18 +88,18 @@ impl FlowModel {
     pub fn leak_rate(&self, pressure: Kpa) -> KpaPerSecond {
         let ModelParameters { c_oa, c_ao, .. } = self.parameters;
         if pressure.0 > 0.0 {
-            KpaPerSecond(-self.branch(c_oa, pressure, Kpa(0.0)))
+            KpaPerSecond(-self.orifice_rate(c_oa, pressure, Kpa(0.0)))
         } else {
-            KpaPerSecond(self.branch(c_ao, Kpa(0.0), pressure))
+            KpaPerSecond(self.orifice_rate(c_ao, Kpa(0.0), pressure))
         }
     }
 
-    /// The rate at an opening of 1: the paper's `f(P) + g(P)`. It is 0 at the supply's pressure.
+    /// The rate at an opening of 1: the paper's `f(P) + g(P)`. The rate is 0 at the supply pressure.
     pub fn open_rate(&self, mode: Mode, pressure: Kpa) -> KpaPerSecond {
         let ModelParameters { c_po, c_on, compressor, vacuum, .. } = self.parameters;
         KpaPerSecond(match mode {
-            Mode::Inflate => self.branch(c_po, compressor, pressure),
-            Mode::Deflate => -self.branch(c_on, pressure, vacuum),
+            Mode::Inflate => self.orifice_rate(c_po, compressor, pressure),
+            Mode::Deflate => -self.orifice_rate(c_on, pressure, vacuum),
         })
     }
 
@@ -107,8 +108,8 @@ impl FlowModel {
         if duty == Duty::OFF { 0.0 } else { self.opening_and_slope(mode, duty.percent()).0 }
     }
 
-    /// The lowest duty for an opening: the dead zone's edge for none, and 100 % for more than the
-    /// curve reaches before it first turns down.
+    /// The lowest duty for an opening: the dead zone's edge for an opening of 0, and 100 % for an
+    /// opening above the curve's first peak.
     pub fn duty_for(&self, mode: Mode, opening: f64) -> Duty {
         Duty::from_percent(self.spool[mode].invert(opening))
     }
@@ -118,7 +119,7 @@ impl FlowModel {
         self.spool[mode].has_dead_zone()
     }
 
-    /// The opening at a percent duty, and how fast it rises there.
+    /// The opening at a percent duty, and the curve's slope there.
     pub(crate) fn opening_and_slope(&self, mode: Mode, duty: f64) -> (f64, f64) {
         let (opening, slope) = self.spool[mode].at(duty);
         (opening.clamp(0.0, 1.0), if (0.0..=1.0).contains(&opening) { slope } else { 0.0 })
@@ -137,9 +138,9 @@ impl FlowModel {
         }
     }
 
-    fn branch(&self, conductance: Conductance, from: Kpa, to: Kpa) -> f64 {
-        let room = self.parameters.atmosphere_absolute;
-        let (upstream, downstream) = ((from + room).0, (to + room).0);
+    fn orifice_rate(&self, conductance: Conductance, from: Kpa, to: Kpa) -> f64 {
+        let ambient = self.parameters.atmosphere_absolute;
+        let (upstream, downstream) = ((from + ambient).0, (to + ambient).0);
         if upstream <= downstream {
             return 0.0;
         }
@@ -157,7 +158,7 @@ mod tests {
     }
 
     #[test]
-    fn no_opening_idles_at_the_dead_zones_edge() {
+    fn an_opening_of_zero_gives_the_edge_of_the_dead_zone() {
         assert!((paper().duty_for(Mode::Inflate, 0.0).percent() - 21.79).abs() < 0.01);
         assert!((paper().duty_for(Mode::Deflate, -1.0).percent() - 25.87).abs() < 0.01);
     }
@@ -165,22 +166,22 @@ mod tests {
     #[test]
     fn the_inverse_stays_on_the_first_rising_branch() {
         let model = paper();
-        for (mode, crest_duty, crest) in
+        for (mode, peak_duty, peak) in
             [(Mode::Inflate, 75.06, 0.956), (Mode::Deflate, 71.24, 0.925)]
         {
-            for opening in (1..=100).map(|step| crest * f64::from(step) / 100.0) {
+            for opening in (1..=100).map(|step| peak * f64::from(step) / 100.0) {
                 let duty = model.duty_for(mode, opening);
                 assert!(
-                    duty.percent() < crest_duty
+                    duty.percent() < peak_duty
                         && (model.opening(mode, duty) - opening).abs() < 1e-5
                 );
             }
-            assert_eq!(model.duty_for(mode, crest + 0.002), Duty::FULL);
+            assert_eq!(model.duty_for(mode, peak + 0.002), Duty::FULL);
         }
     }
 
     #[test]
-    fn rates_match_values_worked_out_by_hand() {
+    fn rates_match_precomputed_values() {
         let model = paper();
         assert!((model.open_rate(Mode::Inflate, Kpa(-50.0)).0 - 552.7).abs() < 0.1);
         assert!((model.open_rate(Mode::Deflate, Kpa(0.0)).0 + 242.5).abs() < 0.1);

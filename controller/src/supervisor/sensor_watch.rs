@@ -7,7 +7,7 @@ use crate::chips::{Code, Sample};
 use crate::fault::FaultKind;
 use crate::setup::{ChannelSetup, Limits, Rates};
 use crate::units::Kpa;
-use crate::zeroing::Zero;
+use crate::zeroing::Calibration;
 
 /// A sensor with a code of noise repeats itself with a chance under 0.4, so this many repeats
 /// happen less than once in 10¹² samples.
@@ -50,7 +50,7 @@ impl SensorWatch {
         }
     }
 
-    pub fn calibrate(&mut self, zero: Zero) {
+    pub fn calibrate(&mut self, zero: Calibration) {
         self.zero = self.zero + zero.offset;
         self.latest.pressure = self.latest.pressure - zero.offset;
         self.noise = zero.noise;
@@ -72,7 +72,7 @@ impl SensorWatch {
                 (self.latest, self.fresh) = (Reading { time: now, pressure }, true);
             }
             Sample::OutOfRange => self.last_failure = FaultKind::SensorOpen,
-            Sample::Unanswered => self.last_failure = FaultKind::SensorLost,
+            Sample::NoResponse => self.last_failure = FaultKind::SensorLost,
         }
     }
 

@@ -4,12 +4,12 @@ use super::Spot;
 use super::plate::GRAVITY;
 use crate::units::Millimetres;
 
-/// A hollow ball's spin takes the rest of what pulls it.
+/// The share of a force that accelerates a rolling hollow ball. The rest spins the ball up.
 const ROLLING_SHARE: f64 = 3.0 / 5.0;
-/// In 1/m: the air's drag on 40 mm and 2.7 g, over the square of the speed.
+/// The air's drag on a ball of 40 mm and 2.7 g: deceleration over speed squared, in 1/m.
 const DRAG: f64 = 0.14;
 
-/// In metres and seconds.
+/// The ball's state, in metres and seconds.
 #[derive(Debug)]
 pub(super) struct Ball {
     position: [f64; 2],
@@ -34,14 +34,15 @@ impl Ball {
         self.position.iter().all(|metres| metres.abs() <= half_side_m)
     }
 
-    pub fn push(&mut self, way: Spot) {
-        self.velocity = [0, 1].map(|axis| self.velocity[axis] + metres(way)[axis]);
+    pub fn push(&mut self, velocity_change: Spot) {
+        self.velocity = [0, 1].map(|axis| self.velocity[axis] + metres(velocity_change)[axis]);
     }
 
-    pub fn roll(&mut self, pull: [f64; 2], friction: f64, seconds: f64) {
-        let free = [0, 1].map(|axis| self.velocity[axis] + ROLLING_SHARE * pull[axis] * seconds);
+    pub fn roll(&mut self, acceleration: [f64; 2], friction: f64, seconds: f64) {
+        let free =
+            [0, 1].map(|axis| self.velocity[axis] + ROLLING_SHARE * acceleration[axis] * seconds);
         let speed = libm::hypot(free[0], free[1]);
-        // Friction can stop the ball and hold it, but never turn it round.
+        // Friction can stop the ball and hold it, but never reverse it.
         let lost = ROLLING_SHARE * (friction * GRAVITY + DRAG * speed * speed) * seconds;
         let kept = if speed > lost { 1.0 - lost / speed } else { 0.0 };
         self.velocity = free.map(|part| kept * part);

@@ -11,8 +11,8 @@ use super::{BallPlateConfig, Spot};
 use crate::error::{ConfigError, require};
 use crate::units::Millimetres;
 
-/// If nobody takes them, the oldest go.
-const MOST_WAITING: usize = 4096;
+/// The oldest frame is dropped when this many are waiting.
+const MAX_QUEUED_FRAMES: usize = 4096;
 
 #[derive(Debug)]
 pub(super) struct Camera {
@@ -20,14 +20,17 @@ pub(super) struct Camera {
     config: BallPlateConfig,
     random: Xoshiro256PlusPlus,
     exposures: u64,
-    /// Each with the time at which it comes through.
+    /// The waiting frames, each with the time at which it is delivered.
     frames: VecDeque<(Duration, Spot)>,
 }
 
 impl Camera {
     pub fn new(config: &BallPlateConfig) -> Result<Self, ConfigError> {
         require((1.0..=1e3).contains(&config.frame_rate.0), "a camera of 1 to 1000 Hz")?;
-        require(config.camera_latency <= Duration::from_secs(2), "a camera at most 2 s late")?;
+        require(
+            config.camera_latency <= Duration::from_secs(2),
+            "a camera latency of at most 2 s",
+        )?;
         require(
             (0.0..=1e3).contains(&config.camera_noise.0),
             "a camera with 0 to 1000 mm of noise",
@@ -42,7 +45,7 @@ impl Camera {
         })
     }
 
-    pub fn watch(&mut self, now: Duration, ball: Option<Spot>) {
+    pub fn capture(&mut self, now: Duration, ball: Option<Spot>) {
         if now.as_secs_f64() * self.config.frame_rate.0 < self.exposures as f64 {
             return;
         }
@@ -54,7 +57,7 @@ impl Camera {
                 exact.0 + self.config.camera_noise.0 * self.random.sample::<f64, _>(StandardNormal),
             )
         });
-        if self.frames.len() == MOST_WAITING {
+        if self.frames.len() == MAX_QUEUED_FRAMES {
             self.frames.pop_front();
         }
         self.frames.push_back((now + self.config.camera_latency, Spot { x, y }));

@@ -14,40 +14,44 @@ use plate::Plate;
 
 const STEP: Duration = Duration::from_millis(1);
 
-/// A place on the plate, from its centre. Bellows 1 stands on the x axis, and 2 and 3 follow anticlockwise.
+/// A position on the plate, from its centre. Bellows 1 is on the x axis, and bellows 2 and 3 follow
+/// anticlockwise.
 #[derive(Debug, Clone, Copy, Default, PartialEq)]
 pub struct Spot {
     /// Towards bellows 1.
     pub x: Millimetres,
-    /// A quarter turn anticlockwise from that, seen from above.
+    /// A quarter turn anticlockwise from x, seen from above.
     pub y: Millimetres,
 }
 
-/// The paper gives the plate's diagonal, the ball and the camera's rate. The other defaults are ours.
+/// The settings of a [`BallPlate`].
+///
+/// The paper gives the plate's diagonal, the ball and the camera's rate. The other defaults are
+/// this project's own.
 #[derive(Debug, Clone, PartialEq)]
 #[non_exhaustive]
 pub struct BallPlateConfig {
-    /// For the camera's noise and its dropped frames.
+    /// Seeds the camera's noise and its dropped frames.
     pub seed: u64,
-    /// Of the square plate, whose edges run along x and y.
+    /// The diagonal of the square plate, whose edges run along x and y.
     pub diagonal: Millimetres,
-    /// From the plate's centre to each bellows.
+    /// The distance from the plate's centre to each bellows.
     pub bellows_radius: Millimetres,
     /// The bellows' height at a length of 0.
     pub collapsed_height: Millimetres,
     /// How far the table slopes down towards the corner at +x and +y.
     pub table_slope: Degrees,
-    /// At which the plate rocks on its bellows.
+    /// The frequency at which the plate rocks on its bellows.
     pub resonance: Hertz,
     /// The slope that just keeps the ball rolling.
     pub rolling_friction: f64,
-    /// The camera's frames.
+    /// The camera's frame rate.
     pub frame_rate: Hertz,
-    /// The standard deviation of each coordinate that it reports.
+    /// The standard deviation of each coordinate that the camera reports.
     pub camera_noise: Millimetres,
-    /// From a frame's exposure to its result.
+    /// The delay from a frame's exposure to its result.
     pub camera_latency: Duration,
-    /// The frames that give no result.
+    /// The share of frames that give no result.
     pub dropped_frames: Percent,
 }
 
@@ -69,8 +73,8 @@ impl Default for BallPlateConfig {
     }
 }
 
-/// It is moved by the lengths of three bellows, which a [`Plant`](crate::plant::Plant) gives. The plate and
-/// the ball are taken as too light to move those in turn.
+/// A ball on a plate that three bellows tilt. A [`Plant`](crate::plant::Plant) gives the bellows'
+/// lengths. The plate and the ball are assumed to be too light to move the bellows.
 #[derive(Debug)]
 pub struct BallPlate {
     now: Duration,
@@ -82,7 +86,7 @@ pub struct BallPlate {
 }
 
 impl BallPlate {
-    /// With no ball on it yet.
+    /// A plate with no ball on it yet.
     pub fn new(config: &BallPlateConfig) -> Result<Self, ConfigError> {
         let sizes = [config.diagonal, config.bellows_radius, config.collapsed_height];
         require(
@@ -107,9 +111,9 @@ impl BallPlate {
         self.ball = Some(Ball::at(spot));
     }
 
-    /// Adds the speed at which the ball would go `way` in a second.
-    pub fn push(&mut self, way: Spot) {
-        self.ball.iter_mut().for_each(|ball| ball.push(way));
+    /// Adds `velocity_change`, read as millimetres per second, to the ball's velocity.
+    pub fn push(&mut self, velocity_change: Spot) {
+        self.ball.iter_mut().for_each(|ball| ball.push(velocity_change));
     }
 
     /// A covered camera sees no ball.
@@ -117,25 +121,25 @@ impl BallPlate {
         self.camera.is_covered = is_covered;
     }
 
-    /// Lets time pass, with the bellows at these lengths.
+    /// Advances the simulation, with the bellows at these lengths.
     pub fn advance_to(&mut self, time: Duration, lengths: [Millimetres; 3]) {
         while self.now + STEP <= time {
             self.now += STEP;
-            let pull = self.plate.follow(lengths, STEP.as_secs_f64());
-            self.ball
-                .iter_mut()
-                .for_each(|ball| ball.roll(pull, self.rolling_friction, STEP.as_secs_f64()));
+            let acceleration = self.plate.follow(lengths, STEP.as_secs_f64());
+            self.ball.iter_mut().for_each(|ball| {
+                ball.roll(acceleration, self.rolling_friction, STEP.as_secs_f64())
+            });
             self.ball.take_if(|ball| !ball.is_within(self.half_side_m));
-            self.camera.watch(self.now, self.ball());
+            self.camera.capture(self.now, self.ball());
         }
     }
 
-    /// The oldest frame that has come through and has not been taken.
+    /// The oldest frame that has been delivered and has not been taken.
     pub fn next_frame(&mut self) -> Option<Spot> {
         self.camera.next_frame(self.now)
     }
 
-    /// The truth; `None` before the ball is placed, and once it has fallen off.
+    /// The ball's true position; `None` before the ball is placed, and once it has fallen off.
     pub fn ball(&self) -> Option<Spot> {
         self.ball.as_ref().map(Ball::spot)
     }

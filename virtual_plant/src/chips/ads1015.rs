@@ -27,7 +27,7 @@ pub(crate) struct Ads1015 {
     registers: [u16; 4],
     pointer: usize,
     running: Option<Conversion>,
-    /// Thousands of continuous results are never read, so one is worked out only when needed.
+    /// Thousands of continuous results are never read, so a result is computed only when needed.
     finished: Option<Conversion>,
 }
 
@@ -63,12 +63,13 @@ impl Ads1015 {
             }
             threshold => self.registers[threshold],
         };
-        // After its two bytes the chip lets SDA float high.
+        // After its two bytes the chip lets the data line (SDA) float high.
         let sent = value.to_be_bytes().into_iter().chain(std::iter::repeat(0xFF));
         bytes.iter_mut().zip(sent).for_each(|(byte, value)| *byte = value);
     }
 
-    /// When [`Self::result`] must be called: a single shot may be fetched long after its input moved on.
+    /// The time at which [`Self::result`] must be called, because a single shot may be read long after
+    /// its input has changed.
     pub fn single_shot_ends(&self) -> Nanos {
         self.running.filter(|_| !self.is_continuous()).map_or(NEVER, |conversion| conversion.ends)
     }
@@ -117,7 +118,7 @@ impl Ads1015 {
     }
 }
 
-/// MUX, PGA and DR are three bits each.
+/// The fields for the input (MUX), the gain (PGA) and the data rate (DR) are three bits each.
 fn field(config: u16, lowest_bit: u32) -> usize {
     usize::from(config >> lowest_bit & 0b111)
 }

@@ -1,4 +1,5 @@
-//! The two chips, as their datasheets describe them.
+//! The PCA9685 pulse-width modulation (PWM) chip and the ADS1015 analogue-to-digital converter
+//! (ADC), as their datasheets describe them. Registers and bits have their datasheet names.
 
 mod ads1015;
 mod pca9685;

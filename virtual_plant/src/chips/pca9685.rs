@@ -72,7 +72,7 @@ impl Pca9685 {
             || shared.into_iter().any(|(enable, held)| self.mode1(*enable) && held >> 1 == address)
     }
 
-    /// Whether every byte was acknowledged.
+    /// Returns whether every byte was acknowledged.
     pub fn write(&mut self, now: Nanos, bytes: &[u8]) -> bool {
         let Some((&pointer, data)) = bytes.split_first() else { return true };
         if (LED15_OFF_H + 1..ALL_LED_ON_L).contains(&usize::from(pointer)) {

@@ -18,7 +18,7 @@ pub(super) enum Output {
     },
 }
 
-/// MODE2's say in a pin's level. A floating pin is low: the valve's MOSFET has a pull-down.
+/// The MODE2 bits that affect a pin's level. A floating pin is low: the valve's MOSFET has a pull-down.
 #[derive(Debug, Clone, Copy, Default)]
 pub(super) struct PinDriver {
     pub inverted: bool,
@@ -64,7 +64,7 @@ impl Latch {
 
 #[derive(Debug, Default)]
 pub(crate) struct PwmPins {
-    /// The OE pin is high.
+    /// Whether the output-enable (OE) pin is high.
     pub disabled: bool,
     pub(super) driver: PinDriver,
     counter: Option<Counter>,
@@ -89,7 +89,7 @@ impl PwmPins {
         self.latches.iter().all(|latch| latch.new == Output::FullOff && latch.at(now) == latch.new)
     }
 
-    /// With all outputs full-off the counter stands still, so the next pulse starts at once.
+    /// With all outputs full-off the counter is stopped, so the next pulse starts at once.
     pub(super) fn restart_if_idle(&mut self, now: Nanos) {
         let is_idle = self.is_idle(now);
         if let Some(counter) = self.counter.as_mut().filter(|_| is_idle) {

@@ -5,25 +5,25 @@ use std::time::Duration;
 use super::LoadKind;
 use crate::units::{Kpa, Millilitres, Millimetres, Percent};
 
-/// What the air fills.
+/// The volume that the air fills.
 #[derive(Debug, Clone, PartialEq)]
 #[non_exhaustive]
 pub struct LoadConfig {
-    /// Selects `volume`, or `dead_volume` and `bellows`.
+    /// The type of load. A fixed load uses `volume`; a bellows uses `dead_volume` and `bellows`.
     pub kind: LoadKind,
     /// The fixed load's volume.
     pub volume: Millilitres,
-    /// The tube and fittings of the bellows.
+    /// The volume of the tube and fittings of the bellows.
     pub dead_volume: Millilitres,
     /// The bellows' shape by rising pressure: linear between points, rigid beyond them.
     pub bellows: Vec<BellowsPoint>,
-    /// The gap between the bellows' way up and its way down, as a share of its stroke.
+    /// The gap between the bellows' inflation and deflation curves, as a share of its stroke.
     pub hysteresis: Percent,
     /// How much further the bellows creeps, as a share of its deflection from 0 kPa.
     pub creep: Percent,
     /// The time constant of that creep.
     pub creep_time: Duration,
-    /// The time constant of the air's return to the wall's temperature. Zero exchanges no heat.
+    /// The time constant of the air's return to the wall's temperature. Zero means no heat exchange.
     pub cooling_time: Duration,
 }
 
@@ -51,9 +51,9 @@ impl Default for LoadConfig {
 pub struct BellowsPoint {
     /// The pressure inside.
     pub pressure: Kpa,
-    /// Its volume, without the dead volume.
+    /// The bellows' volume, without the dead volume.
     pub volume: Millilitres,
-    /// Its length.
+    /// The bellows' length.
     pub length: Millimetres,
 }
 

@@ -6,7 +6,7 @@ use super::{Load, LoadConfig, Shape};
 use crate::error::ConfigError;
 use crate::units::Kpa;
 
-/// Generates [`LoadKind`] and [`AnyLoad`] from one list, so that no part can miss a load.
+/// Generates [`LoadKind`] and [`AnyLoad`] from one list, so that every `match` covers every load.
 macro_rules! loads {
     ($($(#[$doc:meta])* $load:ident = $name:literal,)*) => {
         /// The type of load that is connected to a channel.

@@ -7,12 +7,12 @@ use std::time::Duration;
 use rand::{Rng, SeedableRng};
 use rand_xoshiro::SplitMix64;
 
-use crate::bus::Wire;
+use crate::bus::Bus;
 use crate::chips::{Ads1015, Pca9685};
 use crate::config::PlantConfig;
 use crate::error::{ConfigError, require};
 use crate::fault::Fault;
-use crate::pneumatics::{Channel, Drawn, Droop, Probe};
+use crate::pneumatics::{AirDrawn, Channel, Droop, Probe};
 use crate::units::{NEVER, Nanos, Volts, nanos};
 
 const NACK_BURST: Nanos = 20_000_000;
@@ -28,14 +28,14 @@ struct Scheduled {
 #[derive(Debug)]
 pub struct Plant {
     now: Nanos,
-    /// No fault strikes, no single-shot conversion ends and no line sags before this.
-    quiet_until: Nanos,
-    wire: Wire,
+    /// The time of the next fault, end of a single-shot conversion, or update of the supply droop.
+    next_event: Nanos,
+    bus: Bus,
     pwms: Vec<Pca9685>,
     adcs: Vec<Ads1015>,
     channels: Vec<Channel>,
     droop: Option<Droop>,
-    /// The earliest is last.
+    /// The scheduled faults, with the earliest last.
     faults: Vec<Scheduled>,
     emergency_stop_pressed: bool,
 }
@@ -65,9 +65,9 @@ impl Plant {
         }
         Ok(Self {
             now: 0,
-            quiet_until: 0,
+            next_event: 0,
             droop: Droop::new(config.droop, config.supply)?,
-            wire: Wire::new(bus)?,
+            bus: Bus::new(bus)?,
             pwms,
             adcs,
             channels,
@@ -81,22 +81,23 @@ impl Plant {
         Duration::from_nanos(self.now)
     }
 
-    /// Lets time pass. A time in the past changes nothing.
+    /// Advances the plant's clock. A time in the past changes nothing.
     pub fn advance_to(&mut self, time: Duration) {
-        self.pass(nanos(time).saturating_sub(self.now));
+        self.advance_by(nanos(time).saturating_sub(self.now));
     }
 
-    /// How much of the time so far went on transfers.
+    /// How much of the time so far was spent on transfers.
     pub fn bus_time(&self) -> Duration {
-        Duration::from_nanos(self.wire.busy)
+        Duration::from_nanos(self.bus.busy)
     }
 
-    /// How long a transfer blocks on a stuck bus: Linux's `I2C_TIMEOUT`, 1 s at first.
+    /// How long a transfer blocks on a stuck bus: Linux's `I2C_TIMEOUT`, 1 s by default.
     pub fn set_bus_timeout(&mut self, timeout: Duration) {
-        self.wire.timeout = nanos(timeout);
+        self.bus.timeout = nanos(timeout);
     }
 
-    /// Drives the PWM chips' OE pin, which is active low: `true` switches the outputs off.
+    /// Drives the PWM chips' output-enable (OE) pin, which is active low: `true` switches the
+    /// outputs off.
     pub fn set_output_enable_pin(&mut self, high: bool) {
         for pwm in 0..self.pwms.len() {
             self.catch_up(pwm, u16::MAX);
@@ -109,7 +110,7 @@ impl Plant {
         self.emergency_stop_pressed
     }
 
-    /// The truth about a channel now, or `None` if there is no such channel.
+    /// A channel's true state now, or `None` if there is no such channel.
     pub fn probe(&mut self, channel: usize) -> Option<Probe> {
         let channel = self.channels.get_mut(channel)?;
         let pins = &self.pwms[channel.pwm].pins;
@@ -118,27 +119,27 @@ impl Plant {
     }
 
     /// Schedules a fault on the plant's clock. Faults of the bus, the supply and the emergency stop
-    /// strike all channels, whichever is named.
+    /// affect all channels, whatever `channel` is.
     pub fn inject(
         &mut self,
         fault: Fault,
         channel: usize,
         at: Duration,
     ) -> Result<(), ConfigError> {
-        require(channel < self.channels.len(), "a channel that it has for each fault")?;
+        require(channel < self.channels.len(), "an existing channel for each fault")?;
         let at = nanos(at).max(self.now);
         let place = self.faults.partition_point(|other| other.at > at);
         self.faults.insert(place, Scheduled { at, fault, channel });
-        self.quiet_until = self.quiet_until.min(at);
-        self.pass(0);
+        self.next_event = self.next_event.min(at);
+        self.advance_by(0);
         Ok(())
     }
 
     #[inline]
-    fn pass(&mut self, span: Nanos) {
+    fn advance_by(&mut self, span: Nanos) {
         let end = self.now + span;
-        while self.quiet_until <= end {
-            self.now = self.now.max(self.quiet_until);
+        while self.next_event <= end {
+            self.now = self.now.max(self.next_event);
             self.handle_events();
         }
         self.now = end;
@@ -152,29 +153,29 @@ impl Plant {
             adc.result(now, inputs_of(adc.address, &mut self.channels, &self.pwms));
         }
         while let Some(due) = self.faults.pop_if(|scheduled| scheduled.at <= now) {
-            self.strike(due.fault, due.channel);
+            self.apply_fault(due.fault, due.channel);
         }
         let next_fault = self.faults.last().map_or(NEVER, |scheduled| scheduled.at);
-        let next = next_fault.min(self.sag_lines());
-        self.quiet_until = self.adcs.iter().map(Ads1015::single_shot_ends).fold(next, Nanos::min);
+        let next = next_fault.min(self.update_droop());
+        self.next_event = self.adcs.iter().map(Ads1015::single_shot_ends).fold(next, Nanos::min);
     }
 
-    /// Returns when it is next due.
-    fn sag_lines(&mut self) -> Nanos {
+    /// Returns the time of the next update.
+    fn update_droop(&mut self) -> Nanos {
         let Some(droop) = &mut self.droop else { return NEVER };
         if droop.due <= self.now {
-            let mut drawn = Drawn::default();
+            let mut drawn = AirDrawn::default();
             for channel in &mut self.channels {
                 channel.advance_to(&self.pwms[channel.pwm].pins, self.now);
-                channel.hand_in_flow(&mut drawn);
+                channel.collect_drawn_air(&mut drawn);
             }
-            let lines = droop.sag(drawn);
-            self.channels.iter_mut().for_each(|channel| channel.connect(lines));
+            let lines = droop.update(drawn);
+            self.channels.iter_mut().for_each(|channel| channel.set_supply(lines));
         }
         droop.due
     }
 
-    fn strike(&mut self, fault: Fault, index: usize) {
+    fn apply_fault(&mut self, fault: Fault, index: usize) {
         let (pwm, wiring) = (self.channels[index].pwm, self.channels[index].wiring);
         match fault {
             Fault::AdcReset => {
@@ -184,17 +185,17 @@ impl Plant {
                     .for_each(Ads1015::reset);
             }
             Fault::PwmReset => self.reset_pwm(pwm),
-            Fault::Nack => self.wire.deaf_until = self.now + NACK_BURST,
-            Fault::BusStuck => self.wire.stuck = true,
+            Fault::Nack => self.bus.nack_until = self.now + NACK_BURST,
+            Fault::BusStuck => self.bus.stuck = true,
             Fault::EmergencyStop => self.emergency_stop_pressed = true,
             _ => {
-                let struck = if fault == Fault::SupplyLoss {
+                let affected = if fault == Fault::SupplyLoss {
                     0..self.channels.len()
                 } else {
                     index..index + 1
                 };
-                for channel in &mut self.channels[struck] {
-                    channel.suffer(fault, &self.pwms[channel.pwm].pins, self.now);
+                for channel in &mut self.channels[affected] {
+                    channel.apply_fault(fault, &self.pwms[channel.pwm].pins, self.now);
                 }
             }
         }
@@ -205,7 +206,7 @@ impl Plant {
         self.pwms[pwm].reset();
     }
 
-    /// Brings the channels on these outputs up to now, before their pins change.
+    /// Advances the channels on these outputs to now, before their pins change.
     fn catch_up(&mut self, pwm: usize, outputs: u16) {
         for channel in &mut self.channels {
             if channel.pwm == pwm && channel.outputs() & outputs != 0 {

@@ -1,4 +1,4 @@
-//! Carries a transfer to the chips, message by message, as the clock moves.
+//! Delivers a transfer to the chips, message by message, and advances the clock.
 
 use super::{Plant, inputs_of};
 use crate::bus::{BusError, Message};
@@ -8,38 +8,38 @@ const GENERAL_CALL: u8 = 0x00;
 const SOFTWARE_RESET: u8 = 0x06;
 
 impl Plant {
-    /// One transfer: messages joined by repeated STARTs, then a STOP. It ends at the first error.
+    /// One transfer: messages joined by repeated STARTs, then a STOP. The first error ends it.
     pub fn transfer<'a>(
         &mut self,
         messages: impl IntoIterator<Item = Message<'a>>,
     ) -> Result<(), BusError> {
         let started = self.now;
-        self.pass(self.wire.overhead);
-        let result = if self.wire.stuck {
-            self.pass(self.wire.timeout);
+        self.advance_by(self.bus.overhead);
+        let result = if self.bus.stuck {
+            self.advance_by(self.bus.timeout);
             Err(BusError::Timeout)
         } else {
-            let result = self.carry(messages);
-            self.pass(self.wire.stop());
+            let result = self.deliver(messages);
+            self.advance_by(self.bus.stop());
             self.load_pins(true);
             result
         };
-        self.wire.busy += self.now - started;
+        self.bus.busy += self.now - started;
         result
     }
 
-    fn carry<'a>(
+    fn deliver<'a>(
         &mut self,
         messages: impl IntoIterator<Item = Message<'a>>,
     ) -> Result<(), BusError> {
         let mut messages = messages.into_iter().peekable();
         while let Some(message) = messages.next() {
-            self.pass(self.wire.addressing());
+            self.advance_by(self.bus.addressing());
             match message {
                 Message::Read(..) if messages.peek().is_some() => {
                     return Err(BusError::ReadNotLast);
                 }
-                _ if self.now < self.wire.deaf_until => return Err(BusError::Nack),
+                _ if self.now < self.bus.nack_until => return Err(BusError::Nack),
                 Message::Write(GENERAL_CALL, bytes) => self.general_call(bytes)?,
                 Message::Write(address, bytes) => self.write(address, bytes)?,
                 Message::Read(address, bytes) => self.read(address, bytes)?,
@@ -49,7 +49,7 @@ impl Plant {
     }
 
     fn general_call(&mut self, bytes: &[u8]) -> Result<(), BusError> {
-        self.pass(self.wire.bytes(bytes.len().min(2)));
+        self.advance_by(self.bus.bytes(bytes.len().min(2)));
         match bytes {
             [] => {}
             [SOFTWARE_RESET] => {
@@ -63,15 +63,15 @@ impl Plant {
 
     fn write(&mut self, address: u8, bytes: &[u8]) -> Result<(), BusError> {
         if let Some(adc) = self.adcs.iter().position(|adc| adc.address == address) {
-            self.pass(self.wire.bytes(bytes.len()));
+            self.advance_by(self.bus.bytes(bytes.len()));
             self.adcs[adc].write(self.now, bytes);
-            self.quiet_until = self.quiet_until.min(self.adcs[adc].single_shot_ends());
+            self.next_event = self.next_event.min(self.adcs[adc].single_shot_ends());
             return Ok(());
         }
         if !self.pwms.iter().any(|pwm| pwm.answers_to(address)) {
             return Err(BusError::Nack);
         }
-        self.pass(self.wire.bytes(bytes.len()));
+        self.advance_by(self.bus.bytes(bytes.len()));
         let mut acknowledged = false;
         for pwm in self.pwms.iter_mut().filter(|pwm| pwm.answers_to(address)) {
             acknowledged |= pwm.write(self.now, bytes);
@@ -84,14 +84,14 @@ impl Plant {
         if let Some(adc) = self.adcs.iter_mut().find(|adc| adc.address == address) {
             adc.read(self.now, bytes, inputs_of(address, &mut self.channels, &self.pwms));
         } else {
-            // Chips that share an address answer together; the first stands for them all.
+            // Chips that share an address answer together; the first chip's answer is used.
             self.pwms
                 .iter_mut()
                 .find(|pwm| pwm.answers_to(address))
                 .ok_or(BusError::Nack)?
                 .read(bytes);
         }
-        self.pass(self.wire.bytes(bytes.len()));
+        self.advance_by(self.bus.bytes(bytes.len()));
         Ok(())
     }
 

@@ -1,8 +1,8 @@
 //! The paper's flow equations, and their integration.
 
-use super::droop::Drawn;
+use super::droop::AirDrawn;
 use super::heat::Heat;
-use super::valves::Passage;
+use super::valves::ValveState;
 use crate::config::{ChannelConfig, Supply};
 use crate::error::{ConfigError, require};
 use crate::load::{AnyLoad, Load, Shape};
@@ -18,8 +18,9 @@ const CRITICAL_RATIO: f64 = 0.26;
 const PRESSURE_PER_FLOW: f64 =
     HEAT_CAPACITY_RATIO * GAS_CONSTANT * TEMPERATURE_KELVIN * REFERENCE_DENSITY * 1e6;
 
-/// In kPa/s². A step is halved until Euler's and Heun's results differ by less than this times the
-/// longest step squared, so small loads and the bellows' end stops get short steps.
+/// The integrator's tolerance, in kPa/s². A step is halved until Euler's and Heun's results differ
+/// by less than this times the longest step squared, so small loads and the bellows' end stops get
+/// short steps.
 const TOLERANCE: f64 = 400.0;
 
 /// The air in one load.
@@ -66,7 +67,7 @@ impl Air {
             (-supply.atmosphere_absolute.0..=0.0).contains(&supply.vacuum.0)
                 && (0.0..=1e4).contains(&supply.compressor.0)
                 && (1.0..=1e3).contains(&supply.atmosphere_absolute.0),
-            "a vacuum between absolute zero and the room's pressure, and a compressor above it",
+            "a vacuum between absolute zero and ambient pressure, and a compressor above it",
         )?;
         require(
             (supply.vacuum.0..=supply.compressor.0).contains(&air.pressure.0),
@@ -76,18 +77,18 @@ impl Air {
         Ok(air)
     }
 
-    /// Heun's method. With the valves at rest, pressure approaches an equilibrium and never passes it.
-    pub fn advance(&mut self, passage: Passage, mut remaining_s: f64) {
+    /// Heun's method. For a constant valve state, the pressure never overshoots its equilibrium.
+    pub fn advance(&mut self, valve_state: ValveState, mut remaining_s: f64) {
         let mut pressure = self.pressure.0;
         let lowest = pressure.min(self.supply.vacuum.0);
         let highest = pressure.max(self.supply.compressor.0);
         let tolerance = TOLERANCE * self.max_step_s * self.max_step_s;
         while remaining_s > 0.0 {
-            let rate = self.rate(passage, pressure);
+            let rate = self.rate(valve_state, pressure);
             let mut step = self.max_step_s.min(remaining_s);
             let (predicted, end_rate) = loop {
                 let predicted = (pressure + step * rate).clamp(lowest, highest);
-                let end_rate = self.rate(passage, predicted);
+                let end_rate = self.rate(valve_state, predicted);
                 let gap = (0.5 * step * (end_rate - rate)).abs().min((predicted - pressure).abs());
                 if gap <= tolerance {
                     break (predicted, end_rate);
@@ -104,59 +105,69 @@ impl Air {
         self.pressure = Kpa(pressure);
     }
 
-    pub fn has_memory(&self) -> bool {
+    pub fn has_history(&self) -> bool {
         self.heat.is_some() || self.load.has_history()
     }
 
-    /// After a short step from `before`: what the wall's heat and the bellows' creep do to sealed air.
-    pub fn settle(&mut self, before: Kpa, seconds: f64) {
-        let room = self.supply.atmosphere_absolute.0;
-        let [before, inside] = [before, self.pressure].map(|gauge| (room + gauge.0).max(1e-3));
+    /// Applies the heat exchange and the load's history after a short step from `before`, as if the
+    /// air were sealed.
+    pub fn relax(&mut self, before: Kpa, seconds: f64) {
+        let ambient = self.supply.atmosphere_absolute.0;
+        let [before, inside] = [before, self.pressure].map(|gauge| (ambient + gauge.0).max(1e-3));
         let warming =
             self.heat.as_mut().map_or(0.0, |heat| heat.exchange(inside / before, seconds));
         let volume = self.load.shape(self.pressure, true).volume.0;
         self.load.update_history(self.pressure, seconds);
         let growth = self.load.shape(self.pressure, true).volume.0 - volume;
-        let push = volume * warming - HEAT_CAPACITY_RATIO * growth;
-        let shape = self.load.shape(self.pressure, push > 0.0);
-        self.pressure.0 = (self.pressure.0 + inside * push / capacity(shape, inside)).max(-room);
+        let expansion = volume * warming - HEAT_CAPACITY_RATIO * growth;
+        let shape = self.load.shape(self.pressure, expansion > 0.0);
+        self.pressure.0 =
+            (self.pressure.0 + inside * expansion / effective_volume(shape, inside)).max(-ambient);
     }
 
-    /// Adds what a short step from `before` took from a line.
-    pub fn count_flow(&self, passage: Passage, before: Kpa, seconds: f64, drawn: &mut Drawn) {
+    /// Adds the air that a short step from `before` drew from a supply line.
+    pub fn count_flow(
+        &self,
+        valve_state: ValveState,
+        before: Kpa,
+        seconds: f64,
+        drawn: &mut AirDrawn,
+    ) {
         const LITRES_PER_FLOW: f64 = 1e6;
         let inside = self.supply.atmosphere_absolute.0 + 0.5 * (before.0 + self.pressure.0);
-        let litres = LITRES_PER_FLOW * self.valve_flow(passage, inside) * seconds;
-        if passage.inflating { drawn.compressor += litres } else { drawn.vacuum -= litres }
+        let litres = LITRES_PER_FLOW * self.valve_flow(valve_state, inside) * seconds;
+        if valve_state.inflating { drawn.compressor += litres } else { drawn.vacuum -= litres }
     }
 
-    fn valve_flow(&self, passage: Passage, inside: f64) -> f64 {
-        let (conductance, line) = if passage.inflating {
+    fn valve_flow(&self, valve_state: ValveState, inside: f64) -> f64 {
+        let (conductance, line) = if valve_state.inflating {
             (self.c_po, self.supply.compressor)
         } else {
             (self.c_on, self.supply.vacuum)
         };
-        passage.opening * conductance * orifice(self.supply.atmosphere_absolute.0 + line.0, inside)
+        valve_state.opening
+            * conductance
+            * orifice(self.supply.atmosphere_absolute.0 + line.0, inside)
     }
 
     /// dP/dt in kPa/s.
     #[inline(always)]
-    fn rate(&self, passage: Passage, gauge: f64) -> f64 {
-        let room = self.supply.atmosphere_absolute.0;
-        let inside = room + gauge;
+    fn rate(&self, valve_state: ValveState, gauge: f64) -> f64 {
+        let ambient = self.supply.atmosphere_absolute.0;
+        let inside = ambient + gauge;
         let c_leak = if gauge > 0.0 { self.c_oa } else { self.c_ao };
-        let c_room =
-            (1.0 - passage.opening) * c_leak + if self.punctured { self.c_puncture } else { 0.0 };
-        let mut flow = c_room * orifice(room, inside);
-        if passage.opening > 0.0 {
-            flow += self.valve_flow(passage, inside);
+        let c_ambient = (1.0 - valve_state.opening) * c_leak
+            + if self.punctured { self.c_puncture } else { 0.0 };
+        let mut flow = c_ambient * orifice(ambient, inside);
+        if valve_state.opening > 0.0 {
+            flow += self.valve_flow(valve_state, inside);
         }
-        PRESSURE_PER_FLOW / capacity(self.load.shape(Kpa(gauge), flow > 0.0), inside) * flow
+        PRESSURE_PER_FLOW / effective_volume(self.load.shape(Kpa(gauge), flow > 0.0), inside) * flow
     }
 }
 
-/// In mL: the rigid volume that would take as much air for each kPa.
-fn capacity(shape: Shape, inside: f64) -> f64 {
+/// The rigid volume that would take as much air for each kPa, in mL.
+fn effective_volume(shape: Shape, inside: f64) -> f64 {
     shape.volume.0 + HEAT_CAPACITY_RATIO * inside * shape.ml_per_kpa
 }
 

@@ -1,7 +1,7 @@
-//! One channel. It keeps its own time, and catches up only when it is looked at or its pins change.
+//! One channel. A channel has its own time, and is advanced only when it is read or its pins change.
 
 use super::air::Air;
-use super::droop::Drawn;
+use super::droop::AirDrawn;
 use super::sensor::Sensor;
 use super::valves::Valves;
 use crate::chips::PwmPins;
@@ -11,7 +11,7 @@ use crate::fault::Fault;
 use crate::load::Load;
 use crate::units::{Kpa, Millilitres, Millimetres, Nanos, Percent, Volts, nanos, seconds};
 
-/// The truth about a channel, which no controller may see.
+/// A channel's true state, for tests and reports. A controller must not use it.
 #[derive(Debug, Clone, Copy, PartialEq)]
 #[non_exhaustive]
 pub struct Probe {
@@ -21,7 +21,7 @@ pub struct Probe {
     pub peak_pressure: Kpa,
     /// The load's volume, dead volume included.
     pub volume: Millilitres,
-    /// The bellows' length, if one is fitted.
+    /// The bellows' length, if the load is a bellows.
     pub length: Option<Millimetres>,
     /// The duty on the flow valve's coil.
     pub duty: Percent,
@@ -32,17 +32,17 @@ pub struct Probe {
 #[derive(Debug)]
 pub(crate) struct Channel {
     pub wiring: Wiring,
-    /// The index of its PCA9685 in the plant.
+    /// The index of the channel's PCA9685 in the plant.
     pub pwm: usize,
     time: Nanos,
     peak_pressure: Kpa,
     valves: Valves,
     air: Air,
     sensor: Sensor,
-    /// How often the imperfections are updated, if it has any.
-    slow_step: Option<Nanos>,
-    drawn: Drawn,
-    lost_compressor: bool,
+    /// How often the imperfections are updated, if the channel has any.
+    imperfection_step: Option<Nanos>,
+    drawn: AirDrawn,
+    compressor_lost: bool,
 }
 
 impl Channel {
@@ -57,7 +57,7 @@ impl Channel {
         let air = Air::new(config, plant.supply, plant.max_step.as_secs_f64())?;
         let sensor = Sensor::new(&config.sensor, config.initial_pressure, seed);
         let is_imperfect =
-            valves.drifts() || air.has_memory() || sensor.lags() || plant.droop.sags();
+            valves.drifts() || air.has_history() || sensor.lags() || plant.droop.is_enabled();
         Ok(Self {
             wiring: config.wiring,
             pwm,
@@ -66,28 +66,29 @@ impl Channel {
             valves,
             air,
             sensor,
-            slow_step: is_imperfect.then(|| nanos(plant.max_step)),
-            drawn: Drawn::default(),
-            lost_compressor: false,
+            imperfection_step: is_imperfect.then(|| nanos(plant.max_step)),
+            drawn: AirDrawn::default(),
+            compressor_lost: false,
         })
     }
 
-    /// One bit for each PWM output that it listens to.
+    /// One bit for each PWM output that drives this channel.
     pub fn outputs(&self) -> u16 {
         1 << self.wiring.flow_output | 1 << self.wiring.polarity_output
     }
 
     pub fn advance_to(&mut self, pins: &PwmPins, time: Nanos) {
         while self.time < time {
-            let (passage, until) = self.valves.passage(pins, self.time);
-            let until = until.min(self.slow_step.map_or(time, |step| time.min(self.time + step)));
+            let (valve_state, until) = self.valves.state(pins, self.time);
+            let until =
+                until.min(self.imperfection_step.map_or(time, |step| time.min(self.time + step)));
             let (before, span_s) = (self.air.pressure, seconds(until - self.time));
-            self.air.advance(passage, span_s);
-            if self.slow_step.is_some() && span_s > 0.0 {
-                self.air.count_flow(passage, before, span_s, &mut self.drawn);
-                self.air.settle(before, span_s);
+            self.air.advance(valve_state, span_s);
+            if self.imperfection_step.is_some() && span_s > 0.0 {
+                self.air.count_flow(valve_state, before, span_s, &mut self.drawn);
+                self.air.relax(before, span_s);
                 self.sensor.follow(before, self.air.pressure, span_s);
-                self.valves.warm_until(until);
+                self.valves.update_drift(until);
             }
             self.peak_pressure.0 = self.peak_pressure.0.max(self.air.pressure.0);
             self.time = until;
@@ -98,16 +99,16 @@ impl Channel {
         self.sensor.output(self.air.pressure, self.air.supply.atmosphere_absolute)
     }
 
-    /// Adds what it has drawn since it was last asked.
-    pub fn hand_in_flow(&mut self, total: &mut Drawn) {
+    /// Adds the air that the channel has drawn since the last call to `total`.
+    pub fn collect_drawn_air(&mut self, total: &mut AirDrawn) {
         let drawn = std::mem::take(&mut self.drawn);
         total.compressor += drawn.compressor;
         total.vacuum += drawn.vacuum;
     }
 
-    pub fn connect(&mut self, lines: Supply) {
+    pub fn set_supply(&mut self, lines: Supply) {
         self.air.supply = lines;
-        if self.lost_compressor {
+        if self.compressor_lost {
             self.air.supply.compressor = Kpa(0.0);
         }
     }
@@ -125,8 +126,8 @@ impl Channel {
         }
     }
 
-    /// Takes the faults that strike behind the pins, and ignores the rest.
-    pub fn suffer(&mut self, fault: Fault, pins: &PwmPins, now: Nanos) {
+    /// Applies a fault of the sensor, the valves, the load or the supply. Other faults are ignored.
+    pub fn apply_fault(&mut self, fault: Fault, pins: &PwmPins, now: Nanos) {
         self.advance_to(pins, now);
         match fault {
             Fault::SensorOpen => self.sensor.frozen = Some(Volts(0.0)),
@@ -134,12 +135,12 @@ impl Channel {
             Fault::ValveStuckOpen => self.valves.flow_stuck = Some(true),
             Fault::ValveStuckShut => self.valves.flow_stuck = Some(false),
             Fault::PolarityStuck => {
-                self.valves.polarity_stuck = Some(self.valves.passage(pins, now).0.inflating);
+                self.valves.polarity_stuck = Some(self.valves.state(pins, now).0.inflating);
             }
             Fault::Leak => self.air.punctured = true,
             Fault::SupplyLoss => {
-                self.lost_compressor = true;
-                self.connect(self.air.supply);
+                self.compressor_lost = true;
+                self.set_supply(self.air.supply);
             }
             _ => {}
         }

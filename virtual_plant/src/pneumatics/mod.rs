@@ -1,4 +1,4 @@
-//! Everything behind the chips' pins.
+//! The physics of a channel: valves, air, supply lines and sensor.
 
 mod air;
 mod channel;
@@ -10,4 +10,4 @@ mod valves;
 
 pub(crate) use channel::Channel;
 pub use channel::Probe;
-pub(crate) use droop::{Drawn, Droop};
+pub(crate) use droop::{AirDrawn, Droop};

@@ -12,16 +12,16 @@ use crate::units::{Kpa, Volts};
 pub(super) struct Sensor {
     config: SensorConfig,
     noise: Xoshiro256PlusPlus,
-    /// With the pressure that has reached the sensor.
+    /// The tube's lag, and the pressure that has reached the sensor.
     tube: Option<(Lag, Kpa)>,
-    /// Set by a fault.
+    /// The constant output that a fault has set.
     pub frozen: Option<Volts>,
 }
 
 impl Sensor {
-    pub fn new(config: &SensorConfig, rest: Kpa, seed: u64) -> Self {
+    pub fn new(config: &SensorConfig, initial_pressure: Kpa, seed: u64) -> Self {
         Self {
-            tube: Lag::new(config.lag).map(|lag| (lag, rest)),
+            tube: Lag::new(config.lag).map(|lag| (lag, initial_pressure)),
             config: config.clone(),
             noise: Xoshiro256PlusPlus::seed_from_u64(seed),
             frozen: None,
@@ -38,12 +38,12 @@ impl Sensor {
         }
     }
 
-    pub fn output(&mut self, load: Kpa, room: Kpa) -> Volts {
+    pub fn output(&mut self, load: Kpa, ambient: Kpa) -> Volts {
         self.frozen.unwrap_or_else(|| {
             let noise = self.config.noise.0 * self.noise.sample::<f64, _>(StandardNormal);
             let gauge = self.tube.map_or(load, |(_, arrived)| arrived).0;
             let sensed = gauge * (1.0 + self.config.gain_error.0 / 100.0)
-                + room.0
+                + ambient.0
                 + self.config.offset.0
                 + noise;
             self.config.part.output(Kpa(sensed), self.config.supply)

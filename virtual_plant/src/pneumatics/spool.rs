@@ -1,4 +1,4 @@
-//! How far a flow valve opens for a duty, and the switching delays that would give that.
+//! How far a flow valve opens for a duty, and the switching delays that give the same mean flow.
 
 use crate::units::{Nanos, Percent};
 
@@ -12,7 +12,7 @@ pub(super) struct Spool {
     shift: Percent,
     /// How much wider the dead zone has become since power-on.
     pub drift: Percent,
-    /// The opening of a valve that is open.
+    /// The opening of a fully open valve.
     pub open: f64,
     cold_delay: Nanos,
 }
@@ -35,7 +35,7 @@ impl Spool {
         spool
     }
 
-    /// From a rising edge to the valve's opening: the dead zone, as a time.
+    /// The delay from a rising edge until the valve opens: the dead zone, as a time.
     pub fn delay(&self) -> Nanos {
         self.cold_delay.saturating_add_signed((self.drift.0 * NANOS_PER_PERCENT) as i64)
     }
@@ -55,7 +55,7 @@ impl Spool {
         if duty.0 > 0.0 { opening.clamp(0.0, 1.0) } else { 0.0 }
     }
 
-    /// How long one pulse keeps the valve open, so that a train of them at 100 Hz passes x̄(u).
+    /// How long one pulse keeps the valve open, so that a train of them at 100 Hz gives x̄(u).
     pub fn open_time(&self, pulse: Nanos) -> Nanos {
         let percent = pulse as f64 / NANOS_PER_PERCENT;
         if percent >= 100.0 {

@@ -1,4 +1,4 @@
-//! A channel's flow and polarity valves, from pin levels to the air's passage.
+//! A channel's flow and polarity valves, from pin levels to the opening.
 
 use super::spool::Spool;
 use crate::chips::PwmPins;
@@ -7,18 +7,18 @@ use crate::error::{ConfigError, require};
 use crate::lag::Lag;
 use crate::units::{NEVER, Nanos, Percent, seconds};
 
-/// What the valves let through.
+/// The selected supply line and the flow valve's opening.
 #[derive(Debug, Clone, Copy)]
-pub(super) struct Passage {
+pub(super) struct ValveState {
     pub inflating: bool,
     /// From 0 (sealed) to 1.
     pub opening: f64,
 }
 
-/// A coil, and a spool that follows it late.
+/// A coil, and a spool that follows it with a delay.
 #[derive(Debug, Clone, Copy)]
 struct Solenoid {
-    /// Since when current flows.
+    /// The time at which the current was switched on, while it flows.
     energised: Option<Nanos>,
     pulled_in: bool,
     pulls_in: Nanos,
@@ -29,13 +29,13 @@ impl Solenoid {
     const AT_REST: Self =
         Self { energised: None, pulled_in: false, pulls_in: NEVER, drops_out: NEVER };
 
-    /// Returns when the spool next moves. `holds` gives the time pulled in for a pulse's length.
+    /// Returns when the spool next moves. `open_time` maps a pulse's length to the time pulled in.
     fn follow(
         &mut self,
         now: Nanos,
         high: bool,
         delay: Nanos,
-        holds: impl Fn(Nanos) -> Nanos,
+        open_time: impl Fn(Nanos) -> Nanos,
     ) -> Nanos {
         match (self.energised, high) {
             (None, true) => (self.energised, self.pulls_in) = (Some(now), now + delay),
@@ -43,7 +43,7 @@ impl Solenoid {
                 self.energised = None;
                 // A pulse shorter than the delay never moves the spool.
                 if std::mem::replace(&mut self.pulls_in, NEVER) == NEVER {
-                    self.drops_out = rose + delay + holds(now - rose);
+                    self.drops_out = rose + delay + open_time(now - rose);
                 }
             }
             _ => {}
@@ -63,7 +63,6 @@ pub(super) struct Valves {
     wiring: Wiring,
     inflate: Spool,
     deflate: Spool,
-
     drift: Percent,
     warming: Option<Lag>,
     flow: Solenoid,
@@ -86,13 +85,13 @@ impl Valves {
             wiring.flow_output < 16 && wiring.polarity_output < 16,
             "PWM outputs from 0 to 15",
         )?;
-        let is_sound = |table: &[(Percent, f64)]| {
+        let is_valid = |table: &[(Percent, f64)]| {
             table.is_sorted_by(|a, b| a.0 < b.0)
                 && table.iter().all(|row| (row.0.0 + row.1).is_finite())
         };
         require(
-            is_sound(&config.table_inflate) && is_sound(&config.table_deflate),
-            "spool tables by rising duty",
+            is_valid(&config.table_inflate) && is_valid(&config.table_deflate),
+            "spool tables sorted by rising duty",
         )?;
         Ok(Self {
             model: config.model,
@@ -120,7 +119,7 @@ impl Valves {
         self.drift.0 != 0.0
     }
 
-    pub fn warm_until(&mut self, now: Nanos) {
+    pub fn update_drift(&mut self, now: Nanos) {
         if self.drifts() {
             let share = self.warming.map_or(1.0, |lag| lag.follow(0.0, 1.0, seconds(now)));
             [self.inflate.drift, self.deflate.drift] = [Percent(share * self.drift.0); 2];
@@ -132,25 +131,25 @@ impl Valves {
         (pins.duty(self.wiring.flow_output), pins.duty(self.wiring.polarity_output).0 >= 50.0)
     }
 
-    /// The passage from `now`, and until when it holds. Call again no later than that.
-    pub fn passage(&mut self, pins: &PwmPins, now: Nanos) -> (Passage, Nanos) {
-        let (mut passage, until) = match self.model {
+    /// The state at `now`, and the time until which it is valid. Call again no later than that time.
+    pub fn state(&mut self, pins: &PwmPins, now: Nanos) -> (ValveState, Nanos) {
+        let (mut state, until) = match self.model {
             ValveModel::Averaged => (self.averaged(pins), NEVER),
             ValveModel::Pulsed => self.pulsed(pins, now),
         };
         if let Some(open) = self.flow_stuck {
-            passage.opening = if open { self.spool(passage.inflating).open } else { 0.0 };
+            state.opening = if open { self.spool(state.inflating).open } else { 0.0 };
         }
-        (passage, until)
+        (state, until)
     }
 
-    fn averaged(&self, pins: &PwmPins) -> Passage {
+    fn averaged(&self, pins: &PwmPins) -> ValveState {
         let (duty, energised) = self.drive(pins);
         let inflating = self.polarity_stuck.unwrap_or(energised);
-        Passage { inflating, opening: self.spool(inflating).opening(duty) }
+        ValveState { inflating, opening: self.spool(inflating).opening(duty) }
     }
 
-    fn pulsed(&mut self, pins: &PwmPins, now: Nanos) -> (Passage, Nanos) {
+    fn pulsed(&mut self, pins: &PwmPins, now: Nanos) -> (ValveState, Nanos) {
         let (high, polarity_edge) = pins.level(self.wiring.polarity_output, now);
         let polarity_moves = self.polarity.follow(now, high, self.inflate.delay(), |pulse| pulse);
         let inflating = self.polarity_stuck.unwrap_or(self.polarity.pulled_in);
@@ -160,7 +159,7 @@ impl Valves {
         let flow_moves = self.flow.follow(now, high, spool.delay(), |pulse| spool.open_time(pulse));
         let opening = if self.flow.pulled_in { spool.open } else { 0.0 };
         (
-            Passage { inflating, opening },
+            ValveState { inflating, opening },
             polarity_edge.min(polarity_moves).min(flow_edge).min(flow_moves),
         )
     }

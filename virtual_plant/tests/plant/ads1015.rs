@@ -80,7 +80,7 @@ fn differential_inputs_subtract_and_clip_below() {
 }
 
 #[test]
-fn a_single_shot_keeps_the_pressure_of_its_moment() {
+fn a_single_shot_keeps_the_pressure_at_its_conversion_time() {
     let mut rig = awake(&config(|_| {}));
     let at_rest = convert(&mut rig);
     configure_adc(&mut rig, 0xC1C3);

@@ -1,4 +1,4 @@
-//! The ball, the plate and the camera, against figures worked out by hand.
+//! The ball, the plate and the camera, checked against closed-form values.
 
 use std::time::Duration;
 
@@ -20,7 +20,7 @@ fn advance(plate: &mut BallPlate, seconds: f64, lengths: [f64; 3]) -> Option<[f6
 
 #[test]
 fn the_ball_rolls_towards_the_shortest_bellows_as_a_hollow_sphere_does() {
-    // A slope of 2 mm in 80, less friction, for 0.5 s: ½ · ⅗ · 9810 · (0.025 - 0.002) · 0.5².
+    // A slope of 2 mm in 80, minus friction, for 0.5 s: ½ · ⅗ · 9810 · (0.025 - 0.002) · 0.5².
     for (lengths, angle) in
         [([28.0, 31.0, 31.0], 0.0_f64), ([31.0, 28.0, 31.0], 120.0), ([31.0, 31.0, 28.0], -120.0)]
     {
@@ -50,7 +50,7 @@ fn friction_holds_the_ball_on_a_slight_slope_and_stops_it_on_the_level() {
 }
 
 #[test]
-fn the_ball_falls_off_at_the_edge_and_is_seen_no_more() {
+fn the_ball_falls_off_at_the_edge_and_is_no_longer_seen() {
     let mut plate = plate(|config| config.rolling_friction = 0.0);
     plate.place(Spot::default());
     plate.push(Spot { x: Millimetres(-100.0), ..Spot::default() });
@@ -64,7 +64,7 @@ fn the_ball_falls_off_at_the_edge_and_is_seen_no_more() {
 }
 
 #[test]
-fn the_camera_is_late_noisy_and_drops_frames() {
+fn the_camera_has_latency_noise_and_dropped_frames() {
     let mut plate = plate(|_| {});
     plate.place(Spot::default());
     advance(&mut plate, 0.05, LEVEL);

@@ -27,11 +27,11 @@ fn an_absent_chip_is_not_acknowledged() {
 }
 
 #[test]
-fn the_pis_limits_on_a_transfer_hold() {
+fn a_transfer_has_the_limits_of_a_raspberry_pi() {
     let mut rig = awake(&config(|_| {}));
     let read_first = rig.transaction(PWM, &mut [Operation::Read(&mut [0]), Operation::Write(&[0])]);
     assert_eq!(read_first, Err(BusError::ReadNotLast));
-    // The second write starts anew, so its first byte is a pointer and not OFF_H.
+    // The second write has its own START, so its first byte is a pointer and not OFF_H.
     rig.transaction(PWM, &mut [Operation::Write(&[0x09]), Operation::Write(&[0x08])]).unwrap();
     assert_eq!(probe(&rig).duty.0, 0.0);
 }

@@ -3,8 +3,8 @@ use embedded_hal::digital::InputPin;
 
 use super::*;
 
-/// Filled to about 50 kPa and shut, with the compressor selected, when the fault strikes.
-fn struck_by(fault: Fault) -> SharedPlant {
+/// A rig that gets the fault while it is sealed at about 50 kPa, with the compressor selected.
+fn with_fault(fault: Fault) -> SharedPlant {
     let mut rig = awake(&config(|_| {}));
     drive(&mut rig, true, 100.0);
     rig.delay_ms(100);
@@ -14,7 +14,7 @@ fn struck_by(fault: Fault) -> SharedPlant {
 }
 
 fn pressure_after(fault: Fault, inflate: bool, percent: f64) -> f64 {
-    let mut rig = struck_by(fault);
+    let mut rig = with_fault(fault);
     drive(&mut rig, inflate, percent);
     rig.delay_ms(1500);
     pressure(&rig)
@@ -32,8 +32,8 @@ fn valve_and_supply_faults_move_the_air() {
 
 #[test]
 fn sensor_faults_change_only_the_reading() {
-    assert_eq!(convert(&mut struck_by(Fault::SensorOpen)), 0);
-    let mut rig = struck_by(Fault::SensorStuck);
+    assert_eq!(convert(&mut with_fault(Fault::SensorOpen)), 0);
+    let mut rig = with_fault(Fault::SensorStuck);
     let stuck = convert(&mut rig);
     drive(&mut rig, true, 100.0);
     rig.delay_ms(500);
@@ -58,7 +58,7 @@ fn a_reset_adc_reads_zero_until_it_is_configured() {
 
 #[test]
 fn a_nack_burst_lasts_20_ms() {
-    let mut rig = struck_by(Fault::Nack);
+    let mut rig = with_fault(Fault::Nack);
     rig.delay_ms(19);
     assert_eq!(rig.write(PWM, &[0]), Err(BusError::Nack));
     rig.delay_ms(1);
@@ -67,7 +67,7 @@ fn a_nack_burst_lasts_20_ms() {
 
 #[test]
 fn a_stuck_bus_blocks_for_its_timeout() {
-    let mut rig = struck_by(Fault::BusStuck);
+    let mut rig = with_fault(Fault::BusStuck);
     for expected_ms in [1000, 20] {
         let before = now(&rig);
         assert_eq!(rig.write(PWM, &[0]), Err(BusError::Timeout));
@@ -78,6 +78,6 @@ fn a_stuck_bus_blocks_for_its_timeout() {
 
 #[test]
 fn the_emergency_stop_pulls_its_line_high() {
-    assert_eq!(struck_by(Fault::Leak).emergency_stop_pin().is_high(), Ok(false));
-    assert_eq!(struck_by(Fault::EmergencyStop).emergency_stop_pin().is_high(), Ok(true));
+    assert_eq!(with_fault(Fault::Leak).emergency_stop_pin().is_high(), Ok(false));
+    assert_eq!(with_fault(Fault::EmergencyStop).emergency_stop_pin().is_high(), Ok(true));
 }

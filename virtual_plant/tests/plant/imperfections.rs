@@ -1,4 +1,4 @@
-//! What the controller's model lacks, each against a value worked out by hand.
+//! The effects that the controller's model lacks, each checked against a closed-form value.
 
 use bipneu_virtual_plant::{LoadKind, Percent};
 
@@ -65,8 +65,8 @@ fn fill_rate(others: u8, kpa_per_lpm: f64) -> f64 {
 }
 
 #[test]
-fn the_compressor_sags_with_the_flow_of_all_channels() {
-    // A choked valve passes this many L/min for each kPa upstream.
+fn the_compressor_droops_with_the_flow_of_all_channels() {
+    // A choked valve carries this many L/min for each kPa upstream.
     let flow = 0.96 * 2.64e-10 * 6e7;
     for others in [0, 3] {
         let expected = 1.0 / (1.0 + 10.0 * flow * f64::from(others + 1));
@@ -75,7 +75,7 @@ fn the_compressor_sags_with_the_flow_of_all_channels() {
 }
 
 #[test]
-fn the_vacuum_sags_and_recovers() {
+fn the_vacuum_droops_and_recovers() {
     let mut config = config(|channel| channel.leak_scale = 0.0);
     let mut ideal = awake(&config);
     config.droop.vacuum_kpa_per_lpm = 60.0;
@@ -137,7 +137,7 @@ fn a_drifting_dead_zone_ends_as_a_shifted_one() {
 }
 
 #[test]
-fn hysteresis_opens_its_share_of_the_stroke_between_the_two_ways() {
+fn hysteresis_separates_inflation_and_deflation_by_its_share_of_the_stroke() {
     let mut rig = sealed_bellows(|channel| channel.load.hysteresis = Percent(5.0));
     move_to(&mut rig, 60.0);
     let rising = length(&rig);
@@ -147,7 +147,7 @@ fn hysteresis_opens_its_share_of_the_stroke_between_the_two_ways() {
 }
 
 #[test]
-fn a_sealed_bellows_creeps_on_and_so_loses_pressure() {
+fn a_sealed_bellows_keeps_creeping_and_so_loses_pressure() {
     let mut rig = sealed_bellows(|channel| channel.load.creep = Percent(10.0));
     move_to(&mut rig, 100.0);
     let (fresh, before) = (probe(&rig), length(&rig));

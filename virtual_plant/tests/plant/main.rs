@@ -35,7 +35,7 @@ fn switched_on(config: &PlantConfig) -> SharedPlant {
     SharedPlant::new(Plant::new(config).unwrap())
 }
 
-/// The PWM chip awake at 100 Hz, with auto-increment.
+/// A rig whose PWM chip is awake at 100 Hz, with auto-increment.
 fn awake(config: &PlantConfig) -> SharedPlant {
     let mut rig = switched_on(config);
     rig.write(PWM, &[0xFE, 60]).unwrap();

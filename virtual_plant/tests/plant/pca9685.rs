@@ -34,7 +34,7 @@ fn a_prescale_written_while_awake_is_dropped() {
 }
 
 #[test]
-fn full_off_beats_full_on_which_beats_the_counts() {
+fn full_off_overrides_full_on_which_overrides_the_counts() {
     let rig = switched_on(&config(|_| {}));
     let mut driver = Pca9685::new(rig.clone(), PWM).unwrap();
     driver.enable().unwrap();
@@ -47,7 +47,7 @@ fn full_off_beats_full_on_which_beats_the_counts() {
 }
 
 #[test]
-fn without_auto_increment_every_byte_hits_one_register() {
+fn without_auto_increment_every_byte_goes_to_the_same_register() {
     let mut rig = switched_on(&config(|_| {}));
     rig.write(PWM, &[0x00, 0x00]).unwrap();
     rig.write(PWM, &[0x06, 0, 0, 0, 8]).unwrap();
@@ -74,7 +74,7 @@ fn reserved_registers_are_not_acknowledged_and_reserved_bits_read_zero() {
 }
 
 #[test]
-fn a_pulse_may_span_the_wrap() {
+fn a_pulse_may_span_the_counters_wrap_around() {
     let filled = |counts: [u8; 4]| {
         let mut rig = awake(&config(pulsed));
         set_duty(&mut rig, 8, 100.0);
@@ -180,7 +180,7 @@ fn restarting_the_counter_does_not_stretch_a_pulse_that_has_ended() {
     config.channels.push(config.channels[0].clone());
     (config.channels[1].wiring.flow_output, config.channels[1].wiring.adc_input) = (1, 1);
     let mut rig = awake(&config);
-    // This pulse is too short to open the valve, and nobody looks at it until the next one starts.
+    // This pulse is too short to open the valve, and the channel is not read until the next pulse.
     set_duty(&mut rig, 0, 15.0);
     rig.delay_ms(3);
     set_duty(&mut rig, 0, 0.0);

@@ -5,28 +5,28 @@ use proptest::test_runner::RngSeed;
 use super::*;
 
 /// A bus so fast that a drive takes effect when it is given.
-fn instant(mut config: PlantConfig) -> SharedPlant {
+fn with_fast_bus(mut config: PlantConfig) -> SharedPlant {
     config.bus.clock = Hertz(1e7);
     config.bus.overhead = Duration::ZERO;
     awake(&config)
 }
 
-/// Our pressure and the table's, at each row of the table.
+/// The plant's pressure and the table's, at each row of the table.
 fn open_loop(config: PlantConfig) -> Vec<(f64, f64)> {
-    let mut rig = instant(config);
+    let mut rig = with_fast_bus(config);
     let start = now(&rig);
     let rows = include_str!("data/open_loop.csv").lines().skip(1);
     rows.map(|row| {
         let cells: Vec<&str> = row.split(',').collect();
         let number = |column: usize| cells[column].parse::<f64>().unwrap();
         rig.with(|plant| plant.advance_to(start + Duration::from_secs_f64(number(0))));
-        let ours = pressure(&rig);
+        let simulated = pressure(&rig);
         // The table's duties fall between the chip's 4096 counts, so share each row between two.
         let counts = number(2) * 4096.0 / 100.0;
         drive(&mut rig, cells[1] == "inflate", counts.ceil() / 40.96);
         rig.delay_us((counts.fract() * 50_000.0) as u32);
         set_duty(&mut rig, 0, counts.floor() / 40.96);
-        (ours, number(3))
+        (simulated, number(3))
     })
     .collect()
 }
@@ -50,7 +50,7 @@ fn follows_an_independent_integration_of_the_papers_equations() {
 #[test]
 fn choked_flow_matches_its_closed_form() {
     // Above 38.5 kPa absolute the way out is choked, so the absolute pressure decays exponentially.
-    let mut rig = instant(config(|channel| {
+    let mut rig = with_fast_bus(config(|channel| {
         channel.leak_scale = 0.0;
         channel.initial_pressure = Kpa(199.0);
     }));
@@ -91,9 +91,9 @@ fn every_listed_load_has_its_name_and_its_own_shape() {
 }
 
 #[test]
-fn the_bellows_spends_air_on_growing() {
+fn the_bellows_compliance_slows_the_pressure_rise() {
     let first_rise = |config: PlantConfig| {
-        let mut rig = instant(config);
+        let mut rig = with_fast_bus(config);
         drive(&mut rig, true, 100.0);
         rig.delay_us(200);
         pressure(&rig)
@@ -106,7 +106,7 @@ fn the_bellows_spends_air_on_growing() {
 
 #[test]
 fn the_bellows_sweeps_its_table_and_stops_at_the_ends() {
-    let mut rig = instant(config(bellows));
+    let mut rig = with_fast_bus(config(bellows));
     drive(&mut rig, false, 100.0);
     rig.delay_ms(3000);
     assert_eq!((probe(&rig).volume.0, probe(&rig).length.unwrap().0), (3.0, 0.0));
@@ -119,13 +119,13 @@ fn the_bellows_sweeps_its_table_and_stops_at_the_ends() {
 }
 
 #[test]
-fn pulsed_and_averaged_valves_pass_the_same_mean_flow() {
+fn pulsed_and_averaged_valves_give_the_same_mean_flow() {
     for (inflate, percent) in [true, false]
         .into_iter()
         .flat_map(|mode| [20.0, 27.0, 35.0, 50.0, 75.0, 90.0, 100.0].map(|duty| (mode, duty)))
     {
         let change = |model| {
-            let mut rig = instant(config(|channel| {
+            let mut rig = with_fast_bus(config(|channel| {
                 channel.valve.model = model;
                 channel.load.volume = Millilitres(2000.0);
             }));
@@ -143,7 +143,7 @@ fn pulsed_and_averaged_valves_pass_the_same_mean_flow() {
 
 #[test]
 fn a_pulsed_valve_ripples() {
-    let mut rig = instant(config(pulsed));
+    let mut rig = with_fast_bus(config(pulsed));
     drive(&mut rig, true, 30.0);
     rig.delay_ms(50);
     let rising = (0..100).filter(|_| {
@@ -161,7 +161,8 @@ fn the_dead_zone_is_where_the_cubic_turns_positive_and_moves_with_its_shift() {
         [(true, 0.0, 21.79), (false, 0.0, 25.87), (true, 2.5, 24.29), (false, -2.5, 23.37)]
     {
         let flows = |percent| {
-            let mut rig = instant(config(|channel| channel.valve.dead_zone_shift = Percent(shift)));
+            let mut rig =
+                with_fast_bus(config(|channel| channel.valve.dead_zone_shift = Percent(shift)));
             drive(&mut rig, inflate, percent);
             rig.delay_ms(100);
             pressure(&rig) != 0.0
@@ -172,7 +173,7 @@ fn the_dead_zone_is_where_the_cubic_turns_positive_and_moves_with_its_shift() {
 
 #[test]
 fn impossible_plants_are_refused() {
-    let spoilers: [fn(&mut ChannelConfig); 6] = [
+    let invalid_changes: [fn(&mut ChannelConfig); 6] = [
         |channel| channel.load.volume = Millilitres(0.0),
         |channel| channel.flow_scale = f64::NAN,
         |channel| channel.initial_pressure = Kpa(500.0),
@@ -183,8 +184,8 @@ fn impossible_plants_are_refused() {
             channel.load.bellows.reverse();
         },
     ];
-    for spoil in spoilers {
-        assert!(Plant::new(&config(spoil)).is_err());
+    for change in invalid_changes {
+        assert!(Plant::new(&config(change)).is_err());
     }
 }
 
@@ -212,7 +213,7 @@ proptest! {
     }
 
     #[test]
-    fn no_traffic_upsets_the_plant(
+    fn random_bus_traffic_keeps_the_pressure_between_the_supplies(
         traffic in prop::collection::vec(
             (prop::sample::select(vec![0x00, PWM, PWM, PWM, ADC, 0x70]), prop_oneof![0..10_u8, 0xFA..=0xFF_u8, any::<u8>()], prop::collection::vec(any::<u8>(), 0..70), 0..20_000_u32),
             1..40,

@@ -1,4 +1,4 @@
-//! The paper's two predictive controllers, with solvers that are made for a state of one number.
+//! The paper's two laws for model predictive control (MPC), with solvers for a scalar state.
 
 mod modes;
 mod openings;
@@ -18,9 +18,9 @@ use crate::units::Kpa;
 #[derive(Debug, Clone, Copy, PartialEq)]
 #[non_exhaustive]
 pub struct MpcGains {
-    /// One of the horizon's ten steps.
+    /// The length of each of the horizon's ten steps.
     pub step: Duration,
-    /// The cost of a valve that is wide open for one step.
+    /// The cost of a valve that is fully open for one step.
     pub effort: f64,
     /// The cost of a change of mode, for [`MiNmpc`].
     pub switch: f64,
@@ -32,7 +32,7 @@ impl Default for MpcGains {
     }
 }
 
-/// Makes a problem of each tick.
+/// Builds each tick's optimisation problem, and turns the resulting plan into a command.
 #[derive(Debug, Clone)]
 struct Planner {
     gains: MpcGains,
@@ -57,8 +57,8 @@ impl Planner {
             reference_rate: seen.reference_rate.0,
             step_s: self.gains.step.max(seen.period).as_secs_f64(),
             widest: PerMode {
-                inflate: estimator.widest_opening(Mode::Inflate),
-                deflate: estimator.widest_opening(Mode::Deflate),
+                inflate: estimator.max_opening(Mode::Inflate),
+                deflate: estimator.max_opening(Mode::Deflate),
             },
             effort: self.gains.effort,
             switch: self.gains.switch,
@@ -71,7 +71,8 @@ impl Planner {
     }
 }
 
-/// Optimises the openings over a horizon, in the mode that the hysteresis rule has chosen.
+/// Nonlinear model predictive control (NMPC): optimises the openings over a horizon, in the mode that
+/// the hysteresis rule has chosen.
 #[derive(Debug, Clone)]
 pub struct Nmpc {
     planner: Planner,
@@ -79,12 +80,12 @@ pub struct Nmpc {
 }
 
 impl Nmpc {
-    /// At rest, inflating.
+    /// Starts in [`Mode::Inflate`], with estimates that equal the model.
     pub fn new(gains: &Gains, model: FlowModel) -> Self {
         Self { planner: Planner::new(gains, model), selector: ModeSelector::new(gains.hysteresis) }
     }
 
-    /// Takes a tick in, and returns what [`Law::update`] would solve.
+    /// Updates the estimator, and returns the problem that [`Law::update`] would solve.
     #[doc(hidden)]
     pub fn pose(&mut self, seen: &Observation) -> Problem {
         self.planner.estimator.update(seen);
@@ -106,17 +107,18 @@ impl Law for Nmpc {
     }
 }
 
-/// Optimises the modes and the openings together over a horizon.
+/// Mixed-integer nonlinear model predictive control (MI-NMPC): optimises the modes and the openings
+/// together over a horizon.
 #[derive(Debug, Clone)]
 pub struct MiNmpc(Planner);
 
 impl MiNmpc {
-    /// At rest, inflating.
+    /// Starts in [`Mode::Inflate`], with estimates that equal the model.
     pub fn new(gains: &Gains, model: FlowModel) -> Self {
         Self(Planner::new(gains, model))
     }
 
-    /// Takes a tick in, and returns what [`Law::update`] would solve.
+    /// Updates the estimator, and returns the problem that [`Law::update`] would solve.
     #[doc(hidden)]
     pub fn pose(&mut self, seen: &Observation) -> Problem {
         self.0.estimator.update(seen);

@@ -1,10 +1,10 @@
-//! What is optimised. Pressures are gauge kPa, and times seconds.
+//! The optimisation problem. Pressures are gauge kPa, and times are seconds.
 #![allow(missing_docs, reason = "only the benchmark sees these from outside")]
 
 use crate::law::{Mode, PerMode};
 use crate::model::Dynamics;
 
-/// In steps.
+/// The length of the horizon, in steps.
 pub const HORIZON: usize = 10;
 
 /// Minimise `Σ (P[k+1] − r[k+1])² + effort·x[k]² + switch·[the mode changes at k]`, where
@@ -17,9 +17,10 @@ pub struct Problem {
     /// The mode before the first step.
     pub mode: Mode,
     pub reference: f64,
-    /// No law sees the future, so the reference is taken to go on at this rate.
+    /// A law does not know the future, so the reference is assumed to continue at this rate.
     pub reference_rate: f64,
     pub step_s: f64,
+    /// The largest opening in each mode.
     pub widest: PerMode<f64>,
     pub effort: f64,
     pub switch: f64,
@@ -29,7 +30,7 @@ pub struct Problem {
 pub struct Plan {
     pub modes: [Mode; HORIZON],
     pub openings: [f64; HORIZON],
-    /// Without the switches.
+    /// The cost without that of the switches.
     pub tracking_cost: f64,
 }
 
@@ -40,7 +41,7 @@ impl Problem {
         plan.tracking_cost + self.switch * switches as f64
     }
 
-    /// At the end of a step.
+    /// The reference at the end of a step.
     pub(super) fn reference_after(&self, step: usize) -> f64 {
         self.reference + self.reference_rate * self.step_s * (step + 1) as f64
     }

@@ -3,7 +3,7 @@
 use core::time::Duration;
 
 use super::{Channel, Phase};
-use crate::fault::{EventKind, FaultKind, Journal};
+use crate::fault::{EventKind, FaultKind, IncidentLog};
 use crate::setup::Limits;
 use crate::supervisor::conduct::Misconduct;
 use crate::supervisor::envelope::Anomaly;
@@ -20,12 +20,12 @@ impl Channel {
         &mut self,
         reading: Reading,
         demand: Option<Demand>,
-        journal: &mut Journal,
+        incidents: &mut IncidentLog,
     ) {
         match &mut self.phase {
             Phase::Following | Phase::Venting(_) => {
-                if let Some(suspicion) = self.suspect(reading, demand, journal) {
-                    self.examine(suspicion, reading, journal);
+                if let Some(suspicion) = self.suspect(reading, demand, incidents) {
+                    self.examine(suspicion, reading, incidents);
                 }
             }
             Phase::Examining(examination) => {
@@ -41,12 +41,12 @@ impl Channel {
                 let verdict = examination.observe(reading, &patient);
                 if let Some(times) = examination.leak() {
                     if !self.envelope.knows_of_a_leak() {
-                        journal.note(EventKind::Leak(times), Some(self.number));
+                        incidents.record_event(EventKind::Leak(times), Some(self.number));
                     }
                     self.envelope.allow_leak(times);
                 }
                 if let Some(verdict) = verdict {
-                    self.accept(verdict, reading.time, journal);
+                    self.accept(verdict, reading.time, incidents);
                 }
             }
             Phase::HoldingStuckValve | Phase::Shut => {}
@@ -57,7 +57,7 @@ impl Channel {
         &mut self,
         reading: Reading,
         demand: Option<Demand>,
-        journal: &mut Journal,
+        incidents: &mut IncidentLog,
     ) -> Option<Suspicion> {
         let past_limit = self.limit_passed(reading.pressure).filter(|_| !self.stopping);
         let (anomaly, expected) =
@@ -66,7 +66,7 @@ impl Channel {
         if let Some(Demand::Drive(_)) = demand {
             self.envelope.trusts_model = false;
             self.envelope.forgive();
-            self.fail(past_limit?, journal);
+            self.fail(past_limit?, incidents);
             return None;
         }
         let dips = matches!(past_limit, Some(FaultKind::UnderPressure(_)));
@@ -100,7 +100,7 @@ impl Channel {
             Misconduct::Swinging => Some(Suspicion::Swinging),
             Misconduct::Stalled => Some(Suspicion::Unexplained),
             Misconduct::Runaway => {
-                self.fail(FaultKind::Runaway, journal);
+                self.fail(FaultKind::Runaway, incidents);
                 None
             }
         }
@@ -112,16 +112,16 @@ impl Channel {
         over.or((pressure < min - margin_below).then_some(FaultKind::UnderPressure(pressure)))
     }
 
-    fn examine(&mut self, suspicion: Suspicion, reading: Reading, journal: &mut Journal) {
+    fn examine(&mut self, suspicion: Suspicion, reading: Reading, incidents: &mut IncidentLog) {
         if self.examined_while_stopping {
-            self.seal(Some(reading.pressure), journal);
+            self.seal(Some(reading.pressure), incidents);
         } else {
             self.examined_while_stopping = self.stopping;
             self.phase = Phase::Examining(Examination::new(suspicion, reading, self.latency));
         }
     }
 
-    fn accept(&mut self, verdict: Verdict, now: Duration, journal: &mut Journal) {
+    fn accept(&mut self, verdict: Verdict, now: Duration, incidents: &mut IncidentLog) {
         self.phase = Phase::Following;
         self.envelope.forget(now);
         self.envelope.trusts_model &= !self.stopping;
@@ -130,11 +130,11 @@ impl Channel {
             Verdict::Sound => {}
             Verdict::OffModel => {
                 if self.envelope.widen() && !self.stopping {
-                    journal.note(EventKind::ModelMismatch, Some(self.number));
+                    incidents.record_event(EventKind::ModelMismatch, Some(self.number));
                 }
             }
 
-            Verdict::Faulty(fault) => self.fail(fault, journal),
+            Verdict::Faulty(fault) => self.fail(fault, incidents),
         }
     }
 }

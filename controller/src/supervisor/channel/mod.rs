@@ -15,12 +15,12 @@ use super::sensor_watch::SensorWatch;
 use super::vent::{VENTED, Vent, fight_stuck_valve};
 use super::{ChannelStatus, Demand, Reading};
 use crate::chips::Sample;
-use crate::fault::{EventKind, FaultKind, Journal};
+use crate::fault::{EventKind, FaultKind, IncidentLog};
 use crate::law::{Command, Estimates, Law, Observation};
 use crate::model::FlowModel;
 use crate::setup::{ChannelSetup, Limits, Rates};
 use crate::units::{Kpa, KpaPerSecond};
-use crate::zeroing::{Refusal, Zero};
+use crate::zeroing::{Calibration, OffsetRejection};
 
 #[derive(Debug)]
 enum Phase {
@@ -81,15 +81,15 @@ impl Channel {
         }
     }
 
-    pub fn calibrate(&mut self, zero: Zero, journal: &mut Journal) {
+    pub fn calibrate(&mut self, zero: Calibration, incidents: &mut IncidentLog) {
         self.sensor.calibrate(zero);
         self.rest = Rest::at_start(self.sensor.latest.pressure);
-        match zero.refused {
-            Some(Refusal::Trapped(reading)) => {
-                journal.note(EventKind::NotZeroed(reading), Some(self.number))
+        match zero.rejected {
+            Some(OffsetRejection::Trapped(reading)) => {
+                incidents.record_event(EventKind::NotZeroed(reading), Some(self.number))
             }
-            Some(Refusal::Steady(reading)) => {
-                journal.fault(FaultKind::SensorOffset(reading), Some(self.number))
+            Some(OffsetRejection::Steady(reading)) => {
+                incidents.record_fault(FaultKind::SensorOffset(reading), Some(self.number))
             }
             None => {}
         }
@@ -125,9 +125,9 @@ impl Channel {
     }
 
     /// The valves are out of reach. Only if OE has cut them off is the load sealed.
-    pub fn abandon(&mut self, cut_off: bool, journal: &mut Journal) {
+    pub fn abandon(&mut self, cut_off: bool, incidents: &mut IncidentLog) {
         if cut_off && !self.is_shut() {
-            self.seal(None, journal);
+            self.seal(None, incidents);
         }
         (self.phase, self.applied) = (Phase::Shut, Command::default());
     }
@@ -150,10 +150,10 @@ impl Channel {
         &mut self,
         now: Duration,
         demand: Option<Demand>,
-        journal: &mut Journal,
+        incidents: &mut IncidentLog,
     ) -> Command {
         if let Some(fault) = self.sensor.fault().filter(|_| !self.is_shut()) {
-            self.fail(fault, journal);
+            self.fail(fault, incidents);
         }
         let current = self.sensor.is_current(now);
         if core::mem::take(&mut self.valves_unknown) || !current {
@@ -165,32 +165,32 @@ impl Channel {
         let demand = demand.filter(|_| !self.stopping);
         if current && self.sensor.fresh {
             self.rebound.record(self.sensor.latest);
-            self.supervise(self.sensor.latest, demand, journal);
+            self.supervise(self.sensor.latest, demand, incidents);
         }
         if demand.is_some_and(|demand| demand != Demand::Rest)
             || !matches!(self.phase, Phase::Following)
         {
             self.rest = Rest::Disturbed;
         }
-        self.applied = self.act(now, demand, current, journal);
+        self.applied = self.act(now, demand, current, incidents);
         self.envelope.remember(now, self.applied);
         self.applied
     }
 
-    fn fail(&mut self, fault: FaultKind, journal: &mut Journal) {
-        journal.fault(fault, Some(self.number));
+    fn fail(&mut self, fault: FaultKind, incidents: &mut IncidentLog) {
+        incidents.record_fault(fault, Some(self.number));
         (self.stopping, self.reference) = (true, Kpa(0.0));
         self.envelope.trusts_model = false;
         match fault {
             FaultKind::SensorLost | FaultKind::SensorOpen | FaultKind::SensorStuck => {
-                self.seal(None, journal)
+                self.seal(None, incidents)
             }
             // A stuck polarity valve shows by pushing away from 0 kPa, so it cannot push back.
             FaultKind::ValveStuckShut | FaultKind::PolarityStuck => {
-                self.seal(Some(self.sensor.latest.pressure), journal)
+                self.seal(Some(self.sensor.latest.pressure), incidents)
             }
             FaultKind::ValveStuckOpen => {
-                journal.note(EventKind::CutTheAir, Some(self.number));
+                incidents.record_event(EventKind::CutTheAir, Some(self.number));
                 self.phase = Phase::HoldingStuckValve;
             }
             _ => self.phase = Phase::Following,
@@ -198,12 +198,14 @@ impl Channel {
     }
 
     /// Shuts the valves for good, on a pressure that may be unknown.
-    fn seal(&mut self, pressure: Option<Kpa>, journal: &mut Journal) {
+    fn seal(&mut self, pressure: Option<Kpa>, incidents: &mut IncidentLog) {
         self.phase = Phase::Shut;
         match pressure {
             Some(pressure) if pressure.0.abs() <= VENTED.0 => {}
-            Some(pressure) => journal.note(EventKind::PressureRemains(pressure), Some(self.number)),
-            None => journal.note(EventKind::PressureUnknown, Some(self.number)),
+            Some(pressure) => {
+                incidents.record_event(EventKind::PressureRemains(pressure), Some(self.number))
+            }
+            None => incidents.record_event(EventKind::PressureUnknown, Some(self.number)),
         }
     }
 
@@ -212,7 +214,7 @@ impl Channel {
         now: Duration,
         demand: Option<Demand>,
         current: bool,
-        journal: &mut Journal,
+        incidents: &mut IncidentLog,
     ) -> Command {
         let reading = self.sensor.latest;
         if self.stopping && matches!(self.phase, Phase::Following) {
@@ -228,13 +230,13 @@ impl Channel {
                 fight_stuck_valve(reading.pressure, self.applied.mode, &self.model, self.latency)
             }
             Phase::Examining(examination) if now > examination.deadline => {
-                journal.fault(FaultKind::Overrun, Some(self.number));
-                self.seal(trusted.then_some(reading.pressure), journal);
+                incidents.record_fault(FaultKind::Overrun, Some(self.number));
+                self.seal(trusted.then_some(reading.pressure), incidents);
                 Command::default()
             }
             Phase::Examining(examination) if current => examination.command(now, &self.model),
             Phase::Venting(vent) if vent.has_given_up(now) => {
-                self.seal(trusted.then_some(reading.pressure), journal);
+                self.seal(trusted.then_some(reading.pressure), incidents);
                 Command::default()
             }
             Phase::Venting(vent) if trusted => vent
@@ -250,9 +252,9 @@ impl Channel {
                     command
                 }
                 Some(Demand::Track(reference, rate)) if trusted => {
-                    self.track(now, reference, rate, journal).unwrap_or(hold)
+                    self.track(now, reference, rate, incidents).unwrap_or(hold)
                 }
-                Some(Demand::Rest) => self.come_to_rest(now, trusted, journal).unwrap_or(hold),
+                Some(Demand::Rest) => self.come_to_rest(now, trusted, incidents).unwrap_or(hold),
                 _ => hold,
             },
             Phase::Examining(_) | Phase::Venting(_) => hold,
@@ -263,7 +265,7 @@ impl Channel {
         &mut self,
         now: Duration,
         trusted: bool,
-        journal: &mut Journal,
+        incidents: &mut IncidentLog,
     ) -> Option<Command> {
         let reading = self.sensor.latest;
         self.reference = Kpa(0.0);
@@ -273,7 +275,7 @@ impl Channel {
         let step =
             |vent: &mut Vent| vent.command(now, reading, &self.model, self.latency, &self.rebound);
         let command = self.rest.command(now, reading, trusted.then_some(step));
-        command.map_err(|fault| self.fail(fault, journal)).ok().flatten()
+        command.map_err(|fault| self.fail(fault, incidents)).ok().flatten()
     }
 
     fn track(
@@ -281,10 +283,10 @@ impl Channel {
         now: Duration,
         reference: Kpa,
         rate: KpaPerSecond,
-        journal: &mut Journal,
+        incidents: &mut IncidentLog,
     ) -> Option<Command> {
         if !self.limits.allow(reference) {
-            self.fail(FaultKind::ReferenceRefused(reference), journal);
+            self.fail(FaultKind::ReferenceRefused(reference), incidents);
             return None;
         }
         self.reference = reference;
