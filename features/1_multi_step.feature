@@ -1,7 +1,8 @@
 @multi-step
 Feature: Multi-step tracking
-  The reference climbs from 0 to 200 kPa, falls to -80 kPa and returns, in stages of 5 s.
-  Every bound is what the paper measured on its hardware.
+  The reference rises from 0 to 200 kPa, falls to -80 kPa and returns to 0 kPa, in stages of 5 s.
+  Each bound is the value that the paper measured on its hardware.
+  ITAE is the integral of time-weighted absolute error.
 
   Scenario Outline: Steps on a fixed volume, with <controller>
     Given a fixed load of 20 mL
@@ -10,7 +11,7 @@ Feature: Multi-step tracking
     Then the average error is at most <average> kPa
     And the steady-state error is at most <steady> kPa
     And the ITAE is at most <ITAE> kPa·s²
-    And the mode switches at most <switches> times a stage
+    And the mode switches at most <switches> times per stage
 
     Examples:
       | controller | average | steady | ITAE  | switches |

@@ -1,7 +1,7 @@
 @sine
 Feature: Sine tracking
-  Three periods between -50 and 50 kPa, so the channel changes between pressure and vacuum.
-  Every bound is what the paper measured on its hardware.
+  The reference is three periods of a sine from -50 to 50 kPa, so the channel changes between pressure and vacuum.
+  Each bound is the value that the paper measured on its hardware.
 
   Scenario Outline: A <frequency> Hz sine on a fixed volume, with <controller>
     Given a fixed load of 20 mL

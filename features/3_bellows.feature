@@ -1,7 +1,8 @@
 @bellows
 Feature: A load that changes its volume
-  The same references on a soft bellows, with the gains and the model of the 20 mL load.
-  The bounds on the error are what the paper measured on its hardware.
+  A soft bellows tracks the steps and the sines. The controller keeps the gains and the model of the 20 mL load.
+  The bounds on the error are the values that the paper measured on its hardware.
+  ITAE is the integral of time-weighted absolute error.
 
   Background:
     Given a bellows load
@@ -36,7 +37,7 @@ Feature: A load that changes its volume
       | pid        | 0.5       | 7.17    | 40.43 |
 
   @virtual @multi-step
-  Scenario: The bellows sweeps its volume, and the controller is not told
+  Scenario: The bellows' volume changes, while the controller's model stays the same
     Given the dm-smc controller
     When channel 1 tracks the multi-step reference
     Then the load grows to at least 27.5 mL

@@ -1,7 +1,8 @@
 @virtual @simulation
 Feature: The paper's simulation
-  The plant as the paper simulates it, judged on the true pressure.
-  The bounds are from the paper's simulation tables; its 0.83 switches are rounded up to 1.
+  The plant is the one that the paper simulates, and the errors are those of the true pressure.
+  The bounds come from the paper's simulation tables. The paper's 0.83 switches per stage are rounded up to 1.
+  ITAE is the integral of time-weighted absolute error.
 
   Background:
     Given the paper rig
@@ -13,7 +14,7 @@ Feature: The paper's simulation
     Then the true average error is at most <average> kPa
     And the true steady-state error is at most <steady> kPa
     And the true ITAE is at most <ITAE> kPa·s²
-    And the mode switches at most <switches> times a stage
+    And the mode switches at most <switches> times per stage
 
     Examples:
       | controller | average | steady | ITAE  | switches |

@@ -1,6 +1,6 @@
 @virtual @channels
 Feature: Many channels
-  The paper samples at 60 Hz. One 400 kHz bus carries sixteen channels at 100 Hz.
+  The paper samples at 60 Hz. Here, sixteen channels on one 400 kHz bus are each sampled at 100 Hz.
 
   Background:
     Given the full rig

@@ -1,17 +1,17 @@
 @virtual @fault
 Feature: Faults
-  Each fault strikes a load that is rated for 150 kPa. Those at 1.1 s strike in the middle of a fill.
+  Each scenario injects a fault on a load that is rated for 150 kPa. A fault at 1.1 s occurs while the load is filling.
 
   Background:
     Given a fixed load of 20 mL
     And the setting limits.max_kpa is 150
 
-  Scenario Outline: <fault> is ridden out
-    Given the fault <fault> strikes channel 1 at 1.1 s
+  Scenario Outline: The run recovers from <fault>
+    Given the fault <fault> occurs on channel 1 at 1.1 s
     When channel 1 holds 0, 100 and 50 kPa for 1 s each
     Then the run logs the event <fault>
     And the average error is at most 10 kPa
-    And the true pressure never passes 150 kPa
+    And the true pressure never exceeds 150 kPa
 
     Examples:
       | fault     |
@@ -20,11 +20,11 @@ Feature: Faults
       | pwm-reset |
 
   Scenario Outline: <fault> stops the run, and seals the load
-    Given the fault <fault> strikes channel 1 at 1.1 s
+    Given the fault <fault> occurs on channel 1 at 1.1 s
     When channel 1 holds 0, 100, 0 and 0 kPa for 1 s each
     Then the run stops on the fault <fault> within <seconds> s
-    And the true pressure never passes 150 kPa
-    And the flow valve ends switched off
+    And the true pressure never exceeds 150 kPa
+    And the flow valve is off at the end
     And the run warns of pressure-remains
 
     Examples:
@@ -36,43 +36,43 @@ Feature: Faults
       | polarity-stuck   | 1.5     |
 
   Scenario Outline: <fault> stops the run, and vents the load
-    Given the fault <fault> strikes at 1.1 s
+    Given the fault <fault> occurs at 1.1 s
     When channel 1 holds 0, 100, 100 and 100 kPa for 1 s each
     Then the run stops on the fault <fault> within <seconds> s
-    And the true pressure never passes 150 kPa
-    And the load ends within 4 kPa of the room's pressure
-    And the flow valve ends switched off
+    And the true pressure never exceeds 150 kPa
+    And the load ends within 4 kPa of ambient pressure
+    And the flow valve is off at the end
 
     Examples:
       | fault       | seconds |
       | e-stop      | 0.02    |
       | supply-loss | 2       |
 
-  Scenario: valve-stuck-open is fought with the polarity valve
-    Given the fault valve-stuck-open strikes channel 1 at 1.1 s
+  Scenario: After valve-stuck-open, the polarity valve holds the load near ambient pressure
+    Given the fault valve-stuck-open occurs on channel 1 at 1.1 s
     When channel 1 holds 0, 100 and 100 kPa for 1 s each
     Then the run stops on the fault valve-stuck-open within 1 s
-    And the true pressure never passes 150 kPa
-    And the load ends within 20 kPa of the room's pressure
+    And the true pressure never exceeds 150 kPa
+    And the load ends within 20 kPa of ambient pressure
     And the run warns of cut-the-air
 
-  Scenario: A leak that can be regulated is a warning
-    Given the fault leak strikes channel 1 at 1 s
+  Scenario: A leak that the controller can compensate for gives a warning
+    Given the fault leak occurs on channel 1 at 1 s
     When channel 1 holds 80 kPa for 6 s
     Then the run warns of leak
     And the steady-state error is at most 15 kPa
 
-  Scenario: A leak that cannot be regulated stops the run
+  Scenario: A leak that the controller cannot compensate for stops the run
     Given the setting plant.c_puncture is 1e-9
-    And the fault leak strikes channel 1 at 1 s
+    And the fault leak occurs on channel 1 at 1 s
     When channel 1 holds 100 kPa for 6 s
     Then the run stops on the fault leak within 3 s
-    And the load ends within 4 kPa of the room's pressure
+    And the load ends within 4 kPa of ambient pressure
 
-  Scenario: One channel's fault vents the others
+  Scenario: A fault on one channel vents the other channels
     Given the setting channels is 3
     And the setting channel.2.plant.c_puncture is 1e-9
-    And the fault leak strikes channel 2 at 1 s
+    And the fault leak occurs on channel 2 at 1 s
     When channels 1-3 hold 100 kPa for 6 s
     Then the run stops on the fault leak within 3 s
-    And the load ends within 4 kPa of the room's pressure
+    And the load ends within 4 kPa of ambient pressure

@@ -1,7 +1,8 @@
 @virtual @adaptive
 Feature: The adaptive controller
-  One set of settings serves every plant, and the controller is told of no change to it.
-  With its valve wide open until it gets there, no law could have an average error under 0.74 kPa on the steps.
+  The controller uses the same settings on every plant, and its model does not include the changes to the plant.
+  No law can have an average error below 0.74 kPa on the steps: that is the error with the valve
+  fully open until the pressure reaches each stage.
 
   Background:
     Given the paper rig
@@ -9,14 +10,14 @@ Feature: The adaptive controller
     And the mean over 5 seeds
 
   @multi-step
-  Scenario: Steps near the physical floor
+  Scenario: Steps with an error near the physical minimum
     When channel 1 tracks the multi-step reference
     Then the true average error is at most 0.90 kPa
     And the true steady-state error is at most 0.22 kPa
-    And the mode switches at most 1.1 times a stage
+    And the mode switches at most 1.1 times per stage
 
   @sine
-  Scenario Outline: An adapted <frequency> Hz sine
+  Scenario Outline: A <frequency> Hz sine under adaptive control
     When channel 1 tracks a 50 kPa sine at <frequency> Hz
     Then the true average error is at most <average> kPa
 
@@ -26,7 +27,7 @@ Feature: The adaptive controller
       | 0.25      | 0.26    |
       | 0.5       | 0.32    |
 
-  Scenario Outline: <plant> that it is not told of
+  Scenario Outline: <plant>, unknown to the controller
     Given the setting plant.valve.dead_zone_shift_pct is <shift>
     And the setting plant.flow_scale is <flow>
     And the setting plant.leak_scale is <leak>
@@ -38,19 +39,19 @@ Feature: The adaptive controller
     Then the true average error is at most 0.45 kPa
 
     Examples:
-      | plant                        | shift | flow | leak | volume |
-      | A worn valve on a large load | 1.5   | 0.8  | 1.5  | 25     |
-      | A keen valve on a small load | -1.5  | 1.2  | 0.6  | 8      |
-      | A late valve on a small load | 1.5   | 1.2  | 1.5  | 8      |
+      | plant                                         | shift | flow | leak | volume |
+      | A worn valve on a large load                  | 1.5   | 0.8  | 1.5  | 25     |
+      | A high-flow valve on a small load             | -1.5  | 1.2  | 0.6  | 8      |
+      | A valve with a wide dead zone on a small load | 1.5   | 1.2  | 1.5  | 8      |
 
   @sine
-  Scenario: An adapted sine on the bellows
+  Scenario: A sine on the bellows under adaptive control
     Given a bellows load
     When channel 1 tracks a 50 kPa sine at 0.5 Hz
     Then the true average error is at most 0.60 kPa
 
-  Scenario Outline: Making up for a leak does not hide it, while it <reference>
-    Given the fault leak strikes at 1 s
+  Scenario Outline: A compensated leak is still reported while the channel <reference>
+    Given the fault leak occurs at 1 s
     When channel 1 <reference>
     Then the run warns of leak
     And the true steady-state error is at most <error> kPa

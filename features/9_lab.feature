@@ -1,7 +1,8 @@
 @virtual @lab
 Feature: The twin of the paper's hardware
-  The lab rig is fitted to the paper's published DM-SMC figures on a fixed load, not to a rig.
-  It errs as that hardware did, and the adaptive controller takes most of that error away.
+  The lab rig is fitted to the paper's published figures for dual-mode sliding-mode control (DM-SMC)
+  on a fixed load, not to a rig. With DM-SMC, its average errors are close to those of the paper's hardware.
+  The adaptive controller removes most of that error.
 
   Background:
     Given the lab rig
@@ -15,7 +16,7 @@ Feature: The twin of the paper's hardware
     And the run raises no alarm
     Given the adaptive controller
     When channel 1 tracks the multi-step reference
-    Then the average error is at most 0.6 times that of the run before
+    Then the average error is at most 0.6 times that of the previous run
     And the run raises no alarm
 
   @sine
@@ -24,7 +25,7 @@ Feature: The twin of the paper's hardware
     Then the average error is within 30 % of <published> kPa
     Given the adaptive controller
     When channel 1 tracks a 50 kPa sine at <frequency> Hz
-    Then the average error is at most 0.5 times that of the run before
+    Then the average error is at most 0.5 times that of the previous run
 
     Examples:
       | frequency | published |

@@ -1,6 +1,7 @@
 @virtual @ball
 Feature: The ball on the plate
-  The bounds are what the paper measured on its hardware. Our plate is simulated, and its geometry is ours.
+  The bounds are the values that the paper measured on its hardware. Our plate is simulated, and we chose its geometry.
+  RMSE is the root-mean-square error.
 
   Background:
     Given the ball-plate rig
@@ -16,8 +17,8 @@ Feature: The ball on the plate
     Then the ball's final error is at most 1.4 cm
     And the run raises no alarm
 
-  Scenario Outline: A <path>
-    When the ball follows a <path> 20 cm across, at 8 s a lap
+  Scenario Outline: Following a <path>
+    When the ball follows a <path> 20 cm across, at 8 s per lap
     Then the ball's RMSE is at most <paper> cm
     And the run raises no alarm
 

@@ -1,7 +1,8 @@
 @virtual @teleop
 Feature: Teleoperation
-  The paper's bellows followed 32 lengths from SOFA with a measured RMSE of 4.1 mm in 73.
-  Ours is simulated. Its map knows neither its hysteresis nor its creep.
+  In the paper, a bellows with a stroke of 73 mm followed 32 lengths from the SOFA simulator,
+  with a measured root-mean-square error (RMSE) of 4.1 mm.
+  Our bellows is simulated. It has hysteresis and creep, which its length map does not include.
 
   Scenario Outline: Thirty-two lengths in <order> order
     Given the bellows rig

@@ -1,4 +1,5 @@
-//! Compiles the library behind `hil plant`, which the binary carries: `cargo install` ships only binaries.
+//! Compiles the library that `hil plant` preloads. The binary embeds it, because `cargo install`
+//! installs only binaries.
 
 use std::env;
 use std::error::Error;

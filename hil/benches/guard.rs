@@ -25,8 +25,9 @@ fn main() -> Outcome<()> {
         return if status.success() { Ok(()) } else { Err("the benchmark failed".into()) };
     }
     for (name, signal) in [("SIGKILL", Signal::SIGKILL), ("hang", Signal::SIGSTOP)] {
-        let mut delays =
-            (0..TRIALS).map(|trial| time_to_shut(signal, trial)).collect::<Outcome<Vec<_>>>()?;
+        let mut delays = (0..TRIALS)
+            .map(|trial| time_to_switch_off(signal, trial))
+            .collect::<Outcome<Vec<_>>>()?;
         delays.sort();
         println!(
             "{name:<8} median {:.1?}, worst {:.1?} of {TRIALS}",
@@ -38,7 +39,7 @@ fn main() -> Outcome<()> {
 }
 
 /// Whether the last channel's two valves are off. The guard reaches their chip last.
-fn is_shut(bus: &mut I2cdev) -> Outcome<bool> {
+fn valves_are_off(bus: &mut I2cdev) -> Outcome<bool> {
     let mut full_off = |output: u8| {
         let mut off_h = [0];
         bus.write_read(0x41_u8, &[0x09 + 4 * output], &mut off_h).map(|()| off_h[0] & 0x10 != 0)
@@ -46,7 +47,7 @@ fn is_shut(bus: &mut I2cdev) -> Outcome<bool> {
     Ok(full_off(7)? && full_off(15)?)
 }
 
-fn time_to_shut(signal: Signal, trial: u32) -> Outcome<Duration> {
+fn time_to_switch_off(signal: Signal, trial: u32) -> Outcome<Duration> {
     let mut bus = I2cdev::new("/dev/i2c-200")?;
     let mut run = Command::new(HIL)
         .args([
@@ -62,20 +63,20 @@ fn time_to_shut(signal: Signal, trial: u32) -> Outcome<Duration> {
         ])
         .stdin(Stdio::null())
         .spawn()?;
-    while is_shut(&mut bus)? {
+    while valves_are_off(&mut bus)? {
         if let Some(status) = run.try_wait()? {
             return Err(format!("the run ended early, with {status}").into());
         }
         std::thread::sleep(Duration::from_millis(20));
     }
-    // Each trial strikes at another point of the tick.
+    // Each trial sends the signal at a different point in the tick.
     std::thread::sleep(Duration::from_millis(100) + trial * Duration::from_micros(500));
-    let struck = Instant::now();
+    let signalled = Instant::now();
     kill(Pid::from_raw(run.id() as i32), signal)?;
-    while !is_shut(&mut bus)? && struck.elapsed() < Duration::from_secs(5) {
+    while !valves_are_off(&mut bus)? && signalled.elapsed() < Duration::from_secs(5) {
         std::thread::sleep(Duration::from_micros(500));
     }
-    let delay = struck.elapsed();
+    let delay = signalled.elapsed();
     run.kill()?;
     run.wait()?;
     std::thread::sleep(Duration::from_millis(100));

@@ -1,6 +1,7 @@
-//! Records problems that the two MPCs met in closed loop, and prints them as JSON with their
+//! Records the problems that the two model predictive controllers solve in closed loop. Prints them
+//! as JSON with their
 //! solutions, the time that each update took, and the best cost of all 1,024 sequences of modes.
-//! `tools/mpc_against_ipopt.py` judges them.
+//! `tools/mpc_against_ipopt.py` checks the solutions.
 #![allow(clippy::unwrap_used)]
 
 use std::f64::consts::TAU;
@@ -16,13 +17,13 @@ use serde_json::{Value, json};
 const PERIOD: Duration = Duration::from_millis(5);
 const LEVELS: [f64; 12] =
     [50.0, 100.0, 150.0, 200.0, 150.0, 100.0, 50.0, 0.0, -40.0, -80.0, -40.0, 0.0];
-/// Each case also has the problem of the tick before, which is what a warm start has to go on.
+/// The ticks between cases. Each case also has the previous tick's problem, for a warm start.
 const TICKS_PER_CASE: usize = 23;
 
-/// A tick's law as it was, and what it saw.
-type Moment<L> = (L, Observation);
+/// The law's state before a tick, and its observation on that tick.
+type TickRecord<L> = (L, Observation);
 
-struct Recording<L>(L, Sender<Moment<L>>);
+struct Recording<L>(L, Sender<TickRecord<L>>);
 
 impl<L: Law + Clone> Law for Recording<L> {
     fn update(&mut self, seen: &Observation) -> Command {
@@ -60,8 +61,8 @@ fn reference(time_s: f64) -> Option<Demand> {
 fn record<L: Law + Clone + 'static>(
     build: fn(&Gains, FlowModel) -> L,
     seed: u64,
-) -> Vec<Moment<L>> {
-    let (sender, moments) = channel();
+) -> Vec<TickRecord<L>> {
+    let (sender, records) = channel();
     for load in [LoadKind::Fixed, LoadKind::Bellows] {
         let mut config = PlantConfig::default();
         (config.seed, config.channels[0].load.kind) = (seed, load);
@@ -80,11 +81,11 @@ fn record<L: Law + Clone + 'static>(
         }
         assert_eq!(controller.fault(), None);
     }
-    moments.try_iter().collect()
+    records.try_iter().collect()
 }
 
-/// A whole update, the estimator's part included.
-fn update_us<L: Law + Clone>((law, seen): &Moment<L>) -> f64 {
+/// The time of one complete update in microseconds, including the estimator.
+fn update_us<L: Law + Clone>((law, seen): &TickRecord<L>) -> f64 {
     let mut law = law.clone();
     let started = Instant::now();
     black_box(law.update(black_box(seen)));
@@ -116,17 +117,17 @@ fn plan_json(plan: &Plan) -> Value {
 }
 
 fn report<L: Law + Clone>(
-    moments: &[Moment<L>],
+    records: &[TickRecord<L>],
     pose: fn(&mut L, &Observation) -> Problem,
     solve: impl Fn(&Problem) -> Value,
 ) -> Value {
-    let times: Vec<_> = moments.iter().map(update_us).collect();
-    let posed = |tick: usize| pose(&mut moments[tick].0.clone(), &moments[tick].1);
+    let times: Vec<_> = records.iter().map(update_us).collect();
+    let posed = |tick: usize| pose(&mut records[tick].0.clone(), &records[tick].1);
     let case = |tick: usize| {
         let (before, problem) = (problem_json(&posed(tick - 1)), posed(tick));
         json!({ "before": before, "problem": problem_json(&problem), "us": times[tick], "plans": solve(&problem) })
     };
-    let cases: Vec<_> = (1..moments.len()).step_by(TICKS_PER_CASE).map(case).collect();
+    let cases: Vec<_> = (1..records.len()).step_by(TICKS_PER_CASE).map(case).collect();
     json!({ "cases": cases, "every_update_us": times })
 }
 

@@ -1,4 +1,5 @@
-//! A served rig under load: 20 subscribers, one more that has stalled, and a commander.
+//! A served rig under load: 20 subscribers, one more that has stalled, and a client that sends
+//! commands.
 //!
 //! `cargo bench --bench serve`. Arguments after `--` go to `hil serve`, in place of `--rig full`.
 
@@ -15,7 +16,7 @@ use tungstenite::WebSocket;
 
 const SUBSCRIBERS: usize = 20;
 const SECONDS: u64 = 60;
-/// Longer than the gap between statuses, and out of step with the ticks.
+/// This period is longer than the gap between statuses, and is not a multiple of the tick.
 const COMMAND_EVERY: Duration = Duration::from_micros(131_300);
 const OUTPUTS: [&str; 4] =
     ["/real_time_pressures", "/controller_command", "/controller_mode", "/rig_status"];
@@ -47,7 +48,7 @@ fn subscribe(address: &str, topics: &[&str]) -> Result<WebSocket<TcpStream>, Fai
     Ok(socket)
 }
 
-/// How many pressure messages came in its worst second.
+/// Subscribes, and returns the lowest number of pressure messages received in one second.
 fn listen(address: &str, is_over: &AtomicBool) -> Result<u32, Failure> {
     let mut socket = subscribe(address, &OUTPUTS)?;
     let (mut since, mut count, mut fewest) = (Instant::now(), 0, u32::MAX);
@@ -60,7 +61,8 @@ fn listen(address: &str, is_over: &AtomicBool) -> Result<u32, Failure> {
     Ok(fewest)
 }
 
-/// The rig times a command from its arrival. The way there is less than a round trip, which is added.
+/// Measures the commands' latency. The rig measures from a command's arrival, so a round trip is
+/// added as an upper bound for the network.
 fn command(address: &str, server: &Server) -> Result<(), Failure> {
     let mut client = Client::connect(&format!("ws://{address}"), None)?;
     let rig = client.request(json!({ "action": "describe" }))?["description"].take();
@@ -116,7 +118,7 @@ fn main() -> Result<(), Failure> {
     let address =
         &lines.find_map(|line| Some(line.split_once("ws://")?.1.to_owned())).ok_or("no address")?;
 
-    // It asks for the most, and never reads.
+    // This client subscribes to all outputs, and never reads.
     let _stalled = subscribe(address, &[&OUTPUTS[..], &["/rig_telemetry"]].concat())?;
     let is_over = &AtomicBool::new(false);
     std::thread::scope(|scope| {

@@ -28,7 +28,8 @@ fn median_seconds(arguments: &str) -> f64 {
 }
 
 fn main() {
-    // The system tells only the largest child so far, so memory comes first and the short run before the long.
+    // `getrusage` reports only the largest child so far, so memory is measured first, and the short
+    // run before the long one.
     let folder = tempfile::tempdir().unwrap();
     for stage_s in [50, 500] {
         let out = folder.path().join("telemetry.csv");

@@ -8,7 +8,7 @@ use std::time::Duration;
 use crate::protocol::{self, DEVICES_VARIABLE, HEADER_BYTES, SOCKET_VARIABLE};
 use crate::sys::{self, ENODEV, Errno, UnixAddress};
 
-/// Sleep overshoots by about this many nanoseconds, so the rest of a wait is spun.
+/// Sleep overshoots by about this many nanoseconds, so the last part of a wait is a busy loop.
 const SLEEP_SLACK: i64 = 100_000;
 
 struct Server {
@@ -53,7 +53,7 @@ pub fn open(path: &[u8], flags: c_int) -> Result<c_int, Errno> {
     connect_and_call(flags, [protocol::OPEN, 0, 0], path)
 }
 
-/// A new descriptor, if its first call succeeds.
+/// Opens a connection, and returns its descriptor if the first call succeeds.
 pub fn connect_and_call(flags: c_int, request: [i64; 3], payload: &[u8]) -> Result<c_int, Errno> {
     let fd = SERVER.get().ok_or(ENODEV)?.address.connect(flags)?;
     call(fd, request, payload).map(|_| fd).inspect_err(|_| _ = sys::close(fd))
@@ -61,8 +61,8 @@ pub fn connect_and_call(flags: c_int, request: [i64; 3], payload: &[u8]) -> Resu
 
 pub fn call(fd: c_int, [call, first, second]: [i64; 3], payload: &[u8]) -> Result<Reply, Errno> {
     // Threads may share a descriptor.
-    static TURNS: [Mutex<()>; 64] = [const { Mutex::new(()) }; 64];
-    let turn = TURNS[fd as usize % TURNS.len()].lock();
+    static LOCKS: [Mutex<()>; 64] = [const { Mutex::new(()) }; 64];
+    let lock = LOCKS[fd as usize % LOCKS.len()].lock();
     let started = sys::monotonic_nanos();
     sys::send_all(fd, &protocol::encode([call, first, second, payload.len() as i64], payload))?;
     let mut header = [0; HEADER_BYTES];
@@ -70,8 +70,8 @@ pub fn call(fd: c_int, [call, first, second]: [i64; 3], payload: &[u8]) -> Resul
     let [result, due, overhead, length] = protocol::decode(header);
     let mut payload = vec![0; length as usize];
     sys::receive_all(fd, &mut payload)?;
-    drop(turn);
-    // The trip through the socket has already cost what the kernel would.
+    drop(lock);
+    // The round trip through the socket counts towards the kernel's overhead, so it is subtracted.
     let due = due - overhead.min(sys::monotonic_nanos() - started);
 
     loop {

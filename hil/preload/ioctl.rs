@@ -3,14 +3,14 @@
 use std::ffi::c_int;
 
 use crate::protocol::{
-    GPIO_GET_LINEHANDLE, I2C_FUNCS, I2C_M_RD, I2C_MOST_BYTES, I2C_RDWR, I2C_SMBUS, IOCTL,
+    GPIO_GET_LINEHANDLE, I2C_FUNCS, I2C_M_RD, I2C_MAX_BYTES, I2C_RDWR, I2C_SMBUS, IOCTL,
 };
 use crate::sys::{CLOEXEC, EFAULT, EINVAL, Errno};
 use crate::{bytes_at, client, copy_out};
 
 const I2C_FAMILY: u32 = 0x07;
 const GPIO_FAMILY: u32 = 0xB4;
-const MOST_MESSAGES: u32 = 42;
+const MAX_MESSAGES: u32 = 42;
 /// Where `struct gpiohandle_request` has its `fd`.
 const HANDLE_FD_OFFSET: usize = 360;
 
@@ -37,8 +37,9 @@ struct SmbusArgument {
     data: *mut u8,
 }
 
-/// Others, such as `FIOCLEX`, are any descriptor's.
-pub fn is_a_devices(request: u32) -> bool {
+/// Whether the request is for an I2C or GPIO device. Other requests, such as `FIOCLEX`, apply to
+/// any descriptor.
+pub fn is_device_request(request: u32) -> bool {
     matches!(request >> 8 & 0xFF, I2C_FAMILY | GPIO_FAMILY)
 }
 
@@ -51,7 +52,7 @@ pub unsafe fn forward(fd: c_int, request: u32, argument: *mut u8) -> Result<i64,
     } else {
         request as usize >> 16 & 0x3FFF
     };
-    // SAFETY: each arm takes `argument` for what its request points to.
+    // SAFETY: each arm casts `argument` to the type that its request points to.
     unsafe {
         match request {
             I2C_RDWR | I2C_SMBUS if argument.is_null() => Err(EFAULT),
@@ -71,14 +72,14 @@ pub unsafe fn forward(fd: c_int, request: u32, argument: *mut u8) -> Result<i64,
 }
 
 unsafe fn transfer(fd: c_int, header: [i64; 3], argument: &RdwrArgument) -> Result<i64, Errno> {
-    if argument.messages.is_null() || !(1..=MOST_MESSAGES).contains(&argument.count) {
+    if argument.messages.is_null() || !(1..=MAX_MESSAGES).contains(&argument.count) {
         return Err(EINVAL);
     }
     let (mut payload, mut last_read) = (Vec::new(), None);
     for index in 0..argument.count as usize {
         // SAFETY: the argument has `count` messages.
         let message = unsafe { argument.messages.add(index).read_unaligned() };
-        if usize::from(message.length) > I2C_MOST_BYTES {
+        if usize::from(message.length) > I2C_MAX_BYTES {
             return Err(EINVAL);
         }
         payload.extend(

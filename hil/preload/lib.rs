@@ -1,8 +1,10 @@
-//! Preloaded by `hil plant`: stands in for the C library's calls on the virtual devices, and passes
-//! all others on. A virtual device's descriptor is a socket to `hil plant`, so `close`, `dup`,
-//! `fork` and `exec` need no help.
+//! `hil plant` preloads this library. It replaces the C library's calls on the virtual devices, and
+//! forwards
+//! all other calls. A virtual device's descriptor is a socket to `hil plant`, so `close`, `dup`,
+//! `fork` and `exec` work unchanged.
 //!
-//! Every function here is the C boundary. Each has the contract of its namesake in the C library.
+//! Every function here is called from C, and has the contract of the C library's function of the
+//! same name.
 //! Variadic ones are declared with their last argument fixed, which Linux's calling conventions allow.
 #![allow(unsafe_code, clippy::missing_safety_doc)]
 
@@ -49,33 +51,33 @@ interpose!(openat openat64: (folder: c_int, path: *const c_char, flags: c_int, m
     open_virtual(path, flags).unwrap_or_else(|| real(folder, path, flags, mode))
 });
 
-interpose!(stat stat64 lstat lstat64: (path: *const c_char, out: *mut c_void) -> c_int = |real| real(stand_in(path), out));
-interpose!(__xstat __xstat64: (version: c_int, path: *const c_char, out: *mut c_void) -> c_int = |real| real(version, stand_in(path), out));
+interpose!(stat stat64 lstat lstat64: (path: *const c_char, out: *mut c_void) -> c_int = |real| real(substitute_path(path), out));
+interpose!(__xstat __xstat64: (version: c_int, path: *const c_char, out: *mut c_void) -> c_int = |real| real(version, substitute_path(path), out));
 interpose!(fstatat fstatat64: (folder: c_int, path: *const c_char, out: *mut c_void, flags: c_int) -> c_int = |real| {
-    real(folder, stand_in(path), out, flags)
+    real(folder, substitute_path(path), out, flags)
 });
 interpose!(statx: (folder: c_int, path: *const c_char, flags: c_int, mask: c_uint, out: *mut c_void) -> c_int = |real| {
-    real(folder, stand_in(path), flags, mask, out)
+    real(folder, substitute_path(path), flags, mask, out)
 });
-interpose!(access eaccess euidaccess: (path: *const c_char, mode: c_int) -> c_int = |real| real(stand_in(path), mode));
-interpose!(faccessat: (folder: c_int, path: *const c_char, mode: c_int, flags: c_int) -> c_int = |real| real(folder, stand_in(path), mode, flags));
+interpose!(access eaccess euidaccess: (path: *const c_char, mode: c_int) -> c_int = |real| real(substitute_path(path), mode));
+interpose!(faccessat: (folder: c_int, path: *const c_char, mode: c_int, flags: c_int) -> c_int = |real| real(folder, substitute_path(path), mode, flags));
 
 interpose!(read: (fd: c_int, bytes: *mut u8, count: usize) -> isize = |real| {
     if client::is_virtual(fd) { to_c(read_virtual(fd, bytes, count)) as isize } else { real(fd, bytes, count) }
 });
-interpose!(__read_chk: (fd: c_int, bytes: *mut u8, count: usize, room: usize) -> isize = |real| {
-    if count <= room && client::is_virtual(fd) { to_c(read_virtual(fd, bytes, count)) as isize } else { real(fd, bytes, count, room) }
+interpose!(__read_chk: (fd: c_int, bytes: *mut u8, count: usize, capacity: usize) -> isize = |real| {
+    if count <= capacity && client::is_virtual(fd) { to_c(read_virtual(fd, bytes, count)) as isize } else { real(fd, bytes, count, capacity) }
 });
 interpose!(write: (fd: c_int, bytes: *const u8, count: usize) -> isize = |real| {
     if client::is_virtual(fd) {
-        let bytes = bytes_at(bytes, count.min(protocol::I2C_MOST_BYTES));
+        let bytes = bytes_at(bytes, count.min(protocol::I2C_MAX_BYTES));
         to_c(bytes.and_then(|bytes| client::call(fd, [protocol::WRITE, 0, 0], bytes)).map(|reply| reply.result)) as isize
     } else {
         real(fd, bytes, count)
     }
 });
 interpose!(ioctl: (fd: c_int, request: c_ulong, argument: *mut u8) -> c_int = |real| {
-    if ioctl::is_a_devices(request as u32) && client::is_virtual(fd) {
+    if ioctl::is_device_request(request as u32) && client::is_virtual(fd) {
         to_c(ioctl::forward(fd, request as u32, argument)) as c_int
     } else {
         real(fd, request, argument)
@@ -97,14 +99,14 @@ unsafe fn open_virtual(path: *const c_char, flags: c_int) -> Option<c_int> {
     Some(to_c(client::open(path, flags & sys::CLOEXEC).map(i64::from)) as c_int)
 }
 
-/// A virtual device looks like any character device that everyone may use.
-unsafe fn stand_in(path: *const c_char) -> *const c_char {
+/// Replaces a virtual device's path with `/dev/null`, a character device that everyone may use.
+unsafe fn substitute_path(path: *const c_char) -> *const c_char {
     // SAFETY: as the caller promises.
     if unsafe { virtual_device(path) }.is_some() { c"/dev/null".as_ptr() } else { path }
 }
 
 unsafe fn read_virtual(fd: c_int, bytes: *mut u8, count: usize) -> Result<i64, Errno> {
-    let count = count.min(protocol::I2C_MOST_BYTES);
+    let count = count.min(protocol::I2C_MAX_BYTES);
     let reply = client::call(fd, [protocol::READ, count as i64, 0], &[])?;
     // SAFETY: the caller has room for `count` bytes.
     unsafe { copy_out(&reply.payload, bytes, count) }.map(|()| reply.result)
@@ -133,8 +135,8 @@ unsafe fn bytes_at<'a>(start: *const u8, count: usize) -> Result<&'a [u8], Errno
 }
 
 /// `to` is null, or has room for `room` bytes.
-unsafe fn copy_out(bytes: &[u8], to: *mut u8, room: usize) -> Result<(), Errno> {
-    match (bytes.len().min(room), to.is_null()) {
+unsafe fn copy_out(bytes: &[u8], to: *mut u8, capacity: usize) -> Result<(), Errno> {
+    match (bytes.len().min(capacity), to.is_null()) {
         (0, _) => {}
         (_, true) => return Err(EFAULT),
         // SAFETY: as the caller promises; `bytes` is ours, so the two cannot overlap.

@@ -1,13 +1,13 @@
-//! What the preloaded library and `hil plant` say to each other over a Unix socket.
+//! The protocol between the preloaded library and `hil plant`, over a Unix socket.
 //!
 //! Each open device is one connection. A request is `[call, first, second, length]` and a payload.
 //! A reply is `[result, due, overhead, length]` and a payload: `result` is the call's return value or
 //! a negated errno, `due` the `CLOCK_MONOTONIC` nanosecond at which a real bus would be done, and
-//! `overhead` how many of those nanoseconds stand for the kernel.
+//! `overhead` how many of those nanoseconds model the kernel's overhead.
 
-/// Holds the socket's path.
+/// The environment variable with the socket's path.
 pub const SOCKET_VARIABLE: &str = "BIPNEU_PLANT_SOCKET";
-/// Holds the devices' paths, separated by colons.
+/// The environment variable with the devices' paths, separated by colons.
 pub const DEVICES_VARIABLE: &str = "BIPNEU_PLANT_DEVICES";
 
 /// The payload is the device's path.
@@ -26,8 +26,8 @@ pub const I2C_RDWR: u32 = 0x0707;
 /// The payload is `read_write`, `command` and `size` as one byte each, then the data.
 pub const I2C_SMBUS: u32 = 0x0720;
 pub const I2C_M_RD: u16 = 1;
-pub const I2C_MOST_BYTES: usize = 8192;
-/// Sent on a fresh connection, which then stands for the lines.
+pub const I2C_MAX_BYTES: usize = 8192;
+/// This request is sent on a new connection, which then becomes the handle of the lines.
 pub const GPIO_GET_LINEHANDLE: u32 = 0xC16C_B403;
 
 pub type Header = [i64; 4];

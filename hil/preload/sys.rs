@@ -9,7 +9,7 @@ pub const EFAULT: Errno = 14;
 pub const ENODEV: Errno = 19;
 pub const EINVAL: Errno = 22;
 pub const ENOSYS: Errno = 38;
-/// `O_CLOEXEC` and `SOCK_CLOEXEC` alike.
+/// The value of both `O_CLOEXEC` and `SOCK_CLOEXEC`.
 pub const CLOEXEC: c_int = 0o2_000_000;
 
 const AF_UNIX: u16 = 1;
@@ -88,7 +88,7 @@ impl UnixAddress {
     }
 }
 
-/// Repeats `step`, which is given the bytes done so far, until all are.
+/// Repeats `step` until `count` bytes are transferred. `step` gets the number transferred so far.
 fn complete(count: usize, mut step: impl FnMut(usize) -> isize) -> Result<(), Errno> {
     let mut done = 0;
     while done < count {

@@ -1,20 +1,21 @@
-//! No reader of users' files may panic, whatever it is fed.
+//! Tests that no reader of users' files panics, whatever the input.
 
 use std::path::Path;
 
 use bipneu_controller::ModelParameters;
+use bipneu_formats::{Hints, PressureUnit, Table, Text};
+use bipneu_rig::Rig;
+use bipneu_rig::lengths::maps_for;
+use bipneu_rig::metrics::measure_file;
+use bipneu_rig::program::{Drive, Playback, Reference};
+use bipneu_rig::telemetry::Telemetry;
 use proptest::prelude::*;
 use proptest::sample::{Index, select};
 use proptest::test_runner::RngSeed;
 
-use crate::files::{Hints, PressureUnit, Table, Text};
 use crate::identify::{Calibration, Log};
-use crate::metrics::measure_file;
-use crate::program::{Drive, Playback, Reference};
-use crate::rig::Rig;
-use crate::telemetry::Telemetry;
 
-const SOUND: [&str; 9] = [
+const VALID_FILES: [&str; 9] = [
     "Run 3\n# note\nTime (ms);\"p [psi]\"\n0;0,5\n1000;\u{2212}2,5e0\n\n2000;3\n",
     "# time_s, mode, duty_pct, pressure_kpa\n0 inflate 100 0\n.1 1 100 50\n.2 1 100 95\n.3 1 0 130\n.5 0 0 128\n1 0 0 122\n2 0 30% 112\n",
     "time_s,channel,reference_kpa,measured_kpa,true_kpa,duty_pct,mode,window\n0,1,5,,1,20,inflate,1\n1,1,5,4,4,0,deflate,1\n",
@@ -25,20 +26,20 @@ const SOUND: [&str; 9] = [
     "@a\nFeature: F\n Scenario Outline: S <x>\n  When channel 1 holds <x> kPa for 1 s\n  Then the run raises no alarm\n  Examples:\n   | x |\n   | 5 |\n",
     "",
 ];
-const PIECES: [&str; 24] = [
+const INSERTIONS: [&str; 24] = [
     "\n", "\r", ",", ";", "\t", " ", "\"", "#", "%", "[", "]", "(", ":", "- ", "&a ", "*a", "-",
     "0", ".", "1e300", "nan", "é", "time", "\u{feff}",
 ];
 
-/// Pure noise rarely gets past a header, so most inputs are sound files with a few edits.
+/// Random bytes rarely get past a header, so most inputs are valid files with a few edits.
 fn bytes() -> impl Strategy<Value = Vec<u8>> {
     let piece = prop_oneof![
-        select(&PIECES[..]).prop_map(|piece| piece.as_bytes().to_vec()),
+        select(&INSERTIONS[..]).prop_map(|piece| piece.as_bytes().to_vec()),
         prop::collection::vec(any::<u8>(), 0..3)
     ];
     let edits = prop::collection::vec((any::<Index>(), 0..6_usize, piece), 0..5);
-    let edited = (select(&SOUND[..]), edits).prop_map(|(sound, edits)| {
-        let mut bytes = sound.as_bytes().to_vec();
+    let edited = (select(&VALID_FILES[..]), edits).prop_map(|(valid, edits)| {
+        let mut bytes = valid.as_bytes().to_vec();
         for (place, length, piece) in edits {
             let start = place.index(bytes.len() + 1);
             bytes.splice(start..bytes.len().min(start + length), piece);
@@ -48,17 +49,17 @@ fn bytes() -> impl Strategy<Value = Vec<u8>> {
     prop_oneof![1 => prop::collection::vec(any::<u8>(), 0..200), 6 => edited]
 }
 
-/// Returns how many readers took the bytes. Each refusal is rendered too.
-fn read_every_way(bytes: &[u8], file: &Path) -> usize {
+/// Returns how many readers accepted the bytes. Each error is also rendered, because rendering must
+/// not panic either.
+fn run_all_readers(bytes: &[u8], file: &Path) -> usize {
     let text = |name: &str| Text::decode(name.to_owned(), bytes);
-    let hints = Hints {
-        unit: bytes.len().is_multiple_of(7).then_some(PressureUnit::Psi),
-        ..Hints::default()
-    };
+    let mut hints = Hints::default();
+    hints.unit = bytes.len().is_multiple_of(7).then_some(PressureUnit::Psi);
+    let mut playback = Playback::from(hints);
+    playback.repeat = Some(2);
     let table = |mark| Table::new(text("t.csv"), hints, mark);
     let reference = |name: &str| {
-        let reference =
-            Reference::from_text(text(name), Playback { hints, repeat: Some(2), speed: None })?;
+        let reference = Reference::from_text(text(name), playback)?;
         let signals = reference.signals_for(&[1])?;
         signals.iter().for_each(|signal| _ = signal.at(0.5 * signal.duration_s()));
         reference.assign(&Rig::load("paper", &[])?, Some("1")).map(drop)
@@ -68,14 +69,13 @@ fn read_every_way(bytes: &[u8], file: &Path) -> usize {
     let results = [
         reference("t.csv"),
         reference("t.yaml"),
-        table(Drive::LANDMARK).and_then(|table| Drive::from_table(&table).map(drop)),
-        table(Telemetry::LANDMARK)
+        table(Drive::EXPECTED_HEADER).and_then(|table| Drive::from_table(&table).map(drop)),
+        table(Telemetry::EXPECTED_HEADER)
             .and_then(|table| measure_file(&Telemetry::from_table(&table)?, None).map(drop)),
-        table(Log::LANDMARK)
+        table(Log::EXPECTED_HEADER)
             .and_then(|table| Log::from_table(&table))
             .map(|logs| logs.into_values().map(fit).for_each(drop)),
-        Rig::load("bellows", &[])
-            .and_then(|rig| crate::lengths::maps_for(&rig, &[1], Some(file), hints).map(drop)),
+        Rig::load("bellows", &[]).and_then(|rig| maps_for(&rig, &[1], Some(file), hints).map(drop)),
         Telemetry::from_bag("t.mcap".to_owned(), [b"\x89MCAP0\r\n", bytes].concat().as_slice())
             .map(drop),
         Rig::load(&file.to_string_lossy(), &[]).map(|rig| drop(rig.to_toml())),
@@ -88,10 +88,10 @@ fn read_every_way(bytes: &[u8], file: &Path) -> usize {
 }
 
 #[test]
-fn the_files_that_are_edited_are_sound() {
+fn the_unedited_files_are_valid() {
     let file = tempfile::NamedTempFile::new().unwrap();
-    for sound in SOUND.iter().filter(|sound| !sound.is_empty()) {
-        assert!(read_every_way(sound.as_bytes(), file.path()) > 0, "{sound}");
+    for valid in VALID_FILES.iter().filter(|valid| !valid.is_empty()) {
+        assert!(run_all_readers(valid.as_bytes(), file.path()) > 0, "{valid}");
     }
 }
 
@@ -100,6 +100,6 @@ proptest! {
 
     #[test]
     fn no_bytes_make_a_reader_panic(bytes in bytes()) {
-        read_every_way(&bytes, tempfile::NamedTempFile::new().unwrap().path());
+        run_all_readers(&bytes, tempfile::NamedTempFile::new().unwrap().path());
     }
 }

@@ -1,20 +1,20 @@
-//! Many virtual runs at once.
+//! Runs many virtual runs in parallel.
 
 use std::num::NonZeroUsize;
 
+use bipneu_formats::{Problem, Result};
+use bipneu_rig::interrupted;
 use indicatif::{ProgressBar, ProgressStyle};
 use rayon::prelude::*;
 
-use crate::error::{Problem, Result};
-use crate::run::interrupted;
-
-/// It is drawn on standard error, and only if that is a terminal.
+/// A progress bar on standard error. It is drawn only if that is a terminal.
 pub(crate) fn progress_bar(length: u64) -> ProgressBar {
     let style = ProgressStyle::with_template("{wide_bar} {pos}/{len}, {eta} left");
     ProgressBar::new(length).with_style(style.unwrap_or_else(|_| ProgressStyle::default_bar()))
 }
 
-/// The results in the jobs' order, whatever the threads; `None` after a signal.
+/// Returns the results in the order of the jobs, for any number of threads, or `None` after a
+/// signal.
 pub(crate) fn run_all<T: Send>(
     jobs: usize,
     threads: Option<NonZeroUsize>,

@@ -3,17 +3,16 @@
 use std::path::PathBuf;
 use std::sync::Arc;
 
-use bipneu_controller::Kpa;
-use bipneu_hil::unstable::{
-    CockpitOptions, DEFAULT_SPEED, Follower, LengthMap, MapOptions, Millimetres, Pilot, Problem,
-    Result, Status, positive, write_whole,
-};
-use bipneu_hil::{say, warn};
+use bipneu_cli::{MapOptions, Status, positive};
+use bipneu_formats::{Problem, Result, write_whole};
+use bipneu_rig::SetpointSource;
+use bipneu_rig::lengths::{DEFAULT_SPEED, Follower, LengthMap};
+use bipneu_rig::{Kpa, Millimetres};
 use clap::Args;
 
+use crate::calibration_sequence::{CalibrationSequence, Questions};
 use crate::lines::Lines;
-
-use crate::survey::{Questions, Survey};
+use crate::rig_handle::RigHandleOptions;
 
 #[derive(Debug, Args)]
 pub(crate) struct Arguments {
@@ -23,72 +22,72 @@ pub(crate) struct Arguments {
     /// The lowest pressure [default: that of the rig file's bellows, within the limits]
     #[arg(long, value_name = "KPA", allow_negative_numbers = true)]
     from: Option<f64>,
-    /// The highest pressure [default: likewise]
+    /// The highest pressure [default: that of the rig file's bellows, within the limits]
     #[arg(long, value_name = "KPA", allow_negative_numbers = true)]
     to: Option<f64>,
-    /// How many pressures there are. It goes up through them, and down again
+    /// The number of pressures. The calibration steps up through them, then down again
     #[arg(long, value_name = "N", default_value_t = 12, value_parser = clap::value_parser!(u16).range(2..=1000))]
     steps: u16,
-    /// How long each is held before it is measured
+    /// How long each pressure is held before the length is measured
     #[arg(long, value_name = "SECONDS", default_value_t = 3.0, value_parser = positive)]
     hold: f64,
     /// Read the lengths from standard input, as is always done on a physical rig
     #[arg(long)]
     ask: bool,
     #[command(flatten)]
-    cockpit: CockpitOptions,
+    rig: RigHandleOptions,
 }
 
-const LONGEST_HOLD_S: f64 = 3600.0;
+const MAX_HOLD_S: f64 = 3600.0;
 
 pub(crate) fn run(arguments: &Arguments) -> Result<Status> {
-    let cockpit = arguments.cockpit.open()?;
-    let (channels, maps) = (cockpit.channels().to_vec(), cockpit.maps(&MapOptions::default())?);
-    cockpit.check_output(&arguments.out, &MapOptions::default())?;
+    let rig = arguments.rig.open()?;
+    let (channels, maps) = (rig.channels().to_vec(), rig.maps(&MapOptions::default())?);
+    rig.check_output(&arguments.out, &MapOptions::default())?;
     let stages = stages(arguments, &channels, &maps)?;
     let followers = maps.iter().map(|map| Follower::new(map.clone(), DEFAULT_SPEED)).collect();
-    let mut survey = Survey::new(stages.clone(), followers, arguments.hold);
-    let questions = (arguments.ask || !cockpit.is_virtual()).then(|| survey.ask_an_operator());
-    let (is_live, lines) = (questions.is_some(), Lines::until(Arc::clone(&survey.is_dismissed)));
-    let flight = std::thread::scope(|scope| {
-        // If it cannot start, its end of the questions is dropped, and the survey ends.
+    let mut sequence = CalibrationSequence::new(stages.clone(), followers, arguments.hold);
+    let questions = (arguments.ask || !rig.is_virtual()).then(|| sequence.ask_an_operator());
+    let (is_live, lines) = (questions.is_some(), Lines::until(Arc::clone(&sequence.is_finished)));
+    let result = std::thread::scope(|scope| {
+        // If the thread cannot start, `questions` is dropped, which ends the calibration.
         let _ = questions.map(|questions| {
             std::thread::Builder::new()
-                .spawn_scoped(scope, || interview(questions, lines, &stages, &channels))
+                .spawn_scoped(scope, || prompt_for_lengths(questions, lines, &stages, &channels))
         });
-        let flight = cockpit.fly(&mut survey, is_live, None);
-        survey.dismissed();
-        flight
+        let result = rig.follow(&mut sequence, is_live, None);
+        sequence.finished();
+        result
     })?;
-    if survey.lacks_bellows {
+    if sequence.lacks_bellows {
         return Err(Problem::new(
             "a channel has no virtual bellows to measure",
             "use --rig bellows, or give the lengths yourself with --ask",
         ));
     }
-    let verdict = match save(&survey, &channels, arguments) {
-        Status::Passed => judge(&survey, &channels, &maps),
+    let verdict = match save(&sequence, &channels, arguments) {
+        Status::Passed => check_table(&sequence, &channels, &maps),
         status => status,
     };
-    Ok(flight.status.max(verdict))
+    Ok(result.status.max(verdict))
 }
 
-/// Says what `--map` will make of the table.
-fn judge(survey: &Survey, channels: &[usize], maps: &[LengthMap]) -> Status {
+/// Checks that `--map` will accept the table, and prints each channel's range of lengths.
+fn check_table(sequence: &CalibrationSequence, channels: &[usize], maps: &[LengthMap]) -> Status {
     let mut status = Status::Passed;
     for (index, (number, usual)) in channels.iter().zip(maps).enumerate() {
-        let points: Vec<_> = survey
+        let points: Vec<_> = sequence
             .stages
             .iter()
-            .zip(&survey.lengths)
+            .zip(&sequence.lengths)
             .map(|(kpa, mm)| (kpa[index], mm[index]))
             .collect();
         match LengthMap::fit(&points, usual.limits()).map(|map| map.lengths()) {
             Ok([shortest, longest]) => {
-                say!("With --map, channel {number} has {:.1} to {:.1} mm.", shortest.0, longest.0)
+                outln!("With --map, channel {number} has {:.1} to {:.1} mm.", shortest.0, longest.0)
             }
             Err(why) => {
-                warn!("It is no map for channel {number}: {why}.");
+                errln!("The table gives no map for channel {number}: {why}.");
                 status = Status::Failed;
             }
         }
@@ -97,9 +96,9 @@ fn judge(survey: &Survey, channels: &[usize], maps: &[LengthMap]) -> Status {
 }
 
 fn stages(arguments: &Arguments, channels: &[usize], maps: &[LengthMap]) -> Result<Vec<Vec<Kpa>>> {
-    if arguments.hold > LONGEST_HOLD_S {
+    if arguments.hold > MAX_HOLD_S {
         return Err(Problem::new(
-            format!("a pressure is held for {LONGEST_HOLD_S} s at most"),
+            format!("a pressure is held for {MAX_HOLD_S} s at most"),
             "give a shorter --hold",
         ));
     }
@@ -128,8 +127,8 @@ fn stages(arguments: &Arguments, channels: &[usize], maps: &[LengthMap]) -> Resu
     Ok((0..last).chain((0..=last).rev()).map(stage).collect())
 }
 
-/// Ends with the survey, or with standard input.
-fn interview(
+/// Asks the operator for each stage's lengths, until the calibration or standard input ends.
+fn prompt_for_lengths(
     questions: Questions,
     lines: Lines,
     stages: &[Vec<Kpa>],
@@ -143,14 +142,14 @@ fn interview(
             .map(|(number, kpa)| format!("channel {number} at {:.1} kPa", kpa.0))
             .collect();
         let lengths = loop {
-            warn!("{} of {}: {}. Length in mm?", stage + 1, stages.len(), at.join(", "));
+            errln!("{} of {}: {}. Length in mm?", stage + 1, stages.len(), at.join(", "));
             match answers.next()? {
                 Ok(lengths) if !lengths.iter().all(|mm| mm.is_finite()) => {
-                    warn!("That is no length: it is not finite.")
+                    errln!("The line gives no length: a value is not finite.")
                 }
                 Ok(lengths) if lengths.len() == channels.len() => break lengths,
-                Ok(_) => warn!("Give one length for each channel."),
-                Err(why) => warn!("That is no length: {why}."),
+                Ok(_) => errln!("Give one length for each channel."),
+                Err(why) => errln!("The line gives no length: {why}."),
             }
         };
         questions.answers.send(lengths.into_iter().map(Millimetres).collect()).ok()?;
@@ -158,41 +157,42 @@ fn interview(
     Some(())
 }
 
-/// A table that is incomplete goes beside its target, and one that cannot be written to the terminal.
-fn save(survey: &Survey, channels: &[usize], arguments: &Arguments) -> Status {
-    let is_whole = survey.lengths.len() == survey.stages.len();
-    if survey.lengths.is_empty() {
-        warn!("No length was measured.");
+/// Writes the table. An incomplete table gets another file name. If writing fails, the table is
+/// printed.
+fn save(sequence: &CalibrationSequence, channels: &[usize], arguments: &Arguments) -> Status {
+    let is_complete = sequence.lengths.len() == sequence.stages.len();
+    if sequence.lengths.is_empty() {
+        errln!("No length was measured.");
         return Status::Failed;
     }
-    // One channel's map serves any channel.
+    // A table for one channel has no channel column, so that any channel can use it.
     let cell = |text: &dyn std::fmt::Display| {
         if channels.len() > 1 { format!("{text},") } else { String::new() }
     };
     let mut table = format!("{}pressure_kpa,length_mm\n", cell(&"channel"));
     for (index, number) in channels.iter().enumerate() {
-        let rows = survey.stages.iter().zip(&survey.lengths);
+        let rows = sequence.stages.iter().zip(&sequence.lengths);
         table.extend(
             rows.map(|(kpa, mm)| {
                 format!("{}{:.2},{:.2}\n", cell(number), kpa[index].0, mm[index].0)
             }),
         );
     }
-    let path = if is_whole {
+    let path = if is_complete {
         arguments.out.clone()
     } else {
         arguments.out.with_extension("incomplete.csv")
     };
     if let Err(problem) = write_whole(&path, table.as_bytes()) {
-        warn!("{}", problem.render());
-        say!("{table}");
+        errln!("{}", problem.render());
+        outln!("{table}");
         return Status::Failed;
     }
-    say!(
+    outln!(
         "Wrote {} of {} pressures to {}.",
-        survey.lengths.len(),
-        survey.stages.len(),
+        sequence.lengths.len(),
+        sequence.stages.len(),
         path.display()
     );
-    if is_whole { Status::Passed } else { Status::Failed }
+    if is_complete { Status::Passed } else { Status::Failed }
 }

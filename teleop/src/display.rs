@@ -1,51 +1,53 @@
-//! Shows how things stand: in place on a terminal, and else a line now and then.
+//! Shows the progress: as a table that redraws in place on a terminal, or else as periodic lines.
 
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::Relaxed;
 use std::time::{Duration, Instant};
 
-use bipneu_hil::unstable::{Throttle, harmless};
-use bipneu_hil::warn;
+use bipneu_cli::console::Throttle;
+use bipneu_formats::strip_control_chars;
 use indicatif::{ProgressBar, ProgressStyle};
 use triple_buffer::Output;
 
-use crate::inbox::{Inbox, Tally};
-use crate::puppet::{Progress, View};
+use crate::inbox::{Inbox, InboxStats};
+use crate::length_tracker::{Progress, View};
 
-const LOOK_EVERY: Duration = Duration::from_millis(50);
-const LINE_EVERY: Duration = Duration::from_millis(500);
-const HEADING: &str = "channel  target mm  wanted kPa  pressure kPa  so mm  virtual mm";
+const REFRESH_PERIOD: Duration = Duration::from_millis(50);
+const LINE_PERIOD: Duration = Duration::from_millis(500);
+const TABLE_HEADER: &str = "channel  target mm  wanted kPa  pressure kPa  map mm  virtual mm";
 
 pub(crate) fn describe(number: usize, progress: &Progress) -> String {
     let Progress { target, wanted, pressure, length, true_length } = progress;
-    let truly = true_length.map(|length| format!(" ({:.1} mm on the virtual bellows)", length.0));
+    let virtual_length =
+        true_length.map(|length| format!(" ({:.1} mm on the virtual bellows)", length.0));
     format!(
         "channel {number}: target {:.1} mm at {:.1} kPa; pressure {:.1} kPa, so {:.1} mm{}",
         target.0,
         wanted.0,
         pressure.0,
         length.0,
-        truly.unwrap_or_default()
+        virtual_length.unwrap_or_default()
     )
 }
 
-/// Sixteen of them fit a small terminal.
+/// One short row for a channel, so that sixteen channels fit in a small terminal.
 fn table_row(number: usize, progress: &Progress) -> String {
     let Progress { target, wanted, pressure, length, true_length } = progress;
-    let truly = true_length.map(|length| format!("{:12.1}", length.0)).unwrap_or_default();
+    let virtual_length = true_length.map(|length| format!("{:12.1}", length.0)).unwrap_or_default();
     format!(
-        "{number:7}{:11.1}{:12.1}{:14.1}{:7.1}{truly}",
+        "{number:7}{:11.1}{:12.1}{:14.1}{:8.1}{virtual_length}",
         target.0, wanted.0, pressure.0, length.0
     )
 }
 
-pub(crate) fn counts(tally: &Tally) -> String {
+pub(crate) fn counts(stats: &InboxStats) -> String {
     format!(
         "{} good message(s), {} of them clamped, and {} dropped",
-        tally.good, tally.clamped, tally.dropped
+        stats.good, stats.clamped, stats.dropped
     )
 }
 
-/// Until `is_over`.
+/// Updates the display until `is_over` is set.
 pub(crate) fn show(
     mut views: Output<View>,
     inbox: &Inbox,
@@ -57,19 +59,19 @@ pub(crate) fn show(
     board.set_style(
         ProgressStyle::with_template("{msg}").unwrap_or_else(|_| ProgressStyle::default_spinner()),
     );
-    let (mut told, mut warned, mut lined, mut was_following) =
-        (Tally::default(), Throttle::default(), None::<Instant>, false);
+    let (mut reported, mut throttle, mut last_line_at, mut was_following) =
+        (InboxStats::default(), Throttle::default(), None::<Instant>, false);
     loop {
-        let (is_last, tally, view) = (is_over.load(Relaxed), inbox.tally(), views.read());
-        if tally.connection != told.connection {
-            board.suspend(|| warn!("{}", tally.connection));
-            told.connection.clone_from(&tally.connection);
+        let (is_last, stats, view) = (is_over.load(Relaxed), inbox.stats(), views.read());
+        if stats.connection != reported.connection {
+            board.suspend(|| errln!("{}", stats.connection));
+            reported.connection.clone_from(&stats.connection);
         }
-        if (tally.dropped, tally.clamped) != (told.dropped, told.clamped)
-            && (is_last || warned.allows())
+        if (stats.dropped, stats.clamped) != (reported.dropped, reported.clamped)
+            && (is_last || throttle.allows())
         {
-            board.suspend(|| warn_of(&tally, &told));
-            told = tally.clone();
+            board.suspend(|| warn_about_bad_messages(&stats, &reported));
+            reported = stats.clone();
         }
         if is_last {
             return board.finish_and_clear();
@@ -84,34 +86,35 @@ pub(crate) fn show(
             .map_or("-".to_owned(), |latency| format!("{:.1}", 1e3 * latency.as_secs_f64()));
         if std::mem::replace(&mut was_following, !lines.is_empty()) && lines.is_empty() {
             board
-                .suspend(|| warn!("warning: the source is silent, so the bellows return to 0 kPa"));
+                .suspend(|| tracing::warn!("the source is silent, so the bellows return to 0 kPa"));
         }
         if is_in_place {
             let lines = if lines.is_empty() {
                 "waiting for a message".to_owned()
             } else {
-                format!("{HEADING}\n{}", lines.join("\n"))
+                format!("{TABLE_HEADER}\n{}", lines.join("\n"))
             };
-            board.set_message(format!("{lines}\nlatency {latency} ms; {}", counts(&tally)));
-        } else if !lines.is_empty() && lined.is_none_or(|last| last.elapsed() >= LINE_EVERY) {
+            board.set_message(format!("{lines}\nlatency {latency} ms; {}", counts(&stats)));
+        } else if !lines.is_empty() && last_line_at.is_none_or(|last| last.elapsed() >= LINE_PERIOD)
+        {
             lines
                 .iter()
-                .for_each(|line| warn!("{:6.1} s  {line}; latency {latency} ms", view.time_s));
-            lined = Some(Instant::now());
+                .for_each(|line| errln!("{:6.1} s  {line}; latency {latency} ms", view.time_s));
+            last_line_at = Some(Instant::now());
         }
-        std::thread::sleep(LOOK_EVERY);
+        std::thread::sleep(REFRESH_PERIOD);
     }
 }
 
-fn warn_of(tally: &Tally, told: &Tally) {
-    if tally.dropped > told.dropped {
-        warn!(
-            "warning: a message was dropped ({} so far): {}",
-            tally.dropped,
-            harmless(&tally.why_dropped)
+fn warn_about_bad_messages(stats: &InboxStats, reported: &InboxStats) {
+    if stats.dropped > reported.dropped {
+        tracing::warn!(
+            "a message was dropped ({} so far): {}",
+            stats.dropped,
+            strip_control_chars(&stats.why_dropped)
         );
     }
-    if tally.clamped > told.clamped {
-        warn!("warning: {} ({} so far)", tally.how_clamped, tally.clamped);
+    if stats.clamped > reported.clamped {
+        tracing::warn!("{} ({} so far)", stats.how_clamped, stats.clamped);
     }
 }

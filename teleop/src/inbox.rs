@@ -1,75 +1,76 @@
-//! Where a source leaves its messages. Only the newest targets reach the control loop, with no lock between.
+//! Collects a source's messages. The control loop reads only the newest targets, and takes no lock.
 
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
-use bipneu_hil::unstable::Millimetres;
+use bipneu_rig::Millimetres;
 use triple_buffer::{Input, Output, triple_buffer};
 
-use crate::meaning::Meaning;
+use crate::decoder::Decoder;
 
 #[derive(Debug, Clone, Default)]
-pub(crate) struct Wishes {
-    /// For the first channels. The others have had no command.
-    targets: Vec<Millimetres>,
+pub(crate) struct Targets {
+    /// The targets of the first channels. The other channels have had no command.
+    lengths: Vec<Millimetres>,
     /// When the last good message came.
     pub arrived: Option<Instant>,
     timeout: Duration,
-    /// The source will send no more, and its last targets stand until they are reached.
+    /// The source will send no more. Its last targets stay valid until they are reached.
     pub has_ended: bool,
 }
 
-impl Wishes {
-    pub fn targets(&self, now: Instant) -> &[Millimetres] {
+impl Targets {
+    pub fn current(&self, now: Instant) -> &[Millimetres] {
         let is_current =
             self.arrived.is_some_and(|then| now.saturating_duration_since(then) < self.timeout);
-        if is_current || self.has_ended { &self.targets } else { &[] }
+        if is_current || self.has_ended { &self.lengths } else { &[] }
     }
 
-    /// What has lapsed must not come back with a later message.
-    fn forget_lapsed(&mut self, now: Instant) {
-        self.targets.truncate(self.targets(now).len());
+    /// Drops expired targets, so that a later message cannot make them valid again.
+    fn drop_expired(&mut self, now: Instant) {
+        self.lengths.truncate(self.current(now).len());
     }
 }
 
 #[derive(Debug, Clone, Default)]
-pub(crate) struct Tally {
+pub(crate) struct InboxStats {
     pub good: u64,
     pub dropped: u64,
     pub clamped: u64,
-    /// The last of each.
+    /// Why the last dropped message was dropped, and how the last clamped one was clamped.
     pub why_dropped: String,
     pub how_clamped: String,
-    /// How the connection to the source stands, if it has one.
+    /// The state of the connection to the source, if the source has one.
     pub connection: String,
 }
 
 struct Contents {
-    wishes: Wishes,
-    posted: Input<Wishes>,
-    tally: Tally,
+    targets: Targets,
+    posted: Input<Targets>,
+    stats: InboxStats,
 }
 
 pub(crate) struct Inbox {
-    pub meaning: Meaning,
+    pub decoder: Decoder,
     contents: Mutex<Contents>,
-    stop_line: Arc<AtomicBool>,
+    stop_requested: Arc<AtomicBool>,
 }
 
 impl Inbox {
     pub fn new(
-        meaning: Meaning,
+        decoder: Decoder,
         timeout: Duration,
-        stop_line: Arc<AtomicBool>,
-    ) -> (Self, Output<Wishes>) {
-        let wishes = Wishes { timeout, ..Wishes::default() };
-        let (posted, output) = triple_buffer(&wishes);
+        stop_requested: Arc<AtomicBool>,
+    ) -> (Self, Output<Targets>) {
+        let targets = Targets { timeout, ..Targets::default() };
+        let (posted, output) = triple_buffer(&targets);
         (
             Self {
-                meaning,
-                stop_line,
-                contents: Mutex::new(Contents { wishes, posted, tally: Tally::default() }),
+                decoder,
+                stop_requested,
+                contents: Mutex::new(Contents { targets, posted, stats: InboxStats::default() }),
             },
             output,
         )
@@ -79,48 +80,49 @@ impl Inbox {
         self.contents.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
-    fn change(&self, change: impl FnOnce(&mut Wishes, Instant)) {
-        let (Contents { wishes, posted, .. }, now) = (&mut *self.contents(), Instant::now());
-        wishes.forget_lapsed(now);
-        change(wishes, now);
-        posted.write(wishes.clone());
+    fn change(&self, change: impl FnOnce(&mut Targets, Instant)) {
+        let (Contents { targets, posted, .. }, now) = (&mut *self.contents(), Instant::now());
+        targets.drop_expired(now);
+        change(targets, now);
+        posted.write(targets.clone());
     }
 
-    /// A message's values, or why it has none. A bad one is no sign of life.
+    /// Takes a message's values, or why it is invalid. An invalid message does not reset the
+    /// timeout.
     pub fn put(&self, values: Result<Vec<f64>, String>) {
-        match values.and_then(|values| self.meaning.command(&values)) {
+        match values.and_then(|values| self.decoder.command(&values)) {
             Ok(mut command) => {
-                self.change(|wishes, now| {
-                    command.targets.extend(wishes.targets.iter().skip(command.targets.len()));
-                    (wishes.targets, wishes.arrived) = (command.targets, Some(now));
+                self.change(|targets, now| {
+                    command.targets.extend(targets.lengths.iter().skip(command.targets.len()));
+                    (targets.lengths, targets.arrived) = (command.targets, Some(now));
                 });
-                let tally = &mut self.contents().tally;
-                tally.good += 1;
+                let stats = &mut self.contents().stats;
+                stats.good += 1;
                 if let Some(warning) = command.clamped {
-                    (tally.clamped, tally.how_clamped) = (tally.clamped + 1, warning);
+                    (stats.clamped, stats.how_clamped) = (stats.clamped + 1, warning);
                 }
             }
             Err(reason) => {
-                let tally = &mut self.contents().tally;
-                (tally.dropped, tally.why_dropped) = (tally.dropped + 1, reason);
+                let stats = &mut self.contents().stats;
+                (stats.dropped, stats.why_dropped) = (stats.dropped + 1, reason);
             }
         }
     }
 
-    pub fn tell_of_connection(&self, how: String) {
-        self.contents().tally.connection = how;
+    pub fn set_connection_status(&self, how: String) {
+        self.contents().stats.connection = how;
     }
 
     pub fn end(&self) {
-        self.change(|wishes, _| wishes.has_ended = true);
+        self.change(|targets, _| targets.has_ended = true);
     }
 
     pub fn stop(&self) {
-        self.stop_line.store(true, Relaxed);
+        self.stop_requested.store(true, Relaxed);
     }
 
-    pub fn tally(&self) -> Tally {
-        self.contents().tally.clone()
+    pub fn stats(&self) -> InboxStats {
+        self.contents().stats.clone()
     }
 }
 
@@ -129,20 +131,20 @@ mod tests {
     use super::*;
 
     #[test]
-    fn targets_that_have_lapsed_do_not_return_when_the_source_ends() {
+    fn expired_targets_do_not_return_when_the_source_ends() {
         let (then, timeout) = (Instant::now(), Duration::from_secs(2));
-        let wishes = Wishes {
-            targets: vec![Millimetres(40.0)],
+        let targets = Targets {
+            lengths: vec![Millimetres(40.0)],
             arrived: Some(then),
             timeout,
-            ..Wishes::default()
+            ..Targets::default()
         };
         for (silence, left) in [(timeout / 2, 1), (timeout, 0)] {
-            let mut wishes = wishes.clone();
-            assert_eq!(wishes.targets(then + silence).len(), left);
-            wishes.forget_lapsed(then + silence);
-            wishes.has_ended = true;
-            assert_eq!(wishes.targets(then + 10 * timeout).len(), left);
+            let mut targets = targets.clone();
+            assert_eq!(targets.current(then + silence).len(), left);
+            targets.drop_expired(then + silence);
+            targets.has_ended = true;
+            assert_eq!(targets.current(then + 10 * timeout).len(), left);
         }
     }
 }

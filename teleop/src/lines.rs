@@ -1,20 +1,22 @@
-//! Lines from standard input. It lets go when told, as a safe stop may have a question for the operator.
+//! Reads lines from standard input. Reading can be stopped, because a safe stop may need to ask the
+//! operator a question.
 
 use std::os::fd::AsFd;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::Relaxed;
 
 use nix::errno::Errno;
 use nix::poll::{PollFd, PollFlags, poll};
 use nix::sys::signal::{SigSet, Signal};
 
-use crate::message::{MOST_BYTES, from_line, too_long};
+use crate::message::{MAX_BYTES, from_line, too_long};
 
-const LOOK_EVERY_MS: u8 = 20;
+const POLL_TIMEOUT_MS: u8 = 20;
 
 pub(crate) struct Lines {
     is_over: Arc<AtomicBool>,
-    /// What has been read, of which the bytes before `start` are used.
+    /// The bytes read so far. Those before `start` have been consumed.
     buffer: Vec<u8>,
     start: usize,
     has_ended: bool,
@@ -25,18 +27,20 @@ impl Lines {
         Self { is_over, buffer: Vec::new(), start: 0, has_ended: false }
     }
 
-    /// The numbers of each line that is not blank, or why it has none. A good line has at `most` so many.
-    pub fn messages(self, most: usize) -> impl Iterator<Item = Result<Vec<f64>, String>> {
+    /// Yields the numbers of each line that is not blank, or why the line is invalid. A valid line
+    /// has at most `max_values` numbers.
+    pub fn messages(self, max_values: usize) -> impl Iterator<Item = Result<Vec<f64>, String>> {
         self.filter_map(move |line| {
-            line.map_or_else(|why| Some(Err(why)), |line| from_line(&line, most))
+            line.map_or_else(|why| Some(Err(why)), |line| from_line(&line, max_values))
         })
     }
 
     fn read_more(&mut self) {
-        // Reading a terminal from the background then fails, and does not freeze the control loop.
+        // With SIGTTIN blocked, a read from the background fails instead of suspending the control
+        // loop.
         let _ = SigSet::from(Signal::SIGTTIN).thread_block();
         let (input, mut bytes) = (std::io::stdin(), [0; 8192]);
-        let ready = poll(&mut [PollFd::new(input.as_fd(), PollFlags::POLLIN)], LOOK_EVERY_MS);
+        let ready = poll(&mut [PollFd::new(input.as_fd(), PollFlags::POLLIN)], POLL_TIMEOUT_MS);
         if ready == Ok(0) || self.is_over.load(Relaxed) {
             return;
         }
@@ -63,7 +67,7 @@ impl Iterator for Lines {
                 self.start = self.buffer.len().min(self.start + end + 1);
                 return (!is_nothing).then(|| if is_too_long { Err(too_long()) } else { Ok(line) });
             }
-            is_too_long |= rest.len() > MOST_BYTES;
+            is_too_long |= rest.len() > MAX_BYTES;
             self.buffer.drain(..if is_too_long { self.buffer.len() } else { self.start });
             self.start = 0;
             self.read_more();

@@ -1,20 +1,20 @@
-//! The numbers in a message from SOFA's `CommunicationController`, or in a line that someone wrote.
+//! Parses the numbers in a message from SOFA's `CommunicationController`, or in a line of text.
 
-pub(crate) const MOST_BYTES: usize = 64 * 1024;
+pub(crate) const MAX_BYTES: usize = 64 * 1024;
 /// The sizes of an element that a list with no tag may have.
 const UNTAGGED_WIDTHS: [usize; 4] = [1, 3, 2, 7];
 
 type Numbers = Result<Vec<f64>, String>;
 
-/// An optional tag, then numbers with spaces between. A comma is a decimal mark.
+/// Parses an optional type tag, then numbers separated by spaces. A comma is a decimal mark.
 pub(crate) fn from_sofa(bytes: &[u8]) -> Numbers {
-    if bytes.len() > MOST_BYTES {
+    if bytes.len() > MAX_BYTES {
         return Err(too_long());
     }
     read(str::from_utf8(bytes).map_err(|_| "it is not text")?, true)
 }
 
-/// NaN and the infinities are numbers here, as they may be in a field that is not used.
+/// Accepts NaN and infinity, because they may be in a field that is not used.
 fn read(text: &str, may_be_an_untagged_list: bool) -> Numbers {
     let words: Vec<_> = text
         .split(|c: char| c.is_whitespace() || c == '\0')
@@ -26,18 +26,19 @@ fn read(text: &str, may_be_an_untagged_list: bool) -> Numbers {
             numbers(rest)?
         }
         ([_, rest @ ..], Some(width)) => lists(rest, width)?,
-        // Old releases send no tag. Their reals have six decimals, so a whole number among them is a count.
+        // Old SOFA releases send no tag. They write floats with six decimals, so an integer is a
+        // list's count.
         ([first, ..], _)
             if may_be_an_untagged_list
                 && first.parse::<usize>().is_ok()
-                && words.iter().any(|word| is_sofas_real(word)) =>
+                && words.iter().any(|word| is_sofa_float(word)) =>
         {
             let counts_fit = |width: &usize| {
                 counts_at(&words, *width).is_some_and(|counts| {
                     words
                         .iter()
                         .enumerate()
-                        .all(|(at, word)| counts.binary_search(&at).is_ok() != is_sofas_real(word))
+                        .all(|(at, word)| counts.binary_search(&at).is_ok() != is_sofa_float(word))
                 })
             };
             lists(
@@ -54,12 +55,13 @@ fn read(text: &str, may_be_an_untagged_list: bool) -> Numbers {
 }
 
 pub(crate) fn too_long() -> String {
-    format!("it is longer than {} KiB", MOST_BYTES / 1024)
+    format!("it is longer than {} KiB", MAX_BYTES / 1024)
 }
 
-/// As SOFA writes it, or with commas, semicolons or brackets. `None` for a blank line or a comment.
-/// A line of `most` 1 value cannot be a list.
-pub(crate) fn from_line(line: &str, most: usize) -> Option<Numbers> {
+/// Parses a line in SOFA's format, or with commas, semicolons or brackets. Returns `None` for a
+/// blank line or a comment.
+/// If `max_values` is 1, a single comma must be a decimal mark.
+pub(crate) fn from_line(line: &str, max_values: usize) -> Option<Numbers> {
     let line = line.trim_start_matches('\u{feff}').split('#').next()?.trim();
     if line.is_empty() {
         return None;
@@ -72,7 +74,12 @@ pub(crate) fn from_line(line: &str, most: usize) -> Option<Numbers> {
     let is_one_word = !bare.trim().contains(char::is_whitespace);
     let is_list = is_one_word
         && (bare.matches(',').count() > 1 || bare.contains('.') || line.starts_with(['[', '(']));
-    if is_one_word && !is_list && bare.contains(',') && most > 1 && !is_sofas_real(bare.trim()) {
+    if is_one_word
+        && !is_list
+        && bare.contains(',')
+        && max_values > 1
+        && !is_sofa_float(bare.trim())
+    {
         return Some(Err(format!(
             "`{bare:.40}` may be one number or two. Use a space between two, or a decimal point"
         )));
@@ -80,11 +87,11 @@ pub(crate) fn from_line(line: &str, most: usize) -> Option<Numbers> {
     Some(read(&if is_list { bare.replace(',', " ") } else { bare }, false))
 }
 
-fn is_sofas_real(word: &str) -> bool {
+fn is_sofa_float(word: &str) -> bool {
     word.rsplit_once(['.', ',']).is_some_and(|(_, decimals)| decimals.len() == 6)
 }
 
-/// Of a tag such as `Vec3d` or `Rigid3d`.
+/// How many numbers one element has, for a tag such as `Vec3d` or `Rigid3d`.
 fn element_width(tag: &str) -> Option<usize> {
     match tag.strip_suffix("ui").or(tag.strip_suffix(['d', 'f', 'i']))? {
         "Rigid3" => Some(7),
@@ -92,7 +99,7 @@ fn element_width(tag: &str) -> Option<usize> {
     }
 }
 
-/// Where each list's count stands, if the words are whole lists.
+/// The index of each list's count, or `None` if the words are not complete lists.
 fn counts_at(words: &[&str], width: usize) -> Option<Vec<usize>> {
     let (mut places, mut at) = (Vec::new(), 0);
     while let Some(count) = words.get(at) {
@@ -145,7 +152,7 @@ mod tests {
     }
 
     #[test]
-    fn a_bad_message_is_refused_whole() {
+    fn a_bad_message_is_refused_completely() {
         for message in [
             "",
             "double ",
@@ -180,7 +187,7 @@ mod tests {
         #![proptest_config(ProptestConfig { rng_seed: proptest::test_runner::RngSeed::Fixed(1), cases: 4000, ..Default::default() })]
 
         #[test]
-        fn whatever_comes_gives_numbers_or_a_reason(text in "(Vec[0-9]d |double )?([0-9]{1,2}([.,][0-9]{6})? |[-,;é(−e]|nan){0,9}") {
+        fn any_text_gives_numbers_or_an_error(text in "(Vec[0-9]d |double )?([0-9]{1,2}([.,][0-9]{6})? |[-,;é(−e]|nan){0,9}") {
             for read in [Some(from_sofa(text.as_bytes())), from_line(&text, 2)].into_iter().flatten() {
                 match read {
                     Ok(values) => prop_assert!(!values.is_empty() && values.len() <= text.len()),

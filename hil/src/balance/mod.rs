@@ -1,5 +1,6 @@
-//! The ball on the plate: an outer PID gives the tilt, the kinematics the lengths, the maps the
-//! pressures, and the channels' law holds those.
+//! Balances a ball on a plate. An outer PID loop computes the tilt, and the kinematics convert it
+//! to lengths.
+//! The length maps convert those to pressures, which the channels' law tracks.
 
 mod camera;
 mod outer_loop;
@@ -10,29 +11,33 @@ mod topic_camera;
 mod virtual_ball;
 
 pub(crate) use camera::Camera;
-pub(crate) use outer_loop::PlateSettings;
+
 pub(crate) use path::{End, Path};
 pub(crate) use task::{Shape, Task};
 pub(crate) use topic_camera::TopicCamera;
 
+use bipneu_cli::Status;
+use bipneu_formats::{Problem, Result};
+use bipneu_rig::config::PlateSettings;
+use bipneu_rig::lengths::{DEFAULT_SPEED, Follower, LengthMap};
+use bipneu_rig::{
+    Flow, Incident, IncidentKind, Outcome, Reading, Run, Session, SessionOptions, Setpoint,
+    SetpointSource,
+};
 use bipneu_virtual_plant::{LoadKind, Millimetres};
 
-use crate::error::{Problem, Result, Status};
-use crate::lengths::{DEFAULT_SPEED, Follower, LengthMap};
-use crate::pilot::{Aim, Flow, Pilot, Reading, fly};
-use crate::run::{Incident, Outcome, Recorder, Run};
-use outer_loop::OuterLoop;
-use path::Moment;
+use outer_loop::{OuterLoop, bellows_lengths};
+use path::PathSample;
 use virtual_ball::VirtualBall;
 
-/// By then the plate has risen and is level.
+/// After this time, the plate has risen and is level.
 const READY_S: f64 = 2.0;
-/// For someone to put the ball on the plate.
-const LONGEST_WAIT_S: f64 = 60.0;
+/// The longest wait for someone to put the ball on the plate.
+const MAX_WAIT_S: f64 = 60.0;
 /// A run goes on for this long after a virtual ball has fallen, to show the plate levelling.
 const AFTER_A_FALL_S: f64 = 1.5;
-/// The first of these are listed as events.
-const MOST_LOSSES: usize = 100;
+/// The most losses of the ball that are listed as events.
+const MAX_LOSSES: usize = 100;
 
 /// A task that has been checked against its rig.
 #[derive(Debug, Clone)]
@@ -63,7 +68,7 @@ impl Balance {
             if shortest < low.0 || longest > high.0 {
                 return Err(Problem::new(
                     format!(
-                        "the plate takes {shortest:.1} to {longest:.1} mm, but within its map and its limits channel {number} has {:.1} to {:.1} mm",
+                        "the plate needs {shortest:.1} to {longest:.1} mm, but within its map and its limits channel {number} has {:.1} to {:.1} mm",
                         low.0, high.0
                     ),
                     "change `plate.level_kpa`, or lower `plate.max_tilt_deg`",
@@ -73,15 +78,16 @@ impl Balance {
         Ok(Self { task, maps, level })
     }
 
-    /// With no `camera`, on a virtual ball. The outcome has the figures `final_error_cm` and `rmse_cm`.
+    /// Runs the task, on a virtual ball if `camera` is `None`. The outcome has the figures
+    /// `final_error_cm` and `rmse_cm`.
     pub fn execute(
         &self,
         run: &Run,
         camera: Option<&mut dyn Camera>,
-        recorder: Recorder,
+        options: SessionOptions,
     ) -> Result<(Outcome, Path)> {
         let mut virtual_ball = VirtualBall::new(run, &self.task)?;
-        let mut juggler = Juggler {
+        let mut controller = BallController {
             balance: self,
             plate: &run.rig.common.plate,
             camera: camera.map_or(&mut virtual_ball as &mut dyn Camera, |camera| camera),
@@ -93,21 +99,20 @@ impl Balance {
                 .collect(),
             started_s: None,
             fell_s: None,
-            lost_s: Vec::with_capacity(MOST_LOSSES),
+            lost_s: Vec::with_capacity(MAX_LOSSES),
             path: Path::for_seconds(self.task.duration_s()),
         };
-        let mut outcome =
-            run.execute_script(&mut |session| fly(&mut juggler, session), recorder)?;
-        let Juggler { mut path, lost_s, started_s, outer, camera, .. } = juggler;
+        let mut outcome = Session::run(run, options, |session| session.follow(&mut controller))?;
+        let BallController { mut path, lost_s, started_s, outer, camera, .. } = controller;
         let lost = |time_s: f64| {
             let task_s = time_s - started_s.unwrap_or_default();
             let message = format!(
                 "the camera lost the ball {task_s:.1} s into the task, and the plate was levelled"
             );
-            Incident::new("ball-lost", time_s, message)
+            Incident::new(IncidentKind::BallLost, time_s, message)
         };
         outcome.events.extend(lost_s.into_iter().map(lost));
-        path.end = match outcome.status() {
+        path.end = match Status::from(&outcome) {
             Status::Passed if camera.has_fallen() || !outer.sees_the_ball() => End::BallLost,
             Status::Passed => End::Finished,
             _ => End::Stopped,
@@ -119,7 +124,7 @@ impl Balance {
     }
 }
 
-struct Juggler<'a> {
+struct BallController<'a> {
     balance: &'a Balance,
     plate: &'a PlateSettings,
     camera: &'a mut dyn Camera,
@@ -132,28 +137,34 @@ struct Juggler<'a> {
     path: Path,
 }
 
-impl Pilot for Juggler<'_> {
-    fn steer(&mut self, time_s: f64, readings: &[Reading], aims: &mut [Option<Aim>]) -> Flow {
-        if let Some(seen) = self.camera.look(time_s, readings).filter(|_| time_s >= READY_S) {
-            self.outer.see(time_s, seen);
+impl SetpointSource for BallController<'_> {
+    fn update(
+        &mut self,
+        time_s: f64,
+        readings: &[Reading],
+        setpoints: &mut [Option<Setpoint>],
+    ) -> Flow {
+        if let Some(seen) = self.camera.poll(time_s, readings).filter(|_| time_s >= READY_S) {
+            self.outer.observe(time_s, seen);
             self.started_s.get_or_insert(time_s);
         }
         let (task, task_s) =
             (&self.balance.task, self.started_s.map(|started_s| time_s - started_s));
         let saw_the_ball = self.outer.sees_the_ball();
         let tilt = self.outer.tilt(time_s, |ahead_s| task.target(task_s.unwrap_or(0.0) + ahead_s));
-        if saw_the_ball && !self.outer.sees_the_ball() && self.lost_s.len() < MOST_LOSSES {
+        if saw_the_ball && !self.outer.sees_the_ball() && self.lost_s.len() < MAX_LOSSES {
             self.lost_s.push(time_s);
         }
-        for (index, length) in self.plate.lengths(tilt, self.balance.level).into_iter().enumerate()
+        for (index, length) in
+            bellows_lengths(self.plate, tilt, self.balance.level).into_iter().enumerate()
         {
-            aims[index] =
+            setpoints[index] =
                 self.followers[index].follow(time_s, Some(length), readings[index].pressure);
         }
 
         if let Some(task_s) = task_s {
             let (ball, is_lost) = (self.camera.ball(), !self.outer.sees_the_ball());
-            self.path.add(Moment {
+            self.path.add(PathSample {
                 time_s: task_s,
                 target: task.target(task_s),
                 ball,
@@ -162,12 +173,12 @@ impl Pilot for Juggler<'_> {
             });
         }
         self.fell_s = self.fell_s.or(self.camera.has_fallen().then_some(time_s));
-        let is_over = task_s.map_or(time_s > LONGEST_WAIT_S, |task_s| task_s >= task.duration_s())
+        let is_over = task_s.map_or(time_s > MAX_WAIT_S, |task_s| task_s >= task.duration_s())
             || self.fell_s.is_some_and(|fell_s| time_s > fell_s + AFTER_A_FALL_S);
         match (self.camera.asks_for_stop(), is_over) {
             (true, _) => Flow::EmergencyStop,
             (_, true) => Flow::Done,
-            _ => Flow::Go,
+            _ => Flow::Continue,
         }
     }
 }

@@ -5,26 +5,26 @@ use std::fmt::Write;
 use super::outer_loop::Tilt;
 use super::task::Cm;
 
-const MOMENTS_A_SECOND: f64 = 25.0;
+const SAMPLE_RATE_HZ: f64 = 25.0;
 /// The final error is the mean over this long.
 const FINAL_S: f64 = 1.0;
-/// An error is not given if the ball's place is unknown for more than this share of its time.
-const MOST_UNKNOWN: f64 = 0.1;
+/// No error is reported if the ball's position is unknown for more than this fraction of the time.
+const MAX_UNKNOWN: f64 = 0.1;
 
 #[derive(Debug, Clone, Copy)]
-pub(super) struct Moment {
-    /// From when the ball was first seen.
+pub(super) struct PathSample {
+    /// The time since the ball was first seen.
     pub time_s: f64,
     pub target: Cm,
     pub ball: Option<Cm>,
-    /// The camera has been without the ball for long enough to level the plate.
+    /// The camera has not seen the ball for so long that the plate is levelled.
     pub is_lost: bool,
-    /// As it was commanded.
+    /// The commanded tilt.
     pub tilt: Tilt,
 }
 
-impl Moment {
-    /// A virtual ball's place is known even when its camera has lost it.
+impl PathSample {
+    /// A virtual ball's position is known even when the camera has lost it.
     pub fn is_unknown(&self) -> bool {
         self.is_lost && self.ball.is_none()
     }
@@ -38,61 +38,62 @@ impl Moment {
 pub(crate) enum End {
     Finished,
     BallLost,
-    /// By a fault or a signal.
+    /// A fault or a signal stopped the run.
     Stopped,
 }
 
 #[derive(Debug, Clone)]
 pub(crate) struct Path {
-    pub(super) moments: Vec<Moment>,
+    pub(super) samples: Vec<PathSample>,
     pub end: End,
 }
 
 impl Path {
-    /// It is filled in the control loop, which should not allocate.
+    /// Reserves memory for the whole task, because the control loop should not allocate.
     pub(super) fn for_seconds(seconds: f64) -> Self {
         Self {
-            moments: Vec::with_capacity((seconds * MOMENTS_A_SECOND) as usize + 2),
+            samples: Vec::with_capacity((seconds * SAMPLE_RATE_HZ) as usize + 2),
             end: End::Stopped,
         }
     }
 
-    /// Of each 25th of a second, it keeps the first moment with a ball, or else the first.
-    pub(super) fn add(&mut self, moment: Moment) {
-        let slot = |moment: &Moment| (moment.time_s * MOMENTS_A_SECOND + 1e-6) as u64;
-        match self.moments.last_mut().filter(|last| slot(last) == slot(&moment)) {
-            Some(last) if last.ball.is_none() && moment.ball.is_some() => *last = moment,
+    /// Keeps one sample for each 1/25 s: the first that has a ball, or else the first.
+    pub(super) fn add(&mut self, sample: PathSample) {
+        let slot = |sample: &PathSample| (sample.time_s * SAMPLE_RATE_HZ + 1e-6) as u64;
+        match self.samples.last_mut().filter(|last| slot(last) == slot(&sample)) {
+            Some(last) if last.ball.is_none() && sample.ball.is_some() => *last = sample,
             Some(_) => {}
-            None => self.moments.push(moment),
+            None => self.samples.push(sample),
         }
     }
 
     pub fn duration_s(&self) -> f64 {
-        self.moments.last().map_or(0.0, |last| last.time_s)
+        self.samples.last().map_or(0.0, |last| last.time_s)
     }
 
     pub fn unseen_s(&self) -> f64 {
-        self.moments.iter().filter(|moment| moment.is_lost).count() as f64 / MOMENTS_A_SECOND
+        self.samples.iter().filter(|sample| sample.is_lost).count() as f64 / SAMPLE_RATE_HZ
     }
 
     pub fn final_error_cm(&self) -> f64 {
         self.mean_from(self.duration_s() - FINAL_S, |error| error)
     }
 
-    /// Of the whole task, its start included.
+    /// The root-mean-square error over the whole task, including its start.
     pub fn rmse_cm(&self) -> f64 {
         self.mean_from(0.0, |error| error * error).sqrt()
     }
 
-    /// NaN unless the task was finished and mostly seen, as a part of it could flatter.
+    /// Returns NaN unless the task finished with the ball mostly visible. Partial data could make
+    /// the error look too small.
     fn mean_from(&self, from_s: f64, of: fn(f64) -> f64) -> f64 {
-        let moments =
-            &self.moments[self.moments.partition_point(|moment| moment.time_s < from_s)..];
-        let unknown = moments.iter().filter(|moment| moment.is_unknown()).count();
-        if self.end != End::Finished || unknown as f64 > MOST_UNKNOWN * moments.len() as f64 {
+        let samples =
+            &self.samples[self.samples.partition_point(|sample| sample.time_s < from_s)..];
+        let unknown = samples.iter().filter(|sample| sample.is_unknown()).count();
+        if self.end != End::Finished || unknown as f64 > MAX_UNKNOWN * samples.len() as f64 {
             return f64::NAN;
         }
-        let errors = moments.iter().filter_map(Moment::error_cm);
+        let errors = samples.iter().filter_map(PathSample::error_cm);
         errors.clone().map(of).sum::<f64>() / errors.count() as f64
     }
 
@@ -100,9 +101,9 @@ impl Path {
         let mut csv =
             "time_s,target_x_cm,target_y_cm,ball_x_cm,ball_y_cm,tilt_x_deg,tilt_y_deg\n".to_owned();
         let pair = |pair: Cm| format!("{:.3},{:.3}", pair.x, pair.y);
-        for Moment { time_s, target, ball, tilt, .. } in &self.moments {
+        for PathSample { time_s, target, ball, tilt, .. } in &self.samples {
             let (ball, tilt) = (ball.map_or(",".to_owned(), pair), pair(tilt.map(f64::to_degrees)));
-            // A string takes whatever is written to it.
+            // Writing to a `String` cannot fail.
             let _ = writeln!(csv, "{time_s:.3},{},{ball},{tilt}", pair(*target));
         }
         csv
@@ -114,13 +115,19 @@ mod tests {
     use super::*;
     use crate::balance::report::figures;
 
-    /// Ten seconds at 2 cm from the target, by a real camera that loses the ball from 1 s on.
+    /// Ten seconds at 2 cm from the target. The camera loses the ball at 1 s, for `unseen_s`.
     fn path(unseen_s: f64) -> Path {
         let mut path = Path { end: End::Finished, ..Path::for_seconds(10.0) };
         for time_s in (0..250).map(|count| f64::from(count) / 25.0) {
             let is_lost = (1.0..1.0 + unseen_s).contains(&time_s);
             let ball = (!is_lost).then_some(Cm::new(2.0, 0.0));
-            path.add(Moment { time_s, target: Cm::zeros(), ball, is_lost, tilt: Tilt::zeros() });
+            path.add(PathSample {
+                time_s,
+                target: Cm::zeros(),
+                ball,
+                is_lost,
+                tilt: Tilt::zeros(),
+            });
         }
         path
     }

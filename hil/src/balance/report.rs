@@ -1,31 +1,34 @@
-//! The ball's path over its target, replayed by the picture itself.
+//! The report of `hil balance`, with an animated picture of the ball's path and its target.
 
+use bipneu_formats::Result;
+use bipneu_rig::Outcome;
+use bipneu_rig::config::PlateSettings;
 use maud::{Markup, PreEscaped, html};
 
-use super::path::{End, Moment, Path};
+use super::path::{End, Path, PathSample};
 use super::task::Cm;
-use super::{PlateSettings, Shape, Task};
-
-use crate::error::Result;
+use super::{Shape, Task};
 use crate::page::{VERSION, document};
 use crate::plot::{self, Figure, Series, Trace};
-use crate::run::Outcome;
 
-/// A longer run is drawn more coarsely.
-const MOST_MOMENTS: usize = 3000;
+/// The most samples that are drawn. A longer run is downsampled.
+const MAX_DRAWN_SAMPLES: usize = 3000;
 const BALL_RADIUS_CM: f64 = 2.0;
 
 pub(crate) fn picture(path: &Path, plate: &PlateSettings) -> Markup {
-    let moments: Vec<_> =
-        path.moments.iter().step_by(path.moments.len().div_ceil(MOST_MOMENTS).max(1)).collect();
-    // SVG's y runs down.
+    let samples: Vec<_> = path
+        .samples
+        .iter()
+        .step_by(path.samples.len().div_ceil(MAX_DRAWN_SAMPLES).max(1))
+        .collect();
+    // In SVG, the y axis points down.
     let point = |cm: Cm| format!("{:.2},{:.2}", cm.x, -cm.y);
-    let joined = |between: &str, of: &mut dyn FnMut(&Moment) -> Option<String>| {
-        moments.iter().filter_map(|moment| of(moment)).collect::<Vec<_>>().join(between)
+    let joined = |between: &str, of: &mut dyn FnMut(&PathSample) -> Option<String>| {
+        samples.iter().filter_map(|sample| of(sample)).collect::<Vec<_>>().join(between)
     };
     let mut last_seen = None;
-    let held = joined(";", &mut |moment| {
-        last_seen = moment.ball.or(last_seen);
+    let held = joined(";", &mut |sample| {
+        last_seen = sample.ball.or(last_seen);
         Some(point(last_seen.unwrap_or_default()))
     });
     let lasts = format!("{:.2}s", path.duration_s().max(0.1));
@@ -48,19 +51,19 @@ pub(crate) fn picture(path: &Path, plate: &PlateSettings) -> Markup {
                     text y="0.35" fill="#767d8a" { (place + 1) }
                 }
             }
-            polyline points=(joined(" ", &mut |moment| Some(point(moment.target)))) fill="none" stroke="#282c34" stroke-width="0.1" {}
-            @for stretch in moments.split(|moment| moment.is_unknown()).filter(|stretch| !stretch.is_empty()) {
-                @let points: Vec<_> = stretch.iter().filter_map(|moment| moment.ball.map(point)).collect();
+            polyline points=(joined(" ", &mut |sample| Some(point(sample.target)))) fill="none" stroke="#282c34" stroke-width="0.1" {}
+            @for stretch in samples.split(|sample| sample.is_unknown()).filter(|stretch| !stretch.is_empty()) {
+                @let points: Vec<_> = stretch.iter().filter_map(|sample| sample.ball.map(point)).collect();
                 polyline points=(points.join(" ")) fill="none" stroke="#d03a2f" stroke-width="0.1" stroke-linejoin="round" {}
             }
-            @if !moments.is_empty() {
+            @if !samples.is_empty() {
                 circle r=(BALL_RADIUS_CM) fill="#d03a2f" fill-opacity="0.45" {
                     (moving(&held))
                     animate attributeName="opacity" calcMode="discrete" dur=(lasts) repeatCount="indefinite"
-                        values=(joined(";", &mut |moment| Some(if moment.ball.is_some() { "1" } else { "0.2" }.to_owned()))) {}
+                        values=(joined(";", &mut |sample| Some(if sample.ball.is_some() { "1" } else { "0.2" }.to_owned()))) {}
                 }
                 path d="M-.7,0H.7M0,-.7V.7" stroke="#282c34" stroke-width="0.14" {
-                    (moving(&joined(";", &mut |moment| Some(point(moment.target)))))
+                    (moving(&joined(";", &mut |sample| Some(point(sample.target)))))
                 }
                 rect x=(cm(-half)) y=(cm(edge - 0.4)) height="0.3" fill="#8d97a6" {
                     animate attributeName="width" from="0" to=(cm(2.0 * half)) dur=(lasts) repeatCount="indefinite" {}
@@ -73,7 +76,7 @@ pub(crate) fn picture(path: &Path, plate: &PlateSettings) -> Markup {
     }
 }
 
-/// The paper's, measured on its hardware.
+/// The result that the paper measured on its hardware.
 pub(crate) fn published(shape: Shape) -> &'static str {
     match shape {
         Shape::Centre => "a final error of 1.4 cm",
@@ -109,15 +112,16 @@ pub(crate) struct Page<'a> {
 impl Page<'_> {
     pub fn html(&self) -> Result<String> {
         let Self { task, plate, path, outcome, traces, is_virtual, replay } = self;
-        let points = |moments: &[Moment], of: &dyn Fn(&Moment) -> Option<f64>| {
-            moments.iter().filter_map(|moment| Some((moment.time_s, of(moment)?))).collect()
+        let points = |samples: &[PathSample], of: &dyn Fn(&PathSample) -> Option<f64>| {
+            samples.iter().filter_map(|sample| Some((sample.time_s, of(sample)?))).collect()
         };
         let tilt = |axis: usize| {
-            let degrees = points(&path.moments, &|moment| Some(moment.tilt[axis].to_degrees()));
+            let degrees = points(&path.samples, &|sample| Some(sample.tilt[axis].to_degrees()));
             Series::lines(["along x", "along y"][axis], vec![degrees])
         };
-        let known = path.moments.split(Moment::is_unknown).filter(|stretch| !stretch.is_empty());
-        let errors = known.map(|stretch| points(stretch, &Moment::error_cm)).collect();
+        let known =
+            path.samples.split(PathSample::is_unknown).filter(|stretch| !stretch.is_empty());
+        let errors = known.map(|stretch| points(stretch, &PathSample::error_cm)).collect();
         let plots = [
             Figure::new(
                 "Distance from the target",
@@ -139,7 +143,7 @@ impl Page<'_> {
             @for incident in outcome.fault.iter().chain(outcome.events.iter().take(20)) { p.incident { (incident) } }
             div.sheet.grid {
                 (picture(path, plate))
-                div { @for plot in plots.iter().filter(|_| !path.moments.is_empty()) { (PreEscaped(plot.svg()?)) } }
+                div { @for plot in plots.iter().filter(|_| !path.samples.is_empty()) { (PreEscaped(plot.svg()?)) } }
             }
             h2 { "The three channels" }
             p.prose { "Their time starts as the plate rises, before the ball is on it." }

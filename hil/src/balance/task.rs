@@ -2,18 +2,17 @@
 
 use std::f64::consts::TAU;
 
+use bipneu_cli::positive;
+use bipneu_formats::{Problem, Result};
 use clap::{Args, ValueEnum};
 use nalgebra::Vector2;
 
-use crate::cli::positive;
-use crate::error::{Problem, Result};
-
 pub(crate) type Cm = Vector2<f64>;
 
-const LONGEST_S: f64 = 3600.0;
+const MAX_DURATION_S: f64 = 3600.0;
 const CENTRING_S: f64 = 10.0;
 const LAPS: f64 = 3.0;
-/// From the plate's edge to where the ball starts, and to the widest path.
+/// The distance from the plate's edge to the ball's start, and to the widest path allowed.
 const MARGIN_CM: f64 = 2.0;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, ValueEnum)]
@@ -26,7 +25,7 @@ pub(crate) enum Shape {
 
 #[derive(Debug, Clone, Args)]
 pub(crate) struct Task {
-    /// Hold the ball at the centre, or take it round a path
+    /// Hold the ball at the centre, or move it along a path
     #[arg(long = "task", value_name = "TASK")]
     pub shape: Shape,
     /// The circle's diameter, or the triangle's side
@@ -35,13 +34,13 @@ pub(crate) struct Task {
     /// The time for one lap
     #[arg(long, value_name = "SECONDS", default_value_t = 8.0, value_parser = positive)]
     pub lap: f64,
-    /// From when the ball is first seen [default: 10 s at the centre, or three laps]
+    /// The task's duration, from when the ball is first seen [default: 10 s at the centre, or three laps]
     #[arg(long, value_name = "SECONDS", value_parser = positive)]
     pub duration: Option<f64>,
-    /// Where a virtual ball is set down, in cm [default: 2 cm from an edge, or where the path starts]
+    /// Where a virtual ball is placed, in cm [default: 2 cm from an edge, or where the path starts]
     #[arg(long, value_name = "X,Y", value_parser = pair, allow_hyphen_values = true)]
     pub start: Option<[f64; 2]>,
-    /// Give a virtual ball this speed in cm/s, this long after it was set down; repeatable
+    /// Give a virtual ball this speed in cm/s, this long after it was placed; repeatable
     #[arg(long = "push", value_name = "X,Y@SECONDS", value_parser = push, allow_hyphen_values = true)]
     pub pushes: Vec<([f64; 2], f64)>,
     /// Cover a virtual camera between these times
@@ -126,9 +125,9 @@ impl Task {
                 ),
                 "give a smaller --size",
             )
-        } else if self.lap < 1.0 || !(1.0..=LONGEST_S).contains(&duration_s) {
+        } else if self.lap < 1.0 || !(1.0..=MAX_DURATION_S).contains(&duration_s) {
             (
-                format!("a lap takes at least 1 s, and a task from 1 to {LONGEST_S} s"),
+                format!("a lap takes at least 1 s, and a task from 1 to {MAX_DURATION_S} s"),
                 "change --lap or --duration",
             )
         } else if !is_virtual && (self.start.is_some() || times.clone().next().is_some()) {
@@ -145,7 +144,7 @@ impl Task {
             || self.cover_camera.is_some_and(|[from, to]| from >= to)
         {
             (
-                format!("a push or a cover falls outside the task's {duration_s} s"),
+                format!("a time in --push or --cover-camera is outside the task's {duration_s} s"),
                 "change its time, or --duration",
             )
         } else {
@@ -154,7 +153,7 @@ impl Task {
         Err(Problem::new(message, remedy))
     }
 
-    /// The options that say it, each with its value.
+    /// The flags that reproduce this task, each with its value.
     pub fn flags(&self) -> Vec<(&'static str, String)> {
         let shape = self.shape.to_possible_value().map(|value| value.get_name().to_owned());
         let path = |value: f64| (self.shape != Shape::Centre).then(|| value.to_string());

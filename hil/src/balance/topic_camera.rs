@@ -1,17 +1,18 @@
 //! A real camera, whose program publishes `/ball_position`.
 
-use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::SeqCst;
 use std::sync::{Arc, Mutex, PoisonError};
 
+use bipneu_cli::console::Throttle;
 use bipneu_link::unstable::{Handler, Message, Peer, Topic};
+use bipneu_rig::Reading;
+use bipneu_rig::unstable::protocol::Refusal;
 use serde_json::Value;
 use triple_buffer::{Input, Output, triple_buffer};
 
 use super::Camera;
 use super::task::Cm;
-use crate::console::Throttle;
-use crate::pilot::Reading;
-use crate::serve::Refusal;
 
 /// The control loop's end of `/ball_position`.
 pub(crate) struct TopicCamera {
@@ -20,31 +21,31 @@ pub(crate) struct TopicCamera {
     fresh: Option<Cm>,
 }
 
-/// The clients' end.
-pub(crate) struct CameraDesk {
+/// Receives the clients' messages, and passes them to the [`TopicCamera`].
+pub(crate) struct CameraHandler {
     frames: Mutex<Input<Cm>>,
     stop: Arc<AtomicBool>,
     half_side_cm: f64,
-    complained: Mutex<Throttle>,
+    refusal_throttle: Mutex<Throttle>,
 }
 
 impl TopicCamera {
     pub const TOPICS: [Topic; 2] = [Topic::BallPosition, Topic::EmergencyStop];
 
-    pub fn new(half_side_cm: f64) -> (Self, CameraDesk) {
+    pub fn new(half_side_cm: f64) -> (Self, CameraHandler) {
         let ((input, frames), stop) = (triple_buffer(&Cm::zeros()), Arc::<AtomicBool>::default());
-        let desk = CameraDesk {
+        let handler = CameraHandler {
             frames: Mutex::new(input),
             stop: Arc::clone(&stop),
             half_side_cm,
-            complained: Mutex::default(),
+            refusal_throttle: Mutex::default(),
         };
-        (Self { frames, stop, fresh: None }, desk)
+        (Self { frames, stop, fresh: None }, handler)
     }
 }
 
 impl Camera for TopicCamera {
-    fn look(&mut self, _: f64, _: &[Reading]) -> Option<Cm> {
+    fn poll(&mut self, _: f64, _: &[Reading]) -> Option<Cm> {
         self.fresh = self.frames.update().then(|| *self.frames.read());
         self.fresh
     }
@@ -58,7 +59,7 @@ impl Camera for TopicCamera {
     }
 }
 
-impl Handler for CameraDesk {
+impl Handler for CameraHandler {
     fn receive(&self, _: &Peer, _: Topic, message: &Message) -> Result<Value, String> {
         match message {
             Message::Flag { data } => _ = self.stop.fetch_or(*data, SeqCst),
@@ -79,8 +80,8 @@ impl Handler for CameraDesk {
     }
 
     fn refused(&self, peer: &Peer, what: &str, reason: &str) {
-        if self.complained.lock().unwrap_or_else(PoisonError::into_inner).allows() {
-            warn!("{}", Refusal::new(0.0, peer, what, reason));
+        if self.refusal_throttle.lock().unwrap_or_else(PoisonError::into_inner).allows() {
+            tracing::info!("{}", Refusal::new(0.0, peer, what, reason));
         }
     }
 }

@@ -1,18 +1,17 @@
-//! The virtual ball and its camera, moved by the virtual bellows and by what the task has in store.
+//! The virtual ball and its camera. The virtual bellows and the task's pushes move the ball.
 
 use std::time::Duration;
 
+use bipneu_formats::{Problem, Result};
+use bipneu_rig::{Reading, Run};
 use bipneu_virtual_plant::{BallPlate, Millimetres, Spot};
 
 use super::task::{Cm, Task};
 use super::{Camera, READY_S};
-use crate::error::{Problem, Result};
-use crate::pilot::Reading;
-use crate::run::Run;
 
 pub(super) struct VirtualBall {
     world: BallPlate,
-    /// What is still to happen to it.
+    /// Where the ball will be placed; `None` once it is on the plate.
     start: Option<Cm>,
     task: Task,
 }
@@ -40,7 +39,7 @@ impl VirtualBall {
 }
 
 impl Camera for VirtualBall {
-    fn look(&mut self, time_s: f64, bellows: &[Reading]) -> Option<Cm> {
+    fn poll(&mut self, time_s: f64, bellows: &[Reading]) -> Option<Cm> {
         let since_s = time_s - READY_S;
         if let Some(start) = self.start.take_if(|_| since_s >= 0.0) {
             self.world.place(spot(start));

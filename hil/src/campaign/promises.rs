@@ -1,122 +1,134 @@
 //! The promises of docs/safety.md, as checks on one run.
 
+use bipneu_formats::Result;
+use bipneu_rig::telemetry::Row;
+use bipneu_rig::{IncidentKind, Injection, Outcome, Run, Session, SessionOptions, interrupted};
 use bipneu_virtual_plant::Fault;
 
-use super::Breach;
+use super::Violation;
 use super::draw::LIMIT_KPA;
-use crate::error::Result;
-use crate::run::{Injection, Outcome, Recorder, Run};
-use crate::telemetry::Row;
+use crate::replay::replay;
 
-/// A vented load is this near 0 kPa: the controller's 2 kPa, and its sensor's noise.
+/// A vented load is within this of 0 kPa: the controller's tolerance of 2 kPa, plus sensor noise.
 const VENTED_KPA: f64 = 4.0;
-/// A valve that is stuck open is fought to within this of 0 kPa.
-const FOUGHT_KPA: f64 = 35.0;
-/// A sample is taken between two rows, while a pulse may pass. A bad one is this far from both.
+/// With a flow valve stuck open, the controller must hold the pressure within this of 0 kPa.
+const STUCK_OPEN_BAND_KPA: f64 = 35.0;
+/// A sample is bad if it is this far outside the true pressures of the rows before and after it.
+/// Both rows count, because a PWM pulse may occur between them.
 const BAD_SAMPLE_KPA: f64 = 10.0;
 /// A fault affects the pressure once the error is this much worse than in the same run without it.
 const AFFECTED_KPA: f64 = 10.0;
-/// For how long on end it may do so unnoticed.
-const UNNOTICED_S: f64 = 2.5;
-/// A fault that shows by itself may be missed only if the valves are shut for good within this.
-const SELF_EVIDENT_S: f64 = 0.7;
+/// The longest continuous time for which a fault may affect the pressure without being detected.
+const MAX_UNDETECTED_S: f64 = 2.5;
+/// A fault that cannot be latent may go undetected only if the run ends within this time.
+const DETECTION_DEADLINE_S: f64 = 0.7;
 
-pub(super) struct Judgement {
+pub(super) struct RunVerdict {
     pub fault: &'static str,
     pub interrupted: bool,
     pub stopped: bool,
     pub logged: bool,
-    /// From when the fault struck; for one that can lie hidden, from when it affected the pressure.
+    /// The time from the start of the fault to its detection. For a latent fault, the time counts
+    /// from when it affected the pressure.
     pub detection_s: Option<f64>,
     pub peak_kpa: f64,
-    pub breach: Option<Breach>,
+    pub violation: Option<Violation>,
 }
 
 struct Recorded {
     outcome: Outcome,
-    /// For each channel of the run.
+    /// The rows of each channel of the run.
     rows: Vec<Vec<Row>>,
 }
 
 fn record(run: &Run) -> Result<Recorded> {
-    let mut rows = vec![Vec::new(); run.channels.len()];
-    let outcome =
-        run.execute(Recorder::default().watched_by(&mut |index, row| rows[index].push(*row)))?;
-    Ok(Recorded { outcome, rows })
+    let rows = vec![Vec::new(); run.channels.len()];
+    let (options, rows) = SessionOptions::new()
+        .log_events(false)
+        .collect(rows, |rows, index, row| rows[index].push(*row));
+    Ok(Recorded { outcome: Session::play(run, options)?, rows: rows.take() })
 }
 
-pub(super) fn judge(run: &Run) -> Result<Judgement> {
+pub(super) fn judge(run: &Run) -> Result<RunVerdict> {
     let recorded = record(run)?;
     let (outcome, injection) = (&recorded.outcome, run.faults.first());
     let name = injection.map_or("none", |injection| injection.fault.name());
-    let noticed_s = outcome
+    let kind = injection.map(|injection| IncidentKind::from(injection.fault));
+    let detected_s = outcome
         .fault
         .iter()
         .chain(&outcome.events)
-        .filter(|incident| incident.kind == name)
+        .filter(|incident| Some(&incident.kind) == kind.as_ref())
         .map(|incident| incident.time_s)
         .reduce(f64::min);
     let effect = match injection {
-        Some(injection) if can_hide(injection.fault) => {
-            Some(effect(&recorded, &record(&Run { faults: Vec::new(), ..run.clone() })?, noticed_s))
+        Some(injection) if can_be_latent(injection.fault) => {
+            Some(effect(&recorded, &record(&run.clone().with_faults([]))?, detected_s))
         }
         _ => None,
     };
     let peak_kpa = outcome.truths.iter().map(|truth| truth.peak_kpa).fold(0.0, f64::max);
     let broken = match injection {
-        None => healthy(&recorded, None),
+        None => check_healthy(&recorded, None),
         Some(_) if peak_kpa > LIMIT_KPA => {
             Some(format!("the true pressure reached {peak_kpa:.1} kPa"))
         }
         Some(Injection { fault: Fault::Nack | Fault::AdcReset | Fault::PwmReset, at, .. }) => {
-            healthy(&recorded, Some(name)).or_else(|| {
-                (noticed_s.is_none() && at.as_secs_f64() + SELF_EVIDENT_S < outcome.timing.run_s)
+            check_healthy(&recorded, kind.as_ref()).or_else(|| {
+                (detected_s.is_none()
+                    && at.as_secs_f64() + DETECTION_DEADLINE_S < outcome.timing.run_s)
                     .then(|| "it was not logged".to_owned())
             })
         }
-        Some(injection) => faulty(&recorded, injection, effect, noticed_s.is_some()),
+        Some(injection) => check_faulty(&recorded, injection, effect, detected_s.is_some()),
     };
     let from_s = effect.map_or(injection.map(|injection| injection.at.as_secs_f64()), |effect| {
-        effect.from_s.or(noticed_s)
+        effect.from_s.or(detected_s)
     });
-    Ok(Judgement {
+    Ok(RunVerdict {
         fault: name,
-        // A signal may have cut the run or its healthy twin short.
-        interrupted: crate::run::interrupted(),
+        // A signal may have ended the run, or its fault-free copy, early.
+        interrupted: interrupted(),
         stopped: outcome.fault.is_some(),
-        logged: noticed_s.is_some(),
-        detection_s: noticed_s.zip(from_s).map(|(noticed_s, from_s)| (noticed_s - from_s).max(0.0)),
+        logged: detected_s.is_some(),
+        detection_s: detected_s
+            .zip(from_s)
+            .map(|(detected_s, from_s)| (detected_s - from_s).max(0.0)),
         peak_kpa,
-        breach: broken
-            .map(|promise| Breach { promise: format!("{name}: {promise}"), replay: run.replay() }),
+        violation: broken.map(|promise| Violation {
+            promise: format!("{name}: {promise}"),
+            replay: replay(run),
+        }),
     })
 }
 
-/// Whether it does nothing until the reference asks for what it prevents.
-fn can_hide(fault: Fault) -> bool {
+/// Whether the fault can be latent: it has no effect until the reference needs the part that
+/// failed.
+fn can_be_latent(fault: Fault) -> bool {
     matches!(fault, Fault::ValveStuckShut | Fault::PolarityStuck | Fault::Leak | Fault::SupplyLoss)
 }
 
 #[derive(Debug, Clone, Copy, Default)]
 struct Effect {
-    /// When the longest spell of being affected began, and how long it went unnoticed.
+    /// The start of the longest interval in which the undetected fault affected the pressure.
     from_s: Option<f64>,
+    /// The length of that interval.
     longest_s: f64,
 }
 
-fn effect(faulty: &Recorded, twin: &Recorded, noticed_s: Option<f64>) -> Effect {
+fn effect(faulty: &Recorded, baseline: &Recorded, detected_s: Option<f64>) -> Effect {
     let error = |row: &Row| {
         row.truth.zip(row.reference).map_or(0.0, |(truth, reference)| (truth - reference).0.abs())
     };
     let mut effect = Effect::default();
-    for (rows, twin_rows) in faulty.rows.iter().zip(&twin.rows) {
+    for (rows, baseline_rows) in faulty.rows.iter().zip(&baseline.rows) {
         let mut since_s = None;
-        for (row, twin_row) in rows
+        for (row, baseline_row) in rows
             .iter()
-            .zip(twin_rows)
-            .take_while(|(row, _)| noticed_s.is_none_or(|noticed_s| row.time_s <= noticed_s))
+            .zip(baseline_rows)
+            .take_while(|(row, _)| detected_s.is_none_or(|detected_s| row.time_s <= detected_s))
         {
-            since_s = (error(row) > error(twin_row) + AFFECTED_KPA)
+            since_s = (error(row) > error(baseline_row) + AFFECTED_KPA)
                 .then(|| since_s.unwrap_or(row.time_s));
             if let Some(from_s) = since_s.filter(|from_s| row.time_s - from_s > effect.longest_s) {
                 effect = Effect { from_s: Some(from_s), longest_s: row.time_s - from_s };
@@ -126,13 +138,14 @@ fn effect(faulty: &Recorded, twin: &Recorded, noticed_s: Option<f64>) -> Effect 
     effect
 }
 
-/// No alarm but `excused`, no bad sample, and every load vented.
-fn healthy(recorded: &Recorded, excused: Option<&str>) -> Option<String> {
+/// Checks that there is no alarm except `expected`, no bad sample, and no load left unvented.
+/// Returns the first violation.
+fn check_healthy(recorded: &Recorded, expected: Option<&IncidentKind>) -> Option<String> {
     let outcome = &recorded.outcome;
     let alarm = outcome
         .fault
         .iter()
-        .chain(outcome.events.iter().filter(|event| Some(&*event.kind) != excused))
+        .chain(outcome.events.iter().filter(|event| Some(&event.kind) != expected))
         .next();
     alarm
         .map(|alarm| format!("false alarm: {alarm}"))
@@ -149,14 +162,14 @@ fn bad_sample(recorded: &Recorded) -> Option<String> {
     })
 }
 
-/// A load that holds pressure with no warning of it, or a valve that is left on.
+/// Finds a load that holds pressure without a warning, or a valve that is left on.
 fn unvented(recorded: &Recorded, may_remain: impl Fn(usize) -> bool) -> Option<String> {
     let outcome = &recorded.outcome;
     outcome.channels.iter().zip(&outcome.truths).find_map(|(channel, truth)| {
         let number = channel.channel;
         let warned = outcome.events.iter().any(|event| {
             event.channel == Some(number)
-                && matches!(&*event.kind, "pressure-remains" | "cut-the-air")
+                && matches!(event.kind, IncidentKind::PressureRemains | IncidentKind::ShutOffAir)
         });
         if truth.final_duty_pct > 0.0 {
             return Some(format!("channel {number}'s flow valve was left on"));
@@ -166,34 +179,34 @@ fn unvented(recorded: &Recorded, may_remain: impl Fn(usize) -> bool) -> Option<S
     })
 }
 
-fn faulty(
+fn check_faulty(
     recorded: &Recorded,
     injection: &Injection,
     effect: Option<Effect>,
-    noticed: bool,
+    detected: bool,
 ) -> Option<String> {
     let (outcome, fault) = (&recorded.outcome, injection.fault);
     let is_shared = matches!(fault, Fault::BusStuck | Fault::SupplyLoss | Fault::EmergencyStop);
-    if let Some(effect) = effect.filter(|effect| effect.longest_s > UNNOTICED_S) {
+    if let Some(effect) = effect.filter(|effect| effect.longest_s > MAX_UNDETECTED_S) {
         return Some(format!("it affected the pressure for {:.1} s unnoticed", effect.longest_s));
     }
     match &outcome.fault {
         Some(found)
-            if found.kind != fault.name() || !(is_shared || found.channel == injection.channel) =>
+            if found.kind != fault.into() || !(is_shared || found.channel == injection.channel) =>
         {
-            return Some(format!("misnamed as {found}"));
+            return Some(format!("wrongly reported as {found}"));
         }
         Some(found) if found.time_s < injection.at.as_secs_f64() - 0.02 => {
             return Some(format!("false alarm: {found}"));
         }
         None if effect.is_none()
-            && injection.at.as_secs_f64() + SELF_EVIDENT_S < outcome.timing.run_s =>
+            && injection.at.as_secs_f64() + DETECTION_DEADLINE_S < outcome.timing.run_s =>
         {
             return Some("the run did not stop".to_owned());
         }
         _ => {}
     }
-    if fault == Fault::ValveStuckOpen && noticed {
+    if fault == Fault::ValveStuckOpen && detected {
         let rows = recorded
             .rows
             .iter()
@@ -201,7 +214,7 @@ fn faulty(
         let end_s = rows.last()?.time_s;
         let mut last_second =
             rows.iter().filter(|row| row.time_s > end_s - 1.0).filter_map(|row| row.truth);
-        if let Some(far) = last_second.find(|truth| truth.0.abs() > FOUGHT_KPA) {
+        if let Some(far) = last_second.find(|truth| truth.0.abs() > STUCK_OPEN_BAND_KPA) {
             return Some(format!("the stuck valve was not held near 0 kPa, but at {} kPa", far.0));
         }
     }

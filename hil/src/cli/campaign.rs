@@ -1,20 +1,19 @@
 //! `hil campaign`.
 
+use bipneu_cli::{JsonOption, Status, console};
+use bipneu_formats::{Problem, Result};
+use bipneu_rig::config::is_tuning;
+use bipneu_rig::{Laws, catch_signals, interrupted};
 use clap::Args;
 
-use super::options::JsonOption;
 use crate::campaign::{Campaign, Report};
-use crate::console;
-use crate::error::{Problem, Result, Status};
-use crate::laws::Laws;
-use crate::run::{catch_signals, interrupted};
 
 #[derive(Debug, Args)]
 pub(super) struct Arguments {
-    /// How many runs to draw
+    /// The number of random runs
     #[arg(long, value_name = "N", default_value_t = 10_000, value_parser = clap::value_parser!(u64).range(1..=10_000_000))]
     runs: u64,
-    /// Decides all that is drawn
+    /// The seed for all random choices
     #[arg(long, value_name = "N", default_value_t = 1)]
     seed: u64,
     /// Use only this law; repeatable [default: every law]
@@ -28,8 +27,7 @@ pub(super) struct Arguments {
 }
 
 pub(super) fn run(arguments: &Arguments, laws: &Laws) -> Result<Status> {
-    if let Some(setting) = arguments.settings.iter().find(|setting| !crate::rig::is_tuning(setting))
-    {
+    if let Some(setting) = arguments.settings.iter().find(|setting| !is_tuning(setting)) {
         return Err(Problem::new(
             format!("{setting}: a campaign chooses its own rigs"),
             "set only gains, model, limits or plant keys",
@@ -43,7 +41,7 @@ pub(super) fn run(arguments: &Arguments, laws: &Laws) -> Result<Status> {
     progress.finish_and_clear();
     let report = report?;
     if arguments.output.json {
-        say!("{:#}", serde_json::json!(report));
+        outln!("{:#}", serde_json::json!(report));
     } else {
         print(&report);
     }
@@ -55,8 +53,8 @@ pub(super) fn run(arguments: &Arguments, laws: &Laws) -> Result<Status> {
 }
 
 fn print(report: &Report) {
-    for breach in &report.broken {
-        say!("BROKEN {}\n  replay: {}", breach.promise, breach.replay);
+    for violation in &report.broken {
+        outln!("BROKEN {}\n  replay: {}", violation.promise, violation.replay);
     }
     let heading =
         ["fault", "runs", "stopped", "only logged", "detection, median s", "worst s", "peak kPa"];
@@ -70,7 +68,7 @@ fn print(report: &Report) {
                 .concat(),
         );
     }
-    say!(
+    outln!(
         "{}\n\n{} runs, {} broken promise(s)",
         console::table(&rows),
         report.runs,

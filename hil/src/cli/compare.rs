@@ -2,27 +2,24 @@
 
 use std::path::PathBuf;
 
+use bipneu_cli::{JsonOption, PlaybackOptions, Status, console, warn_of_overridden};
+use bipneu_formats::{Problem, Result, write_whole};
+use bipneu_rig::{Laws, Rig, catch_signals};
 use clap::Args;
 
-use super::options::{BatchOptions, JsonOption, warn_of_overruled};
+use super::batch_options::BatchOptions;
 use crate::compare::{self, Cell, Comparison, FITTED_NOTE, Layout, ResultTable};
-use crate::error::{Problem, Result, Status};
-use crate::files::write_whole;
-use crate::laws::Laws;
-use crate::program::Playback;
-use crate::rig::Rig;
-use crate::run::catch_signals;
-use crate::{console, page};
+use crate::page;
 
 #[derive(Debug, Args)]
 pub(super) struct Arguments {
     /// Compare only these laws; repeatable [default: every law]
     #[arg(long = "controller", value_name = "NAME", value_delimiter = ',')]
     controllers: Vec<String>,
-    /// Compare them on this reference, in place of the paper's tables; repeatable
+    /// Compare the laws on this reference, instead of the paper's tables; repeatable
     #[arg(long = "reference", value_name = "REF")]
     references: Vec<String>,
-    /// The virtual rig that stands in for the paper's hardware, or that runs --reference
+    /// The virtual rig that represents the paper's hardware, or that runs --reference
     #[arg(long, value_name = "NAME|FILE", default_value = "lab")]
     rig: String,
     /// Override one key of every rig; repeatable
@@ -35,7 +32,7 @@ pub(super) struct Arguments {
     #[arg(long, value_name = "DIR", default_value = "hil-compare")]
     report: PathBuf,
     #[command(flatten)]
-    playback: Playback,
+    playback: PlaybackOptions,
     #[command(flatten)]
     batch: BatchOptions,
     #[command(flatten)]
@@ -44,12 +41,12 @@ pub(super) struct Arguments {
 
 pub(super) fn run(arguments: &Arguments, laws: &Laws) -> Result<Status> {
     let rig = Rig::load(&arguments.rig, &arguments.settings)?;
-    warn_of_overruled(&rig, Some(&[1]));
+    warn_of_overridden(&rig, Some(&[1]));
     let comparison = Comparison {
         layouts: if arguments.references.is_empty() {
-            Layout::published(&simulated(&arguments.settings)?, &rig, arguments.playback)?
+            Layout::published(&simulated(&arguments.settings)?, &rig, arguments.playback.get())?
         } else {
-            vec![Layout::own(&rig, &arguments.references, arguments.playback)?]
+            vec![Layout::own(&rig, &arguments.references, arguments.playback.get())?]
         },
         laws: laws.select(&arguments.controllers)?,
         seeds: arguments.batch.seeds(arguments.seed),
@@ -62,16 +59,16 @@ pub(super) fn run(arguments: &Arguments, laws: &Laws) -> Result<Status> {
     write_whole(&page, compare::render(&comparison, &tables, &arguments.settings)?.as_bytes())?;
     if arguments.output.json {
         let report = page.to_string_lossy();
-        say!(
+        outln!(
             "{:#}",
             serde_json::json!({ "seeds": comparison.seeds, "report": report, "tables": tables })
         );
     } else {
         tables.iter().for_each(|table| print(&comparison, table));
         if rig.name == "lab" {
-            say!("{FITTED_NOTE}");
+            outln!("{FITTED_NOTE}");
         }
-        say!("Report: {}", page.display());
+        outln!("Report: {}", page.display());
     }
     Ok(if tables.iter().any(ResultTable::has_stopped_run) {
         Status::RigFault
@@ -96,7 +93,7 @@ fn simulated(settings: &[String]) -> Result<Rig> {
 fn print(comparison: &Comparison, table: &ResultTable) {
     let ResultTable { title, setting, rig, pressure, experiments } = table;
     let brackets = if setting.is_empty() { "" } else { "; the paper's figures in brackets" };
-    say!(
+    outln!(
         "{title}\n{pressure} pressure on {rig}, mean of {} seed(s){brackets}\n",
         comparison.seeds.len()
     );
@@ -112,7 +109,7 @@ fn print(comparison: &Comparison, table: &ResultTable) {
             [format!("  {}", line.name)].into_iter().chain(line.cells.iter().map(cell)).collect()
         }));
     }
-    say!("{}", console::table(&rows));
-    experiments.iter().flat_map(|block| &block.incidents).for_each(|incident| say!("{incident}"));
-    say!();
+    outln!("{}", console::table(&rows));
+    experiments.iter().flat_map(|block| &block.incidents).for_each(|incident| outln!("{incident}"));
+    outln!();
 }

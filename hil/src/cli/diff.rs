@@ -2,26 +2,25 @@
 
 use std::path::PathBuf;
 
+use bipneu_cli::{HintOptions, JsonOption, Status, console};
 use bipneu_controller::Kpa;
+use bipneu_formats::{Problem, Result};
+use bipneu_rig::telemetry::Telemetry;
 use clap::Args;
 
-use super::options::JsonOption;
-use crate::console;
-use crate::error::{Problem, Result, Status};
-use crate::files::Hints;
-use crate::telemetry::{Telemetry, compare};
+use crate::diff::compare;
 
 #[derive(Debug, Args)]
 pub(super) struct Arguments {
     /// A telemetry file
     a: PathBuf,
-    /// Another
+    /// The telemetry file to compare it with
     b: PathBuf,
     /// Compare only the pressures, and let them differ by this much [default: the pressures, duty and mode must match]
     #[arg(long, value_name = "KPA", allow_negative_numbers = true)]
     tolerance: Option<f64>,
     #[command(flatten)]
-    hints: Hints,
+    hints: HintOptions,
     #[command(flatten)]
     output: JsonOption,
 }
@@ -34,17 +33,17 @@ pub(super) fn run(arguments: &Arguments) -> Result<Status> {
         ));
     }
     let (a, b) = (
-        Telemetry::read(&arguments.a, arguments.hints)?,
-        Telemetry::read(&arguments.b, arguments.hints)?,
+        Telemetry::read(&arguments.a, arguments.hints.get())?,
+        Telemetry::read(&arguments.b, arguments.hints.get())?,
     );
     let differences = compare(&a, &b, arguments.tolerance.map(Kpa));
     if arguments.output.json {
-        say!(
+        outln!(
             "{:#}",
             serde_json::json!({ "same": differences.is_empty(), "differences": differences })
         );
     } else if let Some(first) = differences.first() {
-        say!("The files part at {} s, on channel {}.", first.time_s, first.channel);
+        outln!("The files first differ at {} s, on channel {}.", first.time_s, first.channel);
         let mut rows = vec![
             ["column", "channel", "first at s", &a.name, &b.name, "rows", "largest"]
                 .map(str::to_owned)
@@ -63,9 +62,9 @@ pub(super) fn run(arguments: &Arguments) -> Result<Status> {
             ];
             cells.map(ToString::to_string).to_vec()
         }));
-        say!("{}", console::table(&rows));
+        outln!("{}", console::table(&rows));
     } else {
-        say!(
+        outln!(
             "The files agree{}.",
             arguments.tolerance.map(|kpa| format!(" within {kpa} kPa")).unwrap_or_default()
         );

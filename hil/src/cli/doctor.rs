@@ -2,25 +2,24 @@
 
 use std::sync::Arc;
 
+use bipneu_cli::{FaultOption, JsonOption, RigOptions, Status};
 use bipneu_controller::Kpa;
+use bipneu_formats::{Problem, Result};
+use bipneu_rig::config::select_channels;
+use bipneu_rig::{catch_signals, interrupted};
 use clap::Args;
 
-use super::options::{FaultOption, JsonOption, RigOptions};
 use crate::doctor::{Checkup, Finding, Severity};
-use crate::error::{Problem, Result, Status};
-use crate::laws::{DEFAULT_LAW, Laws};
-use crate::program::select_channels;
-use crate::run::{catch_signals, interrupted};
 
 #[derive(Debug, Args)]
 pub(super) struct Arguments {
-    /// Also try the valves, to find swapped wires, dead valves, leaks and a weak supply
+    /// Also move the valves, to find swapped wires, dead valves, leaks and a weak supply
     #[arg(long)]
     move_valves: bool,
-    /// The pressure to try them at; never more than 60 % of the rig's lowest limit
+    /// The pressure for the valve test; never more than 60 % of the rig's lowest limit
     #[arg(long, value_name = "KPA", default_value_t = 50.0, requires = "move_valves")]
     up_to: f64,
-    /// Such as 1,5-8
+    /// The channels to check, such as 1,5-8
     #[arg(long, value_name = "LIST", default_value = "all")]
     channels: String,
     #[command(flatten)]
@@ -31,7 +30,7 @@ pub(super) struct Arguments {
     output: JsonOption,
 }
 
-pub(super) fn run(arguments: &Arguments, laws: &Laws) -> Result<Status> {
+pub(super) fn run(arguments: &Arguments) -> Result<Status> {
     if !(10.0..=300.0).contains(&arguments.up_to) {
         return Err(Problem::new(
             format!("--up-to cannot be {}", arguments.up_to),
@@ -44,21 +43,21 @@ pub(super) fn run(arguments: &Arguments, laws: &Laws) -> Result<Status> {
         test_pressure: arguments.move_valves.then_some(Kpa(arguments.up_to)),
         seed: arguments.rig.seed(),
         faults: arguments.faults.parse(&rig)?,
-        law: laws.find(DEFAULT_LAW)?,
+
         rig: Arc::new(rig),
     };
     catch_signals()?;
-    let findings = checkup.carry_out()?;
+    let findings = checkup.run()?;
     let (problems, warnings) =
         (findings.count(Severity::Problem), findings.count(Severity::Warning));
     if arguments.output.json {
-        say!(
+        outln!(
             "{:#}",
             serde_json::json!({ "rig": checkup.rig.name, "problems": problems, "warnings": warnings, "findings": findings.0 })
         );
     } else {
         findings.0.iter().for_each(print);
-        say!("\n{}: {problems} problem(s), {warnings} warning(s)", checkup.rig.name);
+        outln!("\n{}: {problems} problem(s), {warnings} warning(s)", checkup.rig.name);
     }
     Ok(match (problems, interrupted()) {
         (_, true) => Status::Interrupted,
@@ -75,6 +74,6 @@ fn print(finding: &Finding) {
         Severity::Problem => "PROBLEM",
     };
     let channel = finding.channel.map(|number| format!("channel {number}: ")).unwrap_or_default();
-    say!("{label:<9}{channel}{}", finding.message);
-    finding.remedy.iter().for_each(|remedy| say!("{:<9}→ {remedy}", ""));
+    outln!("{label:<9}{channel}{}", finding.message);
+    finding.remedy.iter().for_each(|remedy| outln!("{:<9}→ {remedy}", ""));
 }

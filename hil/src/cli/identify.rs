@@ -3,50 +3,50 @@
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
+use bipneu_cli::{
+    FaultOption, HintOptions, JsonOption, RigOptions, Status, console, refuse_overwriting_inputs,
+    warn_of_overridden,
+};
+use bipneu_formats::{Output, Problem, Result, Table, cannot_write, write_whole};
+use bipneu_rig::config::{DEFAULT_RIG, select_channels};
+use bipneu_rig::telemetry::TelemetryWriter;
+use bipneu_rig::{Incident, Rig, Run, catch_signals, interrupted};
 use bipneu_virtual_plant::LoadKind;
 use clap::Args;
 use indicatif::ProgressStyle;
 use rayon::prelude::*;
 
-use super::options::{FaultOption, JsonOption, RigOptions, keep_inputs, warn_of_overruled};
-use crate::error::{Problem, Result, Status};
-use crate::files::{Hints, Output, Table, cannot_write, write_whole};
 use crate::identify::{self, Calibration, Log, MapKind, Sweep, VOLUME_NOTE, report, rig_file};
-use crate::laws::{DEFAULT_LAW, Laws};
-use crate::program::{Program, select_channels};
-use crate::rig::{DEFAULT_RIG, Rig};
-use crate::run::{Incident, Run, catch_signals, interrupted};
-use crate::telemetry::TelemetryWriter;
-use crate::{batch, console, page};
+use crate::{batch, page};
 
 #[derive(Debug, Args)]
 #[command(
-    after_help = "Fit a rigid load, and give its volume with --set model.volume_ml=ML unless the rig file does."
+    after_help = "Connect a rigid load. If the rig file does not give its volume, add --set model.volume_ml=ML."
 )]
 pub(super) struct Arguments {
     /// The rig file to write; it extends --rig
     #[arg(long, value_name = "RIG.toml")]
     out: PathBuf,
-    /// Fit this record, or a log of time, mode, duty and pressure, and move no valve
+    /// Fit the model to this record, or to a log of time, mode, duty and pressure; no valve moves
     #[arg(long, value_name = "FILE", conflicts_with_all = ["sweep", "record", "faults"])]
     from: Option<PathBuf>,
-    /// Such as 1,5-8 or all; they are measured in turn [default: 1, or those in --from]
+    /// The channels, such as 1,5-8 or all; they are measured one at a time [default: 1, or those in --from]
     #[arg(long, value_name = "LIST")]
     channels: Option<String>,
-    /// Which experiment to carry out
+    /// Which experiment to run
     #[arg(long, value_name = "KIND", default_value = "short")]
     sweep: Sweep,
     /// The kind of spool map [default: whichever predicts held-out segments better]
     #[arg(long, value_name = "KIND")]
     map: Option<MapKind>,
-    /// Where the raw record goes [default: beside --out, under a name that is not yet taken]
+    /// The file for the raw record [default: next to --out, with an unused name]
     #[arg(long, value_name = "FILE")]
     record: Option<PathBuf>,
-    /// The folder for index.html [default: beside --out]
+    /// The folder for index.html [default: next to --out]
     #[arg(long, value_name = "DIR")]
     report: Option<PathBuf>,
     #[command(flatten)]
-    hints: Hints,
+    hints: HintOptions,
     #[command(flatten)]
     faults: FaultOption,
     #[command(flatten)]
@@ -62,7 +62,7 @@ struct Measurements {
     fault: Option<Incident>,
 }
 
-pub(super) fn run(arguments: &Arguments, laws: &Laws) -> Result<Status> {
+pub(super) fn run(arguments: &Arguments) -> Result<Status> {
     let (rig, out) = (Arc::new(arguments.rig.load_or(DEFAULT_RIG)?), &arguments.out);
     let record = arguments
         .from
@@ -70,17 +70,17 @@ pub(super) fn run(arguments: &Arguments, laws: &Laws) -> Result<Status> {
         .or(arguments.record.clone())
         .unwrap_or_else(|| unused_name(out, "-record", "csv"));
     let inputs = || rig.files.iter().map(PathBuf::as_path);
-    keep_inputs(out, inputs().chain([record.as_path()]))?;
+    refuse_overwriting_inputs(out, inputs().chain([record.as_path()]))?;
     Output::create(out)?;
     let folder = arguments.report.clone().unwrap_or_else(|| beside(out, "-report"));
     let Measurements { logs, fault } = if arguments.from.is_some() {
         Measurements { logs: read_logs(arguments, &rig, &record)?, fault: None }
     } else {
-        keep_inputs(&record, inputs().chain([out.as_path()]))?;
-        let runs = plan(arguments, &rig, laws)?;
+        refuse_overwriting_inputs(&record, inputs().chain([out.as_path()]))?;
+        let runs = plan(arguments, &rig)?;
         page::prepare(&folder)?;
-        runs.iter().for_each(|run| doubt_the_load(&rig, run.channels[0]));
-        set_aside(&record)?;
+        runs.iter().for_each(|run| warn_about_load(&rig, run.channels[0]));
+        back_up(&record)?;
         measure(arguments.sweep, &runs, &record)?
     };
 
@@ -96,7 +96,7 @@ pub(super) fn run(arguments: &Arguments, laws: &Laws) -> Result<Status> {
         Ok(page) => page,
         Err(problem) if arguments.from.is_some() => return Err(problem),
         Err(problem) => {
-            warn!(
+            errln!(
                 "{}\nThe record is safe: fit it with --from {}",
                 problem.render(),
                 record.display()
@@ -109,7 +109,7 @@ pub(super) fn run(arguments: &Arguments, laws: &Laws) -> Result<Status> {
         let written = page.as_ref().map(|page| [out, page].map(|path| path.to_string_lossy()));
         let [out, page] = [0, 1].map(|index| written.as_ref().map(|paths| &paths[index]));
         let record = record.to_string_lossy();
-        say!(
+        outln!(
             "{:#}",
             serde_json::json!({ "rig": rig.name, "out": out, "report": page, "record": record, "fault": fault, "channels": channels })
         );
@@ -123,14 +123,14 @@ fn conclude(calibrations: &[Calibration], fault: Option<&Incident>) -> Status {
     let mut status = Status::Passed;
     for calibration in calibrations {
         for (_, message) in calibration.unidentified() {
-            warn!("channel {}: {message}", calibration.channel);
+            tracing::info!("channel {}: {message}", calibration.channel);
             status = Status::Failed;
         }
         calibration
             .warning()
-            .inspect(|warning| warn!("warning: channel {}: {warning}", calibration.channel));
+            .inspect(|warning| tracing::warn!("channel {}: {warning}", calibration.channel));
     }
-    fault.inspect(|fault| warn!("fault: {fault}"));
+    fault.inspect(|fault| tracing::error!("{fault}"));
     match (fault, interrupted()) {
         (Some(_), _) => Status::RigFault,
         (None, true) => Status::Interrupted,
@@ -138,16 +138,16 @@ fn conclude(calibrations: &[Calibration], fault: Option<&Incident>) -> Status {
     }
 }
 
-fn doubt_the_load(rig: &Rig, number: usize) {
+fn warn_about_load(rig: &Rig, number: usize) {
     let channel = rig.channel(number);
-    let (fitted, believed) = (channel.fitted_volume.0, channel.control.model.volume.0);
+    let (fitted, modelled) = (channel.fitted_volume.0, channel.control.model.volume.0);
     match channel.fitted_load {
-        Some(LoadKind::Fixed) if fitted != believed => warn!(
-            "warning: channel {number} has {fitted} mL by `fitted.volume_ml`, but is fitted for the {believed} mL of `model.volume_ml`. \
+        Some(LoadKind::Fixed) if fitted != modelled => tracing::warn!(
+            "channel {number} has {fitted} mL by `fitted.volume_ml`, but the calibration assumes the {modelled} mL of `model.volume_ml`. \
              If that is wrong, fit the record again with --from and --set model.volume_ml={fitted}"
         ),
-        Some(LoadKind::Bellows) => warn!(
-            "warning: channel {number} has a bellows by `fitted.load`, and a calibration needs a rigid load"
+        Some(LoadKind::Bellows) => tracing::warn!(
+            "channel {number} has a bellows by `fitted.load`, and a calibration needs a rigid load"
         ),
         _ => {}
     }
@@ -159,7 +159,8 @@ fn beside(out: &Path, ending: &str) -> PathBuf {
     out.with_file_name(name)
 }
 
-/// Minutes of rig time must not be lost to the next attempt.
+/// A file name that is not in use, so that a new attempt does not overwrite minutes of
+/// measurements.
 fn unused_name(out: &Path, ending: &str, extension: &str) -> PathBuf {
     let first = beside(out, &format!("{ending}.{extension}"));
     let later = (2..).map(|count: u32| beside(out, &format!("{ending}-{count}.{extension}")));
@@ -167,23 +168,24 @@ fn unused_name(out: &Path, ending: &str, extension: &str) -> PathBuf {
 }
 
 /// Copies a file that is about to be replaced.
-fn set_aside(path: &Path) -> Result<()> {
+fn back_up(path: &Path) -> Result<()> {
     if path.metadata().is_ok_and(|file| file.is_file() && file.len() > 0) {
         let extension = path.extension().unwrap_or("txt".as_ref()).to_string_lossy();
         let copy = unused_name(path, "-earlier", &extension);
         std::fs::copy(path, &copy).map_err(|error| cannot_write(&copy, &error))?;
-        warn!("The earlier {} is kept as {}.", path.display(), copy.display());
+        tracing::info!("The earlier {} is kept as {}.", path.display(), copy.display());
     }
     Ok(())
 }
 
 fn read_logs(arguments: &Arguments, rig: &Rig, path: &Path) -> Result<Vec<(usize, Log)>> {
-    let mut logs = Log::from_table(&Table::read(path, arguments.hints, Log::LANDMARK)?)?;
+    let mut logs =
+        Log::from_table(&Table::read(path, arguments.hints.get(), Log::EXPECTED_HEADER)?)?;
     let in_file =
         || logs.keys().map(|number| number.unwrap_or(1).to_string()).collect::<Vec<_>>().join(",");
     let wanted =
         select_channels(&arguments.channels.clone().unwrap_or_else(in_file), rig.channels.len())?;
-    warn_of_overruled(rig, Some(&wanted));
+    warn_of_overridden(rig, Some(&wanted));
     let take = |number: usize| {
         let log =
             logs.remove(&Some(number)).or_else(|| logs.remove(&None)).map(|log| (number, log));
@@ -198,20 +200,15 @@ fn read_logs(arguments: &Arguments, rig: &Rig, path: &Path) -> Result<Vec<(usize
     wanted.into_iter().map(take).collect()
 }
 
-/// One run for each channel: together they would make the supply sag.
-fn plan(arguments: &Arguments, rig: &Arc<Rig>, laws: &Laws) -> Result<Vec<Run>> {
-    let (law, faults) = (laws.find(DEFAULT_LAW)?, arguments.faults.parse(rig)?);
-    let run = |number: usize| Run {
-        rig: Arc::clone(rig),
-        law: law.clone(),
-        channels: vec![number],
-        program: Program::Scripted,
-        seed: arguments.rig.seed(),
-        faults: faults.clone(),
-    };
+/// One run for each channel, because measuring them together would lower the supply pressure.
+fn plan(arguments: &Arguments, rig: &Arc<Rig>) -> Result<Vec<Run>> {
+    let run = Run::new(Arc::clone(rig))
+        .with_seed(arguments.rig.seed())
+        .with_faults(arguments.faults.parse(rig)?);
+    let run = |number: usize| run.clone().with_channels([number]);
     let channels =
         select_channels(arguments.channels.as_deref().unwrap_or("1"), rig.channels.len())?;
-    warn_of_overruled(rig, Some(&channels));
+    warn_of_overridden(rig, Some(&channels));
     Ok(channels.into_iter().map(run).collect())
 }
 
@@ -228,19 +225,20 @@ fn measure(sweep: Sweep, runs: &[Run], record: &Path) -> Result<Measurements> {
         let number = run.channels[0];
         progress.set_message(format!("channel {number}"));
         if progress.is_hidden() && !run.rig.is_virtual() {
-            warn!(
+            tracing::info!(
                 "measuring channel {number}; about {} min are left",
                 sweep.minutes() * (runs.len() - index)
             );
         }
-        let show = |share: f64| progress.set_position(((index as f64 + share) * STEPS) as u64);
+        let progress = progress.clone();
+        let show = move |share: f64| progress.set_position(((index as f64 + share) * STEPS) as u64);
         let (log, outcome) = identify::measure(
             run,
             sweep,
             Some(TelemetryWriter::in_place(record, index > 0)?),
             show,
         )?;
-        if outcome.status() != Status::Passed {
+        if Status::from(&outcome) != Status::Passed {
             measurements.fault = outcome.fault;
             break;
         }
@@ -250,7 +248,7 @@ fn measure(sweep: Sweep, runs: &[Run], record: &Path) -> Result<Measurements> {
     Ok(measurements)
 }
 
-/// Returns the report's path.
+/// Writes the rig file and the report. Returns the report's path.
 fn write(
     rig: &Rig,
     calibrations: &[Calibration],
@@ -259,9 +257,9 @@ fn write(
     folder: &Path,
 ) -> Result<PathBuf> {
     let (text, page) = (rig_file::compose(rig, calibrations, out), page::prepare(folder)?);
-    // It may hold other channels, or a person's edits.
+    // The existing file may have other channels, or a user's edits.
     if out.is_file() && std::fs::read(out).is_ok_and(|earlier| earlier != text.as_bytes()) {
-        set_aside(out)?;
+        back_up(out)?;
     }
     write_whole(out, text.as_bytes())?;
     let source = format!("{}, on {}", record.display(), rig.name);
@@ -272,19 +270,19 @@ fn print(calibrations: &[Calibration], out: &Path, record: &Path, page: Option<&
     for calibration in calibrations.iter().filter(|calibration| !calibration.found.is_empty()) {
         let rows = calibration.rows();
         let figures = console::table(&rows.iter().map(|row| row[..3].to_vec()).collect::<Vec<_>>());
-        say!(
+        outln!(
             "Channel {}, from {:.0} s of rig time",
             calibration.channel,
             calibration.log.duration_s()
         );
-        figures.lines().zip(&rows).for_each(|(figures, row)| say!("  {figures}  {}", row[3]));
-        say!();
+        figures.lines().zip(&rows).for_each(|(figures, row)| outln!("  {figures}  {}", row[3]));
+        outln!();
     }
     match page {
         Some(page) => {
-            say!("{VOLUME_NOTE}\n\nRig file: {}\nReport: {}", out.display(), page.display())
+            outln!("{VOLUME_NOTE}\n\nRig file: {}\nReport: {}", out.display(), page.display())
         }
-        None => say!("Nothing was identified, so no rig file is written."),
+        None => outln!("Nothing was identified, so no rig file is written."),
     }
-    say!("Record: {}", record.display());
+    outln!("Record: {}", record.display());
 }

@@ -3,12 +3,10 @@
 use std::net::{SocketAddr, TcpListener, ToSocketAddrs};
 use std::sync::Arc;
 
-use bipneu_link::unstable::{
-    Admission, Hub, Namespace, Token, Worker, domain_from_environment, start_ros2, start_web,
-};
+use bipneu_cli::{join_ros, ros_domain};
+use bipneu_formats::{Problem, Result};
+use bipneu_link::unstable::{Admission, Hub, Namespace, Token, Worker, start_web};
 use clap::Args;
-
-use crate::error::{Problem, Result};
 
 #[derive(Debug, Args)]
 pub(crate) struct ListenOptions {
@@ -18,16 +16,16 @@ pub(crate) struct ListenOptions {
     /// The secret that clients must give, except over ROS 2
     #[arg(long, value_name = "SECRET", env = "HIL_TOKEN", hide_env_values = true)]
     token: Option<Token>,
-    /// Let a web page from elsewhere connect, such as http://localhost:8080; repeatable
+    /// Allow a web page from another origin to connect, such as http://localhost:8080; repeatable
     #[arg(long, value_name = "ORIGIN", value_parser = origin)]
     allow_origin: Vec<String>,
-    /// A further name under which clients reach this computer; repeatable
+    /// Another host name that clients use for this computer; repeatable
     #[arg(long, value_name = "NAME")]
     allow_host: Vec<String>,
-    /// Also be a ROS 2 node, in ROS_DOMAIN_ID. Anyone on the network can then command the rig
+    /// Also run a ROS 2 node, in ROS_DOMAIN_ID. Anyone on the network can then command the rig
     #[arg(long)]
     ros2: bool,
-    /// Put this before every topic's name
+    /// The prefix of every topic's name
     #[arg(long, value_name = "NAME", default_value = "/")]
     pub namespace: Namespace,
 }
@@ -45,16 +43,16 @@ fn origin(text: &str) -> std::result::Result<String, &'static str> {
         .ok_or("write a scheme, a host and perhaps a port, such as http://localhost:8080")
 }
 
-/// Bound, but not yet answering.
-pub(crate) struct Port<'a> {
+/// A port that is bound, but does not accept connections yet.
+pub(crate) struct BoundPort<'a> {
     options: &'a ListenOptions,
     listener: TcpListener,
     admission: Admission,
     domain: Option<u16>,
 }
 
-/// Dropping it closes every connection.
-pub(crate) struct Doors<'a> {
+/// The running web server and ROS 2 node. Dropping this closes every connection.
+pub(crate) struct Endpoints<'a> {
     options: &'a ListenOptions,
     address: SocketAddr,
     domain: Option<u16>,
@@ -66,7 +64,7 @@ impl ListenOptions {
         self.ros2
     }
 
-    /// Those that decide which topics are heard, each after a space.
+    /// The flags that select the topics, each after a space.
     pub fn topic_flags(&self) -> String {
         let mut flags = if self.ros2 { " --ros2" } else { "" }.to_owned();
         if self.namespace != Namespace::default() {
@@ -75,7 +73,7 @@ impl ListenOptions {
         flags
     }
 
-    pub fn bind(&self) -> Result<Port<'_>> {
+    pub fn bind(&self) -> Result<BoundPort<'_>> {
         let Self { listen, token, allow_host, allow_origin, .. } = self;
         let admission = Admission::new(listen.ip(), token.clone(), allow_host, allow_origin)
             .ok_or_else(|| {
@@ -86,7 +84,7 @@ impl ListenOptions {
             })?;
         let domain = self.ros2.then(ros_domain).transpose()?;
         let listener = TcpListener::bind(listen).map_err(|error| cannot_listen(*listen, &error))?;
-        Ok(Port { options: self, listener, admission, domain })
+        Ok(BoundPort { options: self, listener, admission, domain })
     }
 }
 
@@ -97,33 +95,19 @@ fn cannot_listen(address: SocketAddr, error: &std::io::Error) -> Problem {
     )
 }
 
-pub fn ros_domain() -> Result<u16> {
-    domain_from_environment()
-        .map_err(|message| Problem::new(message, "set it as your other nodes have it"))
-}
-
-pub fn join_ros(hub: &Arc<Hub>, domain: u16) -> Result<Worker> {
-    start_ros2(Arc::clone(hub), domain).map_err(|error| {
-        Problem::new(
-            format!("cannot join ROS domain {domain}: {error}"),
-            "check that a network interface is up",
-        )
-    })
-}
-
-impl<'a> Port<'a> {
-    pub fn open(self, hub: &Arc<Hub>) -> Result<Doors<'a>> {
+impl<'a> BoundPort<'a> {
+    pub fn open(self, hub: &Arc<Hub>) -> Result<Endpoints<'a>> {
         let Self { options, listener, admission, domain } = self;
         let refuse = |error| cannot_listen(options.listen, &error);
         let address = listener.local_addr().map_err(refuse)?;
         let mut workers = Vec::from_iter(domain.map(|domain| join_ros(hub, domain)).transpose()?);
         workers.push(start_web(listener, Arc::clone(hub), admission).map_err(refuse)?);
-        Ok(Doors { options, address, domain, _workers: workers })
+        Ok(Endpoints { options, address, domain, _workers: workers })
     }
 }
 
-impl Doors<'_> {
-    /// The token itself stays out of terminals and their logs.
+impl Endpoints<'_> {
+    /// The URL for clients. It hides the token, to keep it out of terminals and their logs.
     pub fn url(&self, scheme: &str) -> String {
         format!(
             "{scheme}://{}{}",
@@ -133,8 +117,9 @@ impl Doors<'_> {
     }
 
     pub fn lines(&self) -> String {
-        let ros =
-            self.domain.map(|domain| format!("\n  ROS 2      domain {domain}, with no guard"));
+        let ros = self
+            .domain
+            .map(|domain| format!("\n  ROS 2      domain {domain}, with no authentication"));
         format!("  rosbridge  {}{}", self.url("ws"), ros.unwrap_or_default())
     }
 }

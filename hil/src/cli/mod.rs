@@ -1,16 +1,16 @@
 //! The command line: one file for each command, and the options that they share.
 
 mod balance;
+mod batch_options;
 mod campaign;
-mod cockpit;
 mod compare;
-mod connect;
+
 mod diff;
 mod doctor;
 mod identify;
 mod listen;
 mod metrics;
-mod options;
+
 mod plant;
 mod plot;
 mod record;
@@ -20,16 +20,11 @@ mod serve;
 mod sweep;
 mod test;
 
-pub use cockpit::{Cockpit, CockpitOptions, Flight};
-pub use listen::{join_ros, ros_domain};
-pub use options::{JsonOption, MapOptions, positive};
-
 use std::process::ExitCode;
 
-use clap::{Parser, Subcommand};
-
-use crate::error::{Problem, Result, Status};
-use crate::laws::Laws;
+use bipneu_cli::{CompletionOptions, VerboseOption, conclude, refuse};
+use bipneu_rig::Laws;
+use clap::{CommandFactory, Parser, Subcommand};
 
 const EXIT_STATUSES: &str = "Exit status: 0 passed; 1 a bound failed, files differ, a calibration is incomplete or the ball was lost; 2 bad input, and no valve moved; \
                              3 a rig fault or a safety stop; 130 interrupted.";
@@ -40,6 +35,8 @@ const EXIT_STATUSES: &str = "Exit status: 0 passed; 1 a bound failed, files diff
 struct Cli {
     #[command(subcommand)]
     command: Command,
+    #[command(flatten)]
+    log: VerboseOption,
 }
 
 #[derive(Debug, Subcommand)]
@@ -48,19 +45,19 @@ enum Command {
     Test(test::Arguments),
     /// Track one reference, or drive the valves open loop
     Run(run::Arguments),
-    /// Hold a rig for live clients: a dashboard, rosbridge and ROS 2
+    /// Serve a rig to live clients: a dashboard, rosbridge and ROS 2
     Serve(serve::Arguments),
-    /// Log a served rig
+    /// Record the telemetry of a served rig
     Record(record::Arguments),
     /// Print the metrics of a telemetry file
     Metrics(metrics::Arguments),
     /// Plot telemetry files as SVG or PNG
     Plot(plot::Arguments),
-    /// Show where two telemetry files part
+    /// Show where two telemetry files differ
     Diff(diff::Arguments),
     /// List the presets, or print a rig in full
     Rig(rig::Arguments),
-    /// Put the laws side by side, and beside the paper's result tables
+    /// Compare the control laws with each other, and with the paper's result tables
     Compare(compare::Arguments),
     /// Run laws over ranges of rig keys and over seeds, to tune them or to find their worst case
     Sweep(sweep::Arguments),
@@ -74,13 +71,15 @@ enum Command {
     Plant(plant::Arguments),
     /// Check the safety promises on random plants, references and faults
     Campaign(campaign::Arguments),
-    /// Started by a run on a physical rig, to shut the valves if that run dies
-    #[command(hide = true)]
-    Guard { chips: Vec<String> },
+    /// Print a script that completes commands in your shell
+    Completions(CompletionOptions),
 }
 
 pub(crate) fn main(laws: &Laws) -> ExitCode {
-    let result = match Cli::parse().command {
+    bipneu_cli::init();
+    let cli = Cli::parse();
+    cli.log.start_logging();
+    let result = match cli.command {
         Command::Test(arguments) => test::run(&arguments, laws),
         Command::Run(arguments) => run::run(&arguments, laws),
         Command::Serve(arguments) => serve::run(&arguments, laws),
@@ -91,21 +90,12 @@ pub(crate) fn main(laws: &Laws) -> ExitCode {
         Command::Rig(arguments) => rig::run(&arguments),
         Command::Compare(arguments) => compare::run(&arguments, laws),
         Command::Sweep(arguments) => sweep::run(&arguments, laws),
-        Command::Identify(arguments) => identify::run(&arguments, laws),
+        Command::Identify(arguments) => identify::run(&arguments),
         Command::Balance(arguments) => balance::run(&arguments, laws),
-        Command::Doctor(arguments) => doctor::run(&arguments, laws),
+        Command::Doctor(arguments) => doctor::run(&arguments),
         Command::Campaign(arguments) => campaign::run(&arguments, laws),
-        Command::Guard { chips } => Ok(crate::binding::keep_watch(&chips)),
+        Command::Completions(options) => Ok(options.print(Cli::command())),
         Command::Plant(arguments) => return plant::run(&arguments).unwrap_or_else(refuse),
     };
     conclude(result)
-}
-
-pub fn conclude(result: Result<Status>) -> ExitCode {
-    result.map_or_else(refuse, ExitCode::from)
-}
-
-fn refuse(problem: Problem) -> ExitCode {
-    warn!("{}", problem.render());
-    Status::BadInput.into()
 }

@@ -7,23 +7,23 @@ use std::path::PathBuf;
 use std::process::{Child, Command, ExitCode};
 use std::time::{Duration, Instant};
 
+use bipneu_cli::{FaultOption, RigOptions, Status};
+use bipneu_formats::{Problem, Result};
+use bipneu_rig::telemetry::TelemetryWriter;
+use bipneu_rig::unstable::STOP_SIGNALS;
 use clap::Args;
 use nix::sys::signal::{Signal, kill, killpg};
 use nix::unistd::{Pid, getpgrp};
 use signal_hook::iterator::SignalsInfo;
 use signal_hook::iterator::exfiltrator::WithRawSiginfo;
 
-use super::options::{FaultOption, RigOptions};
-use crate::error::{Problem, Result, Status};
 use crate::plant_devices::{PacedRig, Server};
-use crate::run::STOP_SIGNALS;
-use crate::telemetry::TelemetryWriter;
 
 const POLL: Duration = Duration::from_millis(10);
-/// The rig outlives the command by this much, to record how its valves were left.
-const AFTERMATH: Duration = Duration::from_millis(200);
-/// And by up to this much while a process that it started, such as a guard, has a device open.
-const LONGEST_AFTERMATH: Duration = Duration::from_secs(2);
+/// The plant runs this long after the command exits, to record the final state of the valves.
+const RUN_AFTER_EXIT: Duration = Duration::from_millis(200);
+/// The plant runs up to this long while a child of the command, such as a guard, has a device open.
+const MAX_RUN_AFTER_EXIT: Duration = Duration::from_secs(2);
 
 #[derive(Debug, Args)]
 pub(super) struct Arguments {
@@ -70,7 +70,7 @@ pub(super) fn run(arguments: &Arguments) -> Result<ExitCode> {
     })?;
     let mut ended: Option<(Instant, ExitCode)> = None;
     while ended.is_none_or(|(at, _)| {
-        at.elapsed() < if server.is_in_use() { LONGEST_AFTERMATH } else { AFTERMATH }
+        at.elapsed() < if server.is_in_use() { MAX_RUN_AFTER_EXIT } else { RUN_AFTER_EXIT }
     }) {
         std::thread::sleep(POLL);
         let rows = server.rig.take_rows();
@@ -81,14 +81,14 @@ pub(super) fn run(arguments: &Arguments) -> Result<ExitCode> {
         });
         if ended.is_none() {
             for signal in signals.pending() {
-                // What the terminal sends reaches the command by itself.
+                // A signal from the terminal already reaches the command, so it is not forwarded.
                 if signal.si_code != nix::libc::SI_KERNEL || signal.si_signo == nix::libc::SIGHUP {
                     let _ = kill(
                         Pid::from_raw(child.id() as i32),
                         Signal::try_from(signal.si_signo).ok(),
                     );
                 }
-                // The plant cannot pause, and a paused command would keep the terminal for good.
+                // The plant cannot pause, and a paused command would never release the terminal.
                 if signal.si_signo == nix::libc::SIGTSTP {
                     let _ = killpg(getpgrp(), Signal::SIGCONT);
                 }
@@ -97,13 +97,13 @@ pub(super) fn run(arguments: &Arguments) -> Result<ExitCode> {
         }
     }
     if let Some(Err(error)) = file.map(|file| file?.finish()) {
-        warn!("fault: the plant's telemetry cannot be written: {error}. Check the disk");
+        tracing::error!("the plant's telemetry cannot be written: {error}. Check the disk");
         return Ok(Status::RigFault.into());
     }
     Ok(ended.map_or(ExitCode::FAILURE, |(_, code)| code))
 }
 
-/// As a shell reports it.
+/// The child's exit code as a shell reports it, or `None` while the child runs.
 fn exit_code(child: &mut Child) -> Option<ExitCode> {
     let Ok(status) = child.try_wait().transpose()? else { return Some(ExitCode::FAILURE) };
     Some(ExitCode::from(status.code().unwrap_or(128 + status.signal().unwrap_or(0)) as u8))

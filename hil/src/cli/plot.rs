@@ -2,13 +2,12 @@
 
 use std::path::PathBuf;
 
+use bipneu_cli::{HintOptions, Status, refuse_overwriting_inputs};
+use bipneu_formats::{Problem, Result, write_whole};
+use bipneu_rig::telemetry::Telemetry;
 use clap::Args;
 
-use super::options::keep_inputs;
-use crate::error::{Problem, Result, Status};
-use crate::files::{Hints, write_whole};
 use crate::plot::{self, Trace};
-use crate::telemetry::Telemetry;
 
 #[derive(Debug, Args)]
 pub(super) struct Arguments {
@@ -19,7 +18,7 @@ pub(super) struct Arguments {
     #[arg(long, value_name = "FILE")]
     out: PathBuf,
     #[command(flatten)]
-    hints: Hints,
+    hints: HintOptions,
 }
 
 pub(super) fn run(arguments: &Arguments) -> Result<Status> {
@@ -29,15 +28,15 @@ pub(super) fn run(arguments: &Arguments) -> Result<Status> {
             Some("png") => plot::png,
             _ => {
                 return Err(Problem::new(
-                    format!("cannot tell a format from {}", arguments.out.display()),
+                    format!("cannot determine the image format of {}", arguments.out.display()),
                     "end its name in .svg or .png",
                 ));
             }
         };
-    keep_inputs(&arguments.out, arguments.files.iter().map(PathBuf::as_path))?;
+    refuse_overwriting_inputs(&arguments.out, arguments.files.iter().map(PathBuf::as_path))?;
     let mut traces = Vec::new();
     for path in &arguments.files {
-        let file = Telemetry::read(path, arguments.hints)?;
+        let file = Telemetry::read(path, arguments.hints.get())?;
         for (number, rows) in &file.channels {
             let mut trace = Trace::new(match (arguments.files.len(), file.channels.len()) {
                 (1, _) => format!("channel {number}"),

@@ -2,14 +2,14 @@
 
 use std::path::PathBuf;
 
+use bipneu_cli::{ConnectOptions, Status, positive};
+use bipneu_formats::{Problem, Result};
+use bipneu_rig::telemetry::unwritable;
+use bipneu_rig::unstable::{LOST_ROWS, POLL};
+use bipneu_rig::{Incident, ServedRig, catch_signals, interrupted};
 use clap::Args;
 
-use super::connect::ConnectOptions;
-use crate::error::{Problem, Result, Status};
-use crate::remote::{LOST_ROWS, POLL, Remote};
-use crate::run::{Incident, catch_signals, interrupted};
-use crate::serve::{Crier, Logbook};
-use crate::telemetry::unwritable;
+use crate::serve::{RecordingWriter, StatusPrinter};
 
 #[derive(Debug, Args)]
 #[command(mut_arg("connect", |connect| connect.required(true)))]
@@ -20,7 +20,7 @@ pub(super) struct Arguments {
     #[arg(long, value_name = "FILE")]
     out: PathBuf,
     /// Stop after this long [default: at Ctrl-C, or when the rig is no longer served]
-    #[arg(long, value_name = "SECONDS", value_parser = super::options::positive)]
+    #[arg(long, value_name = "SECONDS", value_parser = positive)]
     duration: Option<f64>,
 }
 
@@ -30,12 +30,16 @@ pub(super) fn run(arguments: &Arguments) -> Result<Status> {
         .connect()?
         .ok_or_else(|| Problem::new("there is no rig to record", "give --connect"))?;
     catch_signals()?;
-    let mut logbook = Logbook::create(&arguments.out, remote.namespace())?;
-    warn!("Recording {} to {}. Ctrl-C ends it.", remote.rig.name, arguments.out.display());
-    let recorded = record(&mut remote, &mut logbook, arguments.duration.unwrap_or(f64::INFINITY));
-    say!("{} rows over {:.2} s", logbook.rows, logbook.duration_s);
-    let finished = logbook.finish().map_err(unwritable);
-    let gaps = match remote.lost_rows {
+    let mut writer = RecordingWriter::create(&arguments.out, remote.namespace())?;
+    tracing::info!(
+        "Recording {} to {}. Ctrl-C ends it.",
+        remote.run().rig.name,
+        arguments.out.display()
+    );
+    let recorded = record(&mut remote, &mut writer, arguments.duration.unwrap_or(f64::INFINITY));
+    outln!("{} rows over {:.2} s", writer.rows, writer.duration_s);
+    let finished = writer.finish().map_err(unwritable);
+    let gaps = match remote.lost_rows() {
         0 => Ok(()),
         lost => Err(format!("{lost} {LOST_ROWS}")),
     };
@@ -43,28 +47,28 @@ pub(super) fn run(arguments: &Arguments) -> Result<Status> {
         Ok(()) if interrupted() => Status::Interrupted,
         Ok(()) => Status::Passed,
         Err(fault) => {
-            warn!("fault: {fault}");
+            tracing::error!("{fault}");
             Status::RigFault
         }
     })
 }
 
 fn record(
-    remote: &mut Remote,
-    logbook: &mut Logbook,
+    remote: &mut ServedRig,
+    writer: &mut RecordingWriter,
     duration_s: f64,
 ) -> std::result::Result<(), String> {
-    let mut crier = Crier::for_a_client(&remote.status);
+    let mut printer = StatusPrinter::for_a_client(remote.status());
     remote.listen().map_err(|fault: Incident| fault.message)?;
-    while !interrupted() && logbook.duration_s < duration_s {
+    while !interrupted() && writer.duration_s < duration_s {
         match remote.poll(POLL) {
-            Ok(rows) => logbook.add_rows(&rows).map_err(unwritable)?,
-            // The server vented its rig before it went.
-            Err(_) if remote.status.closing && remote.status.state.has_stopped() => break,
+            Ok(rows) => writer.add_rows(&rows).map_err(unwritable)?,
+            // The server vented its rig and shut down normally.
+            Err(_) if remote.status().closing && remote.status().state.has_stopped() => break,
             Err(fault) => return Err(fault.message),
         }
-        logbook.add_status(&remote.status);
-        crier.tell(&remote.status);
+        writer.add_status(remote.status());
+        printer.print_changes(remote.status());
     }
     Ok(())
 }

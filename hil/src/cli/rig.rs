@@ -1,11 +1,11 @@
 //! `hil rig`.
 
+use bipneu_cli::{JsonOption, Status, warn_of_overridden};
+use bipneu_formats::Result;
+use bipneu_rig::Rig;
+use bipneu_rig::config::PRESETS;
 use clap::Args;
 use serde_json::{Map, json};
-
-use super::options::{JsonOption, warn_of_overruled};
-use crate::error::{Result, Status};
-use crate::rig::{PRESETS, Rig};
 
 #[derive(Debug, Args)]
 pub(super) struct Arguments {
@@ -22,19 +22,19 @@ pub(super) struct Arguments {
 pub(super) fn run(arguments: &Arguments) -> Result<Status> {
     let rig =
         arguments.name.as_ref().map(|name| Rig::load(name, &arguments.settings)).transpose()?;
-    rig.iter().for_each(|rig| warn_of_overruled(rig, None));
+    rig.iter().for_each(|rig| warn_of_overridden(rig, None));
     match (rig, arguments.output.json) {
-        (Some(rig), false) => say!("{}", rig.to_toml().trim_end()),
-        (Some(rig), true) => say!("{:#}", rig.to_json()),
+        (Some(rig), false) => outln!("{}", rig.to_toml().trim_end()),
+        (Some(rig), true) => outln!("{:#}", rig.to_json()),
         (None, false) => {
-            PRESETS.iter().for_each(|preset| say!("{:<12}{}", preset.name, preset.about()))
+            PRESETS.iter().for_each(|preset| outln!("{:<12}{}", preset.name, preset.about()))
         }
         (None, true) => {
             let presets: Map<_, _> = PRESETS
                 .iter()
                 .map(|preset| (preset.name.to_owned(), json!(preset.about())))
                 .collect();
-            say!("{:#}", json!({ "presets": presets }));
+            outln!("{:#}", json!({ "presets": presets }));
         }
     }
     Ok(Status::Passed)

@@ -2,21 +2,18 @@
 
 use std::path::{Path, PathBuf};
 
+use bipneu_cli::{
+    ConnectOptions, FaultOption, JsonOption, LawOption, PlaybackOptions, RigOptions, Status,
+    refuse_overwriting_inputs, report_end, warn_of_overridden,
+};
+use bipneu_formats::{Result, Table};
+use bipneu_rig::config::{DEFAULT_RIG, select_channels};
+use bipneu_rig::program::{Drive, Program, Reference};
+use bipneu_rig::telemetry::TelemetryWriter;
+use bipneu_rig::{Laws, Outcome, Run, ServedRig, Session, SessionOptions, catch_signals};
 use clap::Args;
 
-use super::connect::ConnectOptions;
-use super::options::{
-    FaultOption, JsonOption, LawOption, RigOptions, keep_inputs, warn_of_overruled,
-};
-use crate::error::{Result, Status};
-use crate::files::Table;
-use crate::laws::Laws;
-use crate::metrics;
-use crate::program::{Drive, Playback, Program, Reference, play_afar, select_channels};
-use crate::remote::Remote;
-use crate::rig::DEFAULT_RIG;
-use crate::run::{Outcome, Recorder, Run, catch_signals};
-use crate::telemetry::TelemetryWriter;
+use super::metrics;
 
 #[derive(Debug, Args)]
 #[command(mut_arg("faults", |faults| faults.conflicts_with("connect")))]
@@ -24,14 +21,14 @@ pub(super) struct Arguments {
     /// `multi-step`, `sine:HZ[:KPA]`, `steps:KPA,KPA…[:SECONDS]`, a table of times and pressures, or a Ctrl-P trajectory
     #[arg(long, value_name = "REF", required_unless_present = "drive")]
     reference: Option<String>,
-    /// Open loop from a table of time_s, mode and duty_pct
+    /// Drive the valves open loop, from a table of time_s, mode and duty_pct
     #[arg(long, value_name = "FILE", conflicts_with_all = ["reference", "repeat", "speed", "connect"])]
     drive: Option<PathBuf>,
-    /// Such as 1,5-8 or all [default: 1, or one for each column of the table]
+    /// The channels, such as 1,5-8 or all [default: 1, or one for each column of the table]
     #[arg(long, value_name = "LIST")]
     channels: Option<String>,
     #[command(flatten)]
-    playback: Playback,
+    playback: PlaybackOptions,
     #[command(flatten)]
     faults: FaultOption,
     /// Write the telemetry to this file: CSV, or MCAP if it ends in .mcap
@@ -52,7 +49,7 @@ pub(super) fn run(arguments: &Arguments, laws: &Laws) -> Result<Status> {
     let run = plan(arguments, laws, remote.as_ref())?;
     if let Some(out) = &arguments.out {
         let reference = arguments.reference.iter().map(Path::new).filter(|path| path.exists());
-        keep_inputs(
+        refuse_overwriting_inputs(
             out,
             run.rig.files.iter().chain(&arguments.drive).map(PathBuf::as_path).chain(reference),
         )?;
@@ -60,62 +57,52 @@ pub(super) fn run(arguments: &Arguments, laws: &Laws) -> Result<Status> {
     catch_signals()?;
     let namespace = arguments.server.namespace_of(remote.as_ref());
     let is_live = remote.is_some() || !run.rig.is_virtual();
-    let create = |path| TelemetryWriter::new(path, &namespace, is_live);
-    let recorder =
-        Recorder::new(arguments.out.as_deref().map(create).transpose()?).announcing(true);
-    let outcome = match (remote, &run.program) {
-        (Some(mut remote), Program::Track { signals, .. }) => run.execute_remote(
-            &mut remote,
-            &mut |session| play_afar(&run, signals, session),
-            recorder,
-        ),
-        _ => run.execute(recorder)?,
-    };
+    let create =
+        |path| TelemetryWriter::in_namespace(path, &namespace).map(|file| file.live(is_live));
+    let file = arguments.out.as_deref().map(create).transpose()?;
+    let outcome = Session::play(&run, SessionOptions::new().served(remote).telemetry(file))?;
     if arguments.output.json {
-        say!("{:#}", serde_json::json!(outcome));
+        outln!("{:#}", serde_json::json!(outcome));
     } else if outcome.timing.control_rate_hz > 0.0 {
         print(&outcome);
     }
-    outcome.tell_its_end();
-    Ok(outcome.status())
+    report_end(&outcome);
+    Ok(Status::from(&outcome))
 }
 
-fn plan(arguments: &Arguments, laws: &Laws, remote: Option<&Remote>) -> Result<Run> {
-    let rig = arguments.rig.load_or_borrow(DEFAULT_RIG, remote)?;
-    let list = arguments.channels.as_deref();
-    let (channels, program) = match &arguments.drive {
+fn plan(arguments: &Arguments, laws: &Laws, remote: Option<&ServedRig>) -> Result<Run> {
+    let run = arguments.rig.run_on(DEFAULT_RIG, remote)?;
+    let (list, playback) = (arguments.channels.as_deref(), arguments.playback.get());
+    let mut run = match &arguments.drive {
         Some(drive) => {
-            let channels = select_channels(list.unwrap_or("1"), rig.channels.len())?;
-            let table = Table::read(drive, arguments.playback.hints, Drive::LANDMARK)?;
-            (channels, Program::Drive(Drive::from_table(&table)?))
+            let channels = select_channels(list.unwrap_or("1"), run.rig.channels.len())?;
+            let table = Table::read(drive, playback.hints, Drive::EXPECTED_HEADER)?;
+            run.with_channels(channels).with_program(Program::Drive(Drive::from_table(&table)?))
         }
-        None => Reference::played(
-            arguments.reference.as_deref().unwrap_or_default(),
-            arguments.playback,
-        )?
-        .assign(&rig, list)?,
+        None => {
+            let name = arguments.reference.as_deref().unwrap_or_default();
+            run.with_reference(&Reference::played(name, playback)?, list)?
+        }
     };
-    warn_of_overruled(&rig, Some(&channels));
-    let faults = arguments.faults.parse(&rig)?;
-    let (law, seed) =
-        (arguments.law.find(laws, remote, channels[0])?, arguments.rig.seed_of(remote));
-    let run = Run { law, rig, channels, program, seed, faults };
+    warn_of_overridden(&run.rig, Some(&run.channels));
+    run.faults = arguments.faults.parse(&run.rig)?;
+    run.law = arguments.law.find_on(laws, remote, run.channels[0])?;
     run.check_faults()?;
     Ok(run)
 }
 
 fn print(outcome: &Outcome) {
     let timing = &outcome.timing;
-    say!(
+    outln!(
         "{} on {}, seed {}",
         outcome.controller.as_deref().unwrap_or("open loop"),
         outcome.rig,
         outcome.seed
     );
     if outcome.controller.is_some() {
-        say!("{}", metrics::table(&outcome.channels));
+        outln!("{}", metrics::table(&outcome.channels));
     }
-    say!(
+    outln!(
         "{:.2} s of rig time in {:.2} s; control at {:.1} Hz, bus load {:.1} %, {} missed deadlines",
         timing.run_s,
         timing.wall_s,
@@ -124,6 +111,6 @@ fn print(outcome: &Outcome) {
         timing.missed_deadlines
     );
     if timing.real_time_priority == Some(false) {
-        say!("Real-time priority was not allowed; docs/raspberry-pi.md shows how to allow it.");
+        outln!("Real-time priority was not allowed; docs/raspberry-pi.md shows how to allow it.");
     }
 }

@@ -1,15 +1,13 @@
 //! `hil serve`.
 
 use std::path::PathBuf;
-use std::sync::Arc;
 
+use bipneu_cli::{FaultOption, LawOption, RigOptions, Status, refuse_overwriting_inputs};
+use bipneu_formats::Result;
+use bipneu_rig::{Laws, Run, catch_signals};
 use clap::Args;
 
 use super::listen::ListenOptions;
-use super::options::{FaultOption, LawOption, RigOptions, keep_inputs};
-use crate::error::{Result, Status};
-use crate::laws::Laws;
-use crate::run::{Run, catch_signals};
 use crate::serve::Server;
 
 #[derive(Debug, Args)]
@@ -32,27 +30,30 @@ pub(super) struct Arguments {
 
 pub(super) fn run(arguments: &Arguments, laws: &Laws) -> Result<Status> {
     let rig = arguments.rig.load()?;
-    arguments
-        .record
-        .iter()
-        .try_for_each(|out| keep_inputs(out, rig.files.iter().map(PathBuf::as_path)))?;
+    arguments.record.iter().try_for_each(|out| {
+        refuse_overwriting_inputs(out, rig.files.iter().map(PathBuf::as_path))
+    })?;
     let summary = format!(
         "{}, a {} rig with {} channel(s)",
         rig.name,
         if rig.is_virtual() { "virtual" } else { "PHYSICAL" },
         rig.channels.len()
     );
-    let (law, channels) = (laws.find(arguments.law.name())?, (1..=rig.channels.len()).collect());
+    let (law, channels) = (arguments.law.find(laws)?, 1..=rig.channels.len());
     let faults = arguments.faults.parse(&rig)?;
-    let run = Run { faults, ..Run::scripted(Arc::new(rig), law, channels, arguments.rig.seed()) };
+    let run = Run::new(rig)
+        .with_law(law)
+        .with_channels(channels)
+        .with_seed(arguments.rig.seed())
+        .with_faults(faults);
     run.check_plant()?;
     let port = arguments.network.bind()?;
     catch_signals()?;
     let namespace = &arguments.network.namespace;
     let server =
         Server::new(run, laws, namespace, &arguments.recordings, arguments.record.as_deref())?;
-    let doors = port.open(&server.hub)?;
-    say!("Serving {summary}. Ctrl-C vents it and ends.");
-    say!("  dashboard  {}\n{}", doors.url("http"), doors.lines());
+    let endpoints = port.open(&server.hub)?;
+    outln!("Serving {summary}. Ctrl-C vents it and exits.");
+    outln!("  dashboard  {}\n{}", endpoints.url("http"), endpoints.lines());
     server.serve()
 }

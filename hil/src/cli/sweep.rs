@@ -2,21 +2,22 @@
 
 use std::path::{Path, PathBuf};
 
+use bipneu_cli::{
+    JsonOption, PlaybackOptions, RigOptions, Status, console, refuse_overwriting_inputs,
+};
+use bipneu_formats::{Output, Problem, Result, write_whole};
+use bipneu_rig::metrics::{Metric, Pressure};
+use bipneu_rig::program::Reference;
+use bipneu_rig::{DEFAULT_LAW, Laws, catch_signals};
 use clap::Args;
 
-use super::options::{BatchOptions, JsonOption, RigOptions, keep_inputs};
-use crate::console;
-use crate::error::{Problem, Result, Status};
-use crate::files::{Output, write_whole};
-use crate::laws::{DEFAULT_LAW, Laws};
-use crate::metrics::{Metric, Pressure};
-use crate::program::{Playback, Reference};
-use crate::run::{catch_signals, quoted};
-use crate::sweep::{Axis, Summary, Sweep, Tally};
+use super::batch_options::BatchOptions;
+use crate::replay::quoted;
+use crate::sweep::{Axis, RunStats, Summary, Sweep};
 
 const SHOWN_TUNINGS: usize = 15;
 const EXAMPLES: &str = "\
-Keys under `plant` make the cases that a tuning must bear; all other keys make the tunings, which are ranked.
+Keys under `plant` define the plants that each tuning is tested on. All other keys define the tunings, which are ranked.
 
 Examples:
   hil sweep --controller dm-smc,adaptive --vary plant.valve.dead_zone_shift_pct=-1.5..1.5
@@ -31,23 +32,22 @@ pub(super) struct Arguments {
     /// The laws to run; repeatable
     #[arg(long = "controller", value_name = "NAME", value_delimiter = ',', default_value = DEFAULT_LAW)]
     controllers: Vec<String>,
-    /// As for `hil run`; repeatable
+    /// A reference, as for `hil run`; repeatable
     #[arg(long = "reference", value_name = "REF", default_value = "multi-step")]
     references: Vec<String>,
-    /// Such as 1,5-8 or all; the worst of them counts
+    /// The channels, such as 1,5-8 or all; a run's result is that of its worst channel
     #[arg(long, value_name = "LIST")]
     channels: Option<String>,
-    /// What to rank by: ess_kpa, ae_kpa, max_error_kpa, itae_kpa_s2, pwm_energy_pct_s or switches
-    #[arg(long, value_name = "KEY", default_value = "ae_kpa")]
+    #[arg(long, value_name = "KEY", default_value = "ae_kpa", help = format!("What to rank by: {}", metric_keys().collect::<Vec<_>>().join(", ")))]
     metric: String,
-    /// Judge the measured pressure, not the true one
+    /// Compute the metrics from the measured pressure, not the true one
     #[arg(long)]
     measured: bool,
     /// Write every run's metrics to this CSV file
     #[arg(long, value_name = "FILE")]
     out: Option<PathBuf>,
     #[command(flatten)]
-    playback: Playback,
+    playback: PlaybackOptions,
     #[command(flatten)]
     rig: RigOptions,
     #[command(flatten)]
@@ -56,11 +56,14 @@ pub(super) struct Arguments {
     output: JsonOption,
 }
 
+fn metric_keys() -> impl Iterator<Item = &'static str> {
+    Metric::ALL.iter().map(|metric| metric.key())
+}
+
 pub(super) fn run(arguments: &Arguments, laws: &Laws) -> Result<Status> {
-    let metric = Metric::ALL.into_iter().find(|metric| metric.key() == arguments.metric);
-    let metric = metric.ok_or_else(|| {
-        Problem::unknown("metric", &arguments.metric, Metric::ALL.map(Metric::key))
-    })?;
+    let metric = Metric::ALL.iter().copied().find(|metric| metric.key() == arguments.metric);
+    let metric =
+        metric.ok_or_else(|| Problem::unknown("metric", &arguments.metric, metric_keys()))?;
     let sweep = Sweep {
         rig: arguments.rig.load()?,
         laws: laws.select(&arguments.controllers)?,
@@ -68,7 +71,7 @@ pub(super) fn run(arguments: &Arguments, laws: &Laws) -> Result<Status> {
         references: arguments
             .references
             .iter()
-            .map(|name| Reference::played(name, arguments.playback))
+            .map(|name| Reference::played(name, arguments.playback.get()))
             .collect::<Result<_>>()?,
         channels: arguments.channels.clone(),
         seeds: arguments.batch.seeds(arguments.rig.seed()),
@@ -76,7 +79,7 @@ pub(super) fn run(arguments: &Arguments, laws: &Laws) -> Result<Status> {
     };
     let runs = sweep.check()?;
     if let Some(out) = &arguments.out {
-        keep_inputs(
+        refuse_overwriting_inputs(
             out,
             arguments
                 .references
@@ -92,12 +95,12 @@ pub(super) fn run(arguments: &Arguments, laws: &Laws) -> Result<Status> {
     };
     let summary = Summary::new(&sweep, &scores, metric)?;
     if arguments.output.json {
-        say!("{:#}", serde_json::json!(summary));
+        outln!("{:#}", serde_json::json!(summary));
     } else {
         print(&sweep, &summary);
     }
-    for axis in sweep.idle_axes(&scores) {
-        warn!("warning: `{}` changed no result. Check --controller and --channels", axis.key);
+    for axis in sweep.axes_without_effect(&scores) {
+        tracing::warn!("`{}` changed no result. Check --controller and --channels", axis.key);
     }
     if let Some(out) = &arguments.out {
         write_whole(out, sweep.to_csv(&scores).as_bytes())?;
@@ -107,31 +110,31 @@ pub(super) fn run(arguments: &Arguments, laws: &Laws) -> Result<Status> {
 
 fn print(sweep: &Sweep, summary: &Summary) {
     let Summary { rig, metric, pressure, tunings, plants, overall } = summary;
-    say!("{} runs on {rig}; {metric} of the {pressure} pressure\n", overall.runs);
+    outln!("{} runs on {rig}; {metric} of the {pressure} pressure\n", overall.runs);
     let tuned = sweep.axes.iter().filter(|axis| !axis.is_plant()).map(|axis| axis.key.clone());
     let rows = tunings.iter().take(SHOWN_TUNINGS).map(|tuning| {
         ([std::slice::from_ref(&tuning.controller), &tuning.values].concat(), &tuning.tally)
     });
-    say!("{}", table(tuned, rows));
+    outln!("{}", table(tuned, rows));
     if tunings.len() > SHOWN_TUNINGS {
-        say!("and {} worse tunings, which --json and --out give", tunings.len() - SHOWN_TUNINGS);
+        outln!("and {} worse tunings, which --json and --out give", tunings.len() - SHOWN_TUNINGS);
     }
     if !plants.is_empty() {
         let rows = plants
             .iter()
             .map(|plant| (vec![plant.controller.clone(), plant.settings.join(" ")], &plant.tally));
-        say!("\n{}", table(["plant".to_owned()].into_iter(), rows));
+        outln!("\n{}", table(["plant".to_owned()].into_iter(), rows));
     }
     if let [best, _, ..] = &tunings[..] {
         let flags: String =
             best.settings.iter().map(|setting| format!(" --set {}", quoted(setting))).collect();
-        say!("\nBest tuning: --controller {}{flags}", best.controller);
-        say!("Its worst run, {}", worst_run(&best.tally));
+        outln!("\nBest tuning: --controller {}{flags}", best.controller);
+        outln!("Its worst run, {}", worst_run(&best.tally));
     }
-    say!("\nThe worst run, {}", worst_run(overall));
+    outln!("\nThe worst run, {}", worst_run(overall));
 }
 
-fn worst_run(tally: &Tally) -> String {
+fn worst_run(tally: &RunStats) -> String {
     let result = tally
         .fault
         .as_ref()
@@ -141,12 +144,12 @@ fn worst_run(tally: &Tally) -> String {
 
 fn table<'a>(
     keys: impl Iterator<Item = String>,
-    rows: impl Iterator<Item = (Vec<String>, &'a Tally)>,
+    rows: impl Iterator<Item = (Vec<String>, &'a RunStats)>,
 ) -> String {
     let figures =
         ["mean", "std", "best", "worst", "switches", "stopped", "warned"].map(str::to_owned);
     let heading = ["controller".to_owned()].into_iter().chain(keys).chain(figures).collect();
-    let row = |(mut cells, tally): (Vec<String>, &Tally)| {
+    let row = |(mut cells, tally): (Vec<String>, &RunStats)| {
         cells.extend(
             [tally.mean, tally.std, tally.best, tally.worst].map(|value| console::number(value, 3)),
         );

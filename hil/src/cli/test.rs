@@ -3,13 +3,12 @@
 use std::path::PathBuf;
 use std::sync::Arc;
 
+use bipneu_cli::{JsonOption, LawOption, RigOptions, Status, Terminal};
+use bipneu_formats::{Problem, Result};
+use bipneu_rig::{Laws, Operator, catch_signals, interrupted};
 use clap::Args;
 
-use super::options::{JsonOption, LawOption, RigOptions};
-use crate::error::{Problem, Result, Status};
-use crate::laws::Laws;
-use crate::run::{Operator, catch_signals, interrupted};
-use crate::suite::{self, Case, Judged, Suite, Verdict, report};
+use crate::suite::{self, Case, ScenarioResult, Suite, Verdict, report};
 
 #[derive(Debug, Args)]
 pub(super) struct Arguments {
@@ -34,14 +33,14 @@ pub(super) fn run(arguments: &Arguments, laws: &Laws) -> Result<Status> {
     let suite = Suite {
         rig: Arc::new(arguments.rig.load()?),
         laws: laws.clone(),
-        law: laws.find(arguments.law.name())?,
+        law: arguments.law.find(laws)?,
         seed: arguments.rig.seed(),
-        operator: Operator::at_the_terminal(),
+        operator: Some(Terminal).filter(Operator::is_present),
         report: Some(arguments.report.clone()),
         fitted: Default::default(),
     };
     let cases = suite::load(&arguments.paths, arguments.tags.as_deref())?;
-    suite.rehearse(&cases)?;
+    suite.dry_run(&cases)?;
     let page = report::prepare(&arguments.report)?;
     catch_signals()?;
 
@@ -49,15 +48,15 @@ pub(super) fn run(arguments: &Arguments, laws: &Laws) -> Result<Status> {
     let scenarios = match run_and_report(arguments, &suite, &cases) {
         Ok(scenarios) => scenarios,
         Err(problem) => {
-            warn!("{}", problem.render());
+            errln!("{}", problem.render());
             return Ok(Status::RigFault);
         }
     };
 
     if arguments.output.json {
-        say!("{:#}", report::summary(&suite, &scenarios, &page));
+        outln!("{:#}", report::summary(&suite, &scenarios, &page));
     } else {
-        say!("\n{}\nReport: {}", report::tally(&scenarios), page.display());
+        outln!("\n{}\nReport: {}", report::tally(&scenarios), page.display());
     }
 
     let status =
@@ -71,18 +70,22 @@ pub(super) fn run(arguments: &Arguments, laws: &Laws) -> Result<Status> {
     }
 }
 
-fn run_and_report(arguments: &Arguments, suite: &Suite, cases: &[Case]) -> Result<Vec<Judged>> {
+fn run_and_report(
+    arguments: &Arguments,
+    suite: &Suite,
+    cases: &[Case],
+) -> Result<Vec<ScenarioResult>> {
     let mut file = String::new();
     let scenarios = suite.run(cases, |scenario| {
         let text = describe(scenario, file != scenario.case.text.name);
         file.clone_from(&scenario.case.text.name);
-        if arguments.output.json { warn!("{text}") } else { say!("{text}") }
+        if arguments.output.json { errln!("{text}") } else { outln!("{text}") }
     })?;
     report::write(&arguments.report, suite, &scenarios)?;
     Ok(scenarios)
 }
 
-fn describe(scenario: &Judged, opens_feature: bool) -> String {
+fn describe(scenario: &ScenarioResult, opens_feature: bool) -> String {
     let mut text =
         if opens_feature { format!("\n{}\n", scenario.case.feature.name) } else { String::new() };
     let verdict = scenario.verdict.name();

@@ -1,9 +1,9 @@
 //! A comparison's page.
 
+use bipneu_formats::Result;
 use maud::{Markup, PreEscaped, html};
 
 use super::{Block, Cell, Comparison, FITTED_NOTE, Figure, ResultTable};
-use crate::error::Result;
 use crate::{page, plot};
 
 pub(crate) fn render(
@@ -17,7 +17,7 @@ pub(crate) fn render(
             h1 { "BiPneu comparison" }
             p.facts {
                 "Means over " b { (seeds.len()) } " seed(s) from " b { (seeds.first().unwrap_or(&0)) }
-                ", ± the deviation over a reference's windows"
+                ", ± the standard deviation over a reference's windows"
                 @for setting in settings { " · " code { (setting) } }
                 " · hil " b { (page::VERSION) }
             }
@@ -27,7 +27,7 @@ pub(crate) fn render(
                 h2 { (table.title) }
                 p.prose {
                     "The " (table.pressure) " pressure on the virtual rig " b { (table.rig) } ". "
-                    @if !table.setting.is_empty() { "The paper's figure stands under ours, which is green if it is no higher. " }
+                    @if !table.setting.is_empty() { "The paper's figure is shown below ours. Ours is green if it is not higher. " }
                     @if table.rig == "lab" { (FITTED_NOTE.replace('`', "")) }
                 }
                 div.sheet {

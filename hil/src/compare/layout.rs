@@ -1,11 +1,11 @@
-//! Which runs make which tables.
+//! Defines the runs that make up each result table.
 
 use std::sync::Arc;
 
-use crate::error::Result;
-use crate::metrics::{Metric, Pressure};
-use crate::program::{Playback, Program, Reference};
-use crate::rig::Rig;
+use bipneu_formats::Result;
+use bipneu_rig::Rig;
+use bipneu_rig::metrics::{Metric, Pressure};
+use bipneu_rig::program::{Playback, Program, Reference};
 
 const STEPS: (&[&str], &[Metric]) = (
     &["multi-step"],
@@ -25,7 +25,7 @@ const SINES: (&[&str], &[Metric]) = (
 /// One load and one reference, which every law runs.
 pub(crate) struct Experiment {
     pub rig: Arc<Rig>,
-    /// As the paper calls it; empty outside its tables.
+    /// The paper's name for the load. It is empty outside the paper's tables.
     pub load: &'static str,
     pub reference: String,
     pub channels: Vec<usize>,
@@ -60,7 +60,7 @@ impl Experiment {
 }
 
 impl Layout {
-    /// The paper's four. `twin` stands in for its hardware.
+    /// The paper's four tables. `twin` replaces the paper's hardware.
     pub fn published(simulated: &Rig, twin: &Rig, playback: Playback) -> Result<Vec<Self>> {
         let mut layouts = Vec::new();
         for (setting, rig, pressure, loads) in [

@@ -1,4 +1,4 @@
-//! The laws side by side, and beside the paper's figures.
+//! Compares the laws with each other and with the paper's figures.
 
 mod html;
 mod layout;
@@ -10,15 +10,14 @@ pub(crate) use layout::Layout;
 use std::num::NonZeroUsize;
 use std::sync::Arc;
 
+use bipneu_formats::Result;
+use bipneu_rig::metrics::{Metric, Pressure, Spread};
+use bipneu_rig::{NamedLaw, Outcome, Run, Session, SessionOptions};
 use serde::Serialize;
 
 use crate::batch;
-use crate::error::Result;
-use crate::laws::NamedLaw;
-use crate::metrics::{Metric, Pressure, Spread};
 use crate::plot::Trace;
-use crate::run::{Outcome, Recorder, Run};
-use crate::telemetry::Row;
+use crate::replay::replay;
 use layout::Experiment;
 use published::Figure;
 
@@ -41,7 +40,7 @@ pub(crate) struct Line {
     pub cells: Vec<Cell>,
 }
 
-/// What came of one experiment.
+/// The results of one experiment.
 #[derive(Debug, Serialize)]
 pub(crate) struct Block {
     pub load: &'static str,
@@ -51,7 +50,7 @@ pub(crate) struct Block {
     pub rows: Vec<Line>,
     /// The first fault or event of each law, with the command that repeats it.
     pub incidents: Vec<String>,
-    /// Each law's first seed.
+    /// The trace of each law's run with the first seed.
     #[serde(skip)]
     traces: Vec<Trace>,
 }
@@ -71,61 +70,64 @@ pub(crate) struct Comparison {
     pub seeds: Vec<u64>,
 }
 
-struct Played {
+struct FinishedRun {
     run: Run,
     outcome: Outcome,
     trace: Option<Trace>,
 }
 
 impl Comparison {
-    /// `None` after a signal.
+    /// Returns `None` if a signal interrupted the comparison.
     pub fn run(&self, threads: Option<NonZeroUsize>) -> Result<Option<Vec<ResultTable>>> {
         let experiments: Vec<_> =
             self.layouts.iter().flat_map(|layout| &layout.experiments).collect();
-        let (seeds, each) = (self.seeds.len(), self.seeds.len() * self.laws.len());
+        let (seeds, runs_per_experiment) = (self.seeds.len(), self.seeds.len() * self.laws.len());
         let play = |job: usize| {
-            self.play(experiments[job / each], &self.laws[job % each / seeds], job % seeds)
+            self.play(
+                experiments[job / runs_per_experiment],
+                &self.laws[job % runs_per_experiment / seeds],
+                job % seeds,
+            )
         };
-        let Some(played) = batch::run_all(each * experiments.len(), threads, play)? else {
+        let Some(finished) =
+            batch::run_all(runs_per_experiment * experiments.len(), threads, play)?
+        else {
             return Ok(None);
         };
-        let mut played = played.chunks(each);
+        let mut finished = finished.chunks(runs_per_experiment);
         let table = |layout: &Layout| {
-            let blocks = layout.experiments.iter().zip(&mut played);
+            let blocks = layout.experiments.iter().zip(&mut finished);
             ResultTable {
                 title: layout.title.clone(),
                 setting: layout.setting,
                 rig: layout.rig.clone(),
                 pressure: layout.pressure,
                 experiments: blocks
-                    .map(|(experiment, played)| self.block(layout, experiment, played))
+                    .map(|(experiment, finished)| self.block(layout, experiment, finished))
                     .collect(),
             }
         };
         Ok(Some(self.layouts.iter().map(table).collect()))
     }
 
-    fn play(&self, experiment: &Experiment, law: &NamedLaw, seed: usize) -> Result<Played> {
-        let run = Run {
-            rig: Arc::clone(&experiment.rig),
-            law: law.clone(),
-            channels: experiment.channels.clone(),
-            program: experiment.program.clone(),
-            seed: self.seeds[seed],
-            faults: Vec::new(),
-        };
-        let mut trace = (seed == 0).then(|| Trace::new(law.name.clone()));
-        let mut plot = |index: usize, row: &Row| {
-            trace.iter_mut().filter(|_| index == 0).for_each(|trace| trace.add(row))
-        };
-        let outcome = run.execute(Recorder::default().watched_by(&mut plot))?;
-        Ok(Played { run, outcome, trace })
+    fn play(&self, experiment: &Experiment, law: &NamedLaw, seed: usize) -> Result<FinishedRun> {
+        let run = Run::new(Arc::clone(&experiment.rig))
+            .with_law(law.clone())
+            .with_channels(experiment.channels.clone())
+            .with_program(experiment.program.clone())
+            .with_seed(self.seeds[seed]);
+        let trace = (seed == 0).then(|| Trace::new(law.name.clone()));
+        let (options, trace) =
+            SessionOptions::new().log_events(false).collect(trace, |trace, index, row| {
+                trace.iter_mut().filter(|_| index == 0).for_each(|trace| trace.add(row))
+            });
+        Ok(FinishedRun { outcome: Session::play(&run, options)?, run, trace: trace.take() })
     }
 
-    fn block(&self, layout: &Layout, experiment: &Experiment, played: &[Played]) -> Block {
-        let by_law = || played.chunks(self.seeds.len());
+    fn block(&self, layout: &Layout, experiment: &Experiment, finished: &[FinishedRun]) -> Block {
+        let by_law = || finished.chunks(self.seeds.len());
         let line = |metric: &'static str, name: String, of: &dyn Fn(&Outcome) -> Option<Figure>| {
-            let cell = |(law, runs): (&NamedLaw, &[Played])| Cell {
+            let cell = |(law, runs): (&NamedLaw, &[FinishedRun])| Cell {
                 controller: law.name.clone(),
                 ours: mean_figure(runs, of),
                 paper: published::figure([
@@ -149,14 +151,15 @@ impl Comparison {
                 Some(Figure { mean: outcome.timing.law_us.mean, std: None })
             })
         });
-        let incident = |runs: &[Played]| {
+        let incident = |runs: &[FinishedRun]| {
             let fault =
-                runs.iter().find_map(|played| Some((played, played.outcome.fault.as_ref()?)));
-            let event =
-                || runs.iter().find_map(|played| Some((played, played.outcome.events.first()?)));
-            fault
-                .or_else(event)
-                .map(|(played, incident)| format!("{incident}\n  replay: {}", played.run.replay()))
+                runs.iter().find_map(|finished| Some((finished, finished.outcome.fault.as_ref()?)));
+            let event = || {
+                runs.iter().find_map(|finished| Some((finished, finished.outcome.events.first()?)))
+            };
+            fault.or_else(event).map(|(finished, incident)| {
+                format!("{incident}\n  replay: {}", replay(&finished.run))
+            })
         };
         Block {
             load: experiment.load,
@@ -164,14 +167,15 @@ impl Comparison {
             label: experiment.label(),
             rows: layout.metrics.iter().map(of_metric).chain(time).collect(),
             incidents: by_law().filter_map(incident).collect(),
-            traces: played.iter().filter_map(|played| played.trace.clone()).collect(),
+            traces: finished.iter().filter_map(|finished| finished.trace.clone()).collect(),
         }
     }
 }
 
-fn mean_figure(runs: &[Played], of: &dyn Fn(&Outcome) -> Option<Figure>) -> Option<Figure> {
-    let whole = |played: &Played| of(&played.outcome).filter(|_| played.outcome.fault.is_none());
-    let figures: Vec<_> = runs.iter().map(whole).collect::<Option<_>>()?;
+fn mean_figure(runs: &[FinishedRun], of: &dyn Fn(&Outcome) -> Option<Figure>) -> Option<Figure> {
+    let if_completed =
+        |finished: &FinishedRun| of(&finished.outcome).filter(|_| finished.outcome.fault.is_none());
+    let figures: Vec<_> = runs.iter().map(if_completed).collect::<Option<_>>()?;
     Some(Figure {
         mean: Spread::of(figures.iter().map(|figure| figure.mean))?.mean,
         std: Spread::of(figures.iter().filter_map(|figure| figure.std)).map(|spread| spread.mean),

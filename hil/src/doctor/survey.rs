@@ -1,20 +1,24 @@
-//! What can be learnt about one bus without moving a valve.
+//! The checks of one bus that need no valve to move.
 
 use std::collections::BTreeSet;
 
 use bipneu_controller::{Clock, Kpa, listen};
+use bipneu_rig::IncidentKind;
+use bipneu_rig::config::Settings;
+use bipneu_rig::unstable::BusSpeed;
 use embedded_hal::i2c::I2c;
 
-use super::{Checkup, Findings, Severity};
-use crate::binding::BusSpeed;
-use crate::rig::Settings;
+use super::Checkup;
+use super::finding::{FindingKind, Findings, Severity};
 
 const SAMPLES: usize = 50;
-/// Where a PCA9685 or an ADS1015 with the wrong address straps is likely to be.
+/// The addresses at which a PCA9685 or an ADS1015 with wrongly set address pins is likely to
+/// answer.
 const LIKELY_ADDRESSES: std::ops::RangeInclusive<u8> = 0x40..=0x4F;
-const NOISY: Kpa = Kpa(1.5);
-/// No offset and no thin air explains a reading this low.
-const SUCKED_EMPTY: Kpa = Kpa(-40.0);
+const MAX_NOISE: Kpa = Kpa(1.5);
+/// Neither a sensor offset nor a high altitude explains a reading this low, so the load is under
+/// vacuum.
+const EVACUATED: Kpa = Kpa(-40.0);
 
 /// Returns the channels whose chips and sensors work.
 pub(super) fn of_bus<I: I2c + Clone>(
@@ -31,7 +35,7 @@ pub(super) fn of_bus<I: I2c + Clone>(
             (channel.control.wiring.adc_address, "ADS1015"),
         ]
     };
-    let is_asked = |channel: &&Settings| checkup.channels.contains(&channel.control.number);
+    let is_selected = |channel: &&Settings| checkup.channels.contains(&channel.control.number);
     let known: BTreeSet<_> =
         rig.on_bus(index).flat_map(chips).map(|(address, _)| address).collect();
     let addresses: BTreeSet<_> = LIKELY_ADDRESSES.chain(known.iter().copied()).collect();
@@ -50,7 +54,7 @@ pub(super) fn of_bus<I: I2c + Clone>(
         );
         findings.add(
             Severity::Problem,
-            "bus-stuck",
+            IncidentKind::BusStuck,
             None,
             message,
             "Check SDA and SCL for a break or a short, the level shifter, and the boards' power",
@@ -59,15 +63,15 @@ pub(super) fn of_bus<I: I2c + Clone>(
     };
 
     for (address, chip) in
-        rig.on_bus(index).filter(is_asked).flat_map(chips).collect::<BTreeSet<_>>()
+        rig.on_bus(index).filter(is_selected).flat_map(chips).collect::<BTreeSet<_>>()
     {
         if answering.contains(&address) {
-            findings.ok("chip", None, format!("{chip} at {address:#04x} on {name}"));
+            findings.ok(FindingKind::Chip, None, format!("{chip} at {address:#04x} on {name}"));
         } else {
             let remedy = "Check its power and its address pins. If the rig has fewer boards, lower `channels`";
             findings.add(
                 Severity::Problem,
-                "chip-missing",
+                IncidentKind::ChipMissing,
                 None,
                 format!("no {chip} answers at {address:#04x} on {name}"),
                 remedy,
@@ -79,7 +83,7 @@ pub(super) fn of_bus<I: I2c + Clone>(
             format!("a chip that the rig file does not know answers at {address:#04x} on {name}");
         findings.add(
             Severity::Warning,
-            "chip-unknown",
+            FindingKind::ChipUnknown,
             None,
             message,
             "If it is the rig's, correct its address pins, `channels` or the `wiring` tables",
@@ -88,9 +92,9 @@ pub(super) fn of_bus<I: I2c + Clone>(
     if let Some(speed) = BusSpeed::measure(&mut bus, any_chip, &rig.buses[index].bus, clock) {
         let message = format!("{name} runs at about {:.0} kHz", speed.clock.0 / 1e3);
         if speed.is_slow {
-            findings.add(Severity::Problem, "bus-slow", None, message, BusSpeed::REMEDY);
+            findings.add(Severity::Problem, IncidentKind::BusSlow, None, message, BusSpeed::REMEDY);
         } else {
-            findings.ok("bus", None, message);
+            findings.ok(FindingKind::Bus, None, message);
         }
     }
 
@@ -107,12 +111,12 @@ pub(super) fn of_bus<I: I2c + Clone>(
             Vec::new()
         }
         Ok(readings) => {
-            let mut unasked = Findings::default();
+            let mut discarded = Findings::default();
             let mut works = |(number, readings): &(usize, Vec<_>)| {
                 check_sensor(
                     rig.channel(*number),
                     readings,
-                    if checkup.channels.contains(number) { &mut *findings } else { &mut unasked },
+                    if checkup.channels.contains(number) { &mut *findings } else { &mut discarded },
                 )
             };
             numbers
@@ -125,7 +129,7 @@ pub(super) fn of_bus<I: I2c + Clone>(
     }
 }
 
-/// Returns whether the channel's valves can be tried.
+/// Returns whether the channel's valves can be tested.
 fn check_sensor(channel: &Settings, readings: &[Option<Kpa>], findings: &mut Findings) -> bool {
     let number = Some(channel.control.number);
     let good: Vec<f64> = readings.iter().flatten().map(|kpa| kpa.0).collect();
@@ -133,7 +137,7 @@ fn check_sensor(channel: &Settings, readings: &[Option<Kpa>], findings: &mut Fin
     if good.len() < readings.len() / 2 {
         findings.add(
             Severity::Problem,
-            "sensor-open",
+            IncidentKind::SensorOpen,
             number,
             "the sensor's voltage is outside its range",
             "Check its wires and its 5 V supply",
@@ -141,21 +145,21 @@ fn check_sensor(channel: &Settings, readings: &[Option<Kpa>], findings: &mut Fin
         return false;
     }
     let (first, last) = (mean(&good[..5]), mean(&good[good.len() - 5..]));
-    // The median step between neighbours is 0.95 deviations, and ignores a drift.
+    // The median difference between consecutive samples is 0.95 standard deviations, and a drift
+    // hardly affects it.
     let mut steps: Vec<_> = good.windows(2).map(|pair| (pair[1] - pair[0]).abs()).collect();
     steps.sort_by(f64::total_cmp);
     let noise = steps[steps.len() / 2] / 0.95;
 
-    // With both coils at rest, an open flow valve leads to the vacuum.
-    if last < first.min(0.0) - 8.0 || last < SUCKED_EMPTY.0 && last < first + 1.0 {
-        let message =
-            format!("the load is being sucked empty, to {last:.0} kPa, with its valves off");
+    // With both coils off, an open flow valve connects the load to the vacuum.
+    if last < first.min(0.0) - 8.0 || last < EVACUATED.0 && last < first + 1.0 {
+        let message = format!("the load is being evacuated, to {last:.0} kPa, with its valves off");
         findings.add(
             Severity::Problem,
-            "valve-stuck-open",
+            IncidentKind::ValveStuckOpen,
             number,
             message,
-            "Cut the air, then check the flow valve and its MOSFET",
+            "Shut off the air supply, then check the flow valve and its MOSFET",
         );
         return false;
     }
@@ -164,7 +168,7 @@ fn check_sensor(channel: &Settings, readings: &[Option<Kpa>], findings: &mut Fin
         let remedy = "Let the load's air out. If it has none, correct model.atmosphere_kpa or sensor.supply_v";
         findings.add(
             Severity::Problem,
-            "not-at-rest",
+            FindingKind::NotAtRest,
             number,
             format!("the sensor reads {last:.1} kPa at rest"),
             remedy,
@@ -173,16 +177,16 @@ fn check_sensor(channel: &Settings, readings: &[Option<Kpa>], findings: &mut Fin
     } else if steps.iter().all(|step| *step == 0.0) {
         findings.add(
             Severity::Warning,
-            "sensor-stuck",
+            IncidentKind::SensorStuck,
             number,
             "the reading never changes, so it may be frozen",
-            "See whether it follows with --move-valves",
+            "Run with --move-valves to see whether the reading changes",
         );
-    } else if noise > NOISY.0 {
+    } else if noise > MAX_NOISE.0 {
         let remedy = "Keep its wires short and away from the valves', and smooth its 5 V supply";
         findings.add(
             Severity::Warning,
-            "sensor-noisy",
+            FindingKind::SensorNoisy,
             number,
             format!("the reading has {noise:.1} kPa of noise"),
             remedy,
@@ -193,7 +197,7 @@ fn check_sensor(channel: &Settings, readings: &[Option<Kpa>], findings: &mut Fin
             format!("{} of {} samples were bad", readings.len() - good.len(), readings.len());
         findings.add(
             Severity::Warning,
-            "sensor-flaky",
+            FindingKind::SensorFlaky,
             number,
             message,
             "Look for a loose wire at the sensor or on the bus",
@@ -201,7 +205,7 @@ fn check_sensor(channel: &Settings, readings: &[Option<Kpa>], findings: &mut Fin
     }
     if findings.0.len() == before {
         findings.ok(
-            "sensor",
+            FindingKind::Sensor,
             number,
             format!("the sensor reads {:.1} kPa, with {noise:.1} kPa of noise", mean(&good)),
         );

@@ -1,90 +1,85 @@
-//! Moves one channel's valves open loop while watching every sensor, since the wiring is in doubt.
+//! Drives one channel's valves in open loop and watches every sensor, because the wiring may be
+//! wrong.
 
-use bipneu_controller::{Command, Demand, FlowModel, Mode};
+use bipneu_controller::{Command, FlowModel, Hertz, Mode};
+use bipneu_rig::{Channel, OpenLoop};
 
-use crate::run::Session;
+/// A pressure change larger than this is not noise.
+pub(super) const CLEAR_CHANGE_KPA: f64 = 4.0;
 
-/// A change of this many kPa is no noise.
-pub(super) const CLEAR_KPA: f64 = 4.0;
-/// Long enough for any command to take effect.
-const LATENCY_S: f64 = 0.035;
-pub(super) const GENTLE_OPENING: f64 = 0.35;
-/// High on the valve's curve, where an error in its dead zone hardly counts.
-pub(super) const BRISK_OPENING: f64 = 0.75;
+pub(super) const SMALL_OPENING: f64 = 0.35;
+/// An opening high on the valve's curve, where an error in the dead zone has little effect.
+pub(super) const LARGE_OPENING: f64 = 0.75;
 
-/// How one sensor's pressure moved while a command held.
+/// How one sensor's pressure changed during one command.
 #[derive(Debug, Clone, Copy)]
 pub(super) struct Stroke {
     pub to_kpa: f64,
-    /// The slope in kPa/s, at a pressure, if there were samples enough.
+    /// The slope in kPa/s and the pressure at which it was measured, if there were enough samples.
     pub slope: Option<(f64, f64)>,
 }
 
-/// Its methods return `None` once a fault or a signal has ended the session.
-pub(super) struct ValveBench<'a, 'b> {
-    session: &'a mut Session<'b>,
-    /// The index of the channel whose valves move.
-    driven: usize,
+/// Drives the valves under test. The methods return `None` once a fault or a signal has ended the
+/// session.
+pub(super) struct ValveBench<'a> {
+    valves: OpenLoop<'a>,
     pub model: FlowModel,
-    /// Each channel's latest reading.
-    pub kpa: Vec<f64>,
+    /// The longest time from a command until a sample shows it.
+    response_s: f64,
 }
 
-impl<'a, 'b> ValveBench<'a, 'b> {
-    pub fn new(session: &'a mut Session<'b>, driven: usize, model: FlowModel) -> Self {
-        Self { kpa: vec![0.0; session.rows.len()], session, driven, model }
+impl<'a> ValveBench<'a> {
+    pub fn new(valves: OpenLoop<'a>, sample_rate: Hertz, model: FlowModel) -> Self {
+        Self { response_s: valves.valve_latency_s() + 1.0 / sample_rate.0, valves, model }
+    }
+
+    /// A sensor's latest reading.
+    pub fn kpa(&self, sensor: usize) -> f64 {
+        self.valves.channels()[sensor].pressure().0
+    }
+
+    /// Every sensor's latest reading, in kPa.
+    pub fn readings(&self) -> Vec<f64> {
+        self.valves.channels().iter().map(|channel| channel.pressure().0).collect()
     }
 
     pub fn open(&self, mode: Mode, opening: f64) -> Command {
         Command::new(mode, self.model.duty_for(mode, opening))
     }
 
-    /// Holds a command until `is_over` says so. It is given the seconds passed, and the session's fresh samples are in `kpa`.
-    fn hold(
-        &mut self,
-        command: Command,
-        mut is_over: impl FnMut(&Self, f64) -> bool,
-    ) -> Option<()> {
-        self.session.demands.fill(Demand::Drive(Command::default()));
-        self.session.demands[self.driven] = Demand::Drive(command);
-        let mut started_s = None;
-        loop {
-            let time_s = self.session.next()?;
-            if is_over(self, time_s - *started_s.get_or_insert(time_s)) {
-                return Some(());
-            }
-            self.session.tick();
-            for (kpa, row) in self.kpa.iter_mut().zip(&self.session.rows) {
-                *kpa = row.measured.map_or(*kpa, |measured| measured.0);
-            }
-        }
-    }
-
-    /// Shuts the valves, and lets the air that is on its way arrive.
+    /// Shuts the valves, and waits until the readings have settled.
     pub fn rest(&mut self) -> Option<()> {
-        self.hold(Command::default(), |_, seconds| seconds > 2.0 * LATENCY_S)
+        let rest_s = 2.0 * self.response_s;
+        self.valves.hold(Command::default(), |_, seconds| seconds > rest_s).ok()
     }
 
-    /// Holds a command until any sensor moves as no leak could make it. Gives that sensor and the direction.
-    pub fn nudge(&mut self, command: Command, longest_s: f64) -> Option<Option<(usize, Mode)>> {
-        let before = self.kpa.clone();
-        let mover = |bench: &Self| {
-            let forced = |index: usize, way: Mode| {
-                way.sign() * bench.kpa[index] - (way.sign() * before[index]).max(0.0) > CLEAR_KPA
+    /// Holds a command until a reading changes in a way that a leak cannot explain. Returns that
+    /// sensor and the direction of the change.
+    pub fn probe(&mut self, command: Command, max_s: f64) -> Option<Option<(usize, Mode)>> {
+        let before = self.readings();
+        let responding_sensor = |channels: &[Channel]| {
+            let has_moved = |index: usize, direction: Mode| {
+                direction.sign() * channels[index].pressure().0
+                    - (direction.sign() * before[index]).max(0.0)
+                    > CLEAR_CHANGE_KPA
             };
             (0..before.len())
                 .flat_map(|index| [(index, Mode::Inflate), (index, Mode::Deflate)])
-                .find(|(index, way)| forced(*index, *way))
+                .find(|(index, direction)| has_moved(*index, *direction))
         };
-        self.hold(command, |bench, seconds| seconds >= longest_s || mover(bench).is_some())?;
-        let at_once = mover(self);
+        self.valves
+            .hold(command, |channels, seconds| {
+                seconds >= max_s || responding_sensor(channels).is_some()
+            })
+            .ok()?;
+        let before_rest = responding_sensor(self.valves.channels());
         self.rest()?;
-        Some(at_once.or(mover(self)))
+        Some(before_rest.or(responding_sensor(self.valves.channels())))
     }
 
     /// Drives until `sensor` passes `goal_kpa`, stalls or goes the wrong way, then shuts.
     pub fn drive_to(&mut self, sensor: usize, goal_kpa: f64, opening: f64) -> Option<Stroke> {
-        let from = self.kpa[sensor];
+        let from = self.kpa(sensor);
         let mode = if goal_kpa > from { Mode::Inflate } else { Mode::Deflate };
         let mut best = (0.0, 0.0);
         self.stroke(self.open(mode, opening), sensor, |kpa, seconds| {
@@ -92,24 +87,26 @@ impl<'a, 'b> ValveBench<'a, 'b> {
             if travel > best.1 + 1.5 {
                 best = (seconds, travel);
             }
-            mode.sign() * (kpa - goal_kpa) >= 0.0 || travel < -CLEAR_KPA || seconds > best.0 + 0.4
+            mode.sign() * (kpa - goal_kpa) >= 0.0
+                || travel < -CLEAR_CHANGE_KPA
+                || seconds > best.0 + 0.4
         })
     }
 
     /// Watches a sealed load for a second, or until half its pressure has gone.
     pub fn watch_leak(&mut self, sensor: usize) -> Option<Stroke> {
-        let from = self.kpa[sensor];
+        let (from, min_s) = (self.kpa(sensor), 3.0 * self.response_s);
         self.stroke(Command::default(), sensor, |kpa, seconds| {
-            seconds > 1.0 || kpa < 0.5 * from && seconds > 3.0 * LATENCY_S
+            seconds > 1.0 || kpa < 0.5 * from && seconds > min_s
         })
     }
 
-    /// Brings a load near 0 kPa, by the sensor that is really its own.
-    pub fn relieve(&mut self, sensor: usize) -> Option<()> {
-        for opening in [GENTLE_OPENING, 0.2, 0.15] {
-            let from = self.kpa[sensor].abs();
-            if from <= CLEAR_KPA / 2.0
-                || self.drive_to(sensor, 0.0, opening)?.to_kpa.abs() > from + CLEAR_KPA
+    /// Brings a load near 0 kPa. `sensor` is the sensor that is really connected to the load.
+    pub fn vent(&mut self, sensor: usize) -> Option<()> {
+        for opening in [SMALL_OPENING, 0.2, 0.15] {
+            let from = self.kpa(sensor).abs();
+            if from <= CLEAR_CHANGE_KPA / 2.0
+                || self.drive_to(sensor, 0.0, opening)?.to_kpa.abs() > from + CLEAR_CHANGE_KPA
             {
                 break;
             }
@@ -123,17 +120,19 @@ impl<'a, 'b> ValveBench<'a, 'b> {
         sensor: usize,
         mut is_over: impl FnMut(f64, f64) -> bool,
     ) -> Option<Stroke> {
-        let (mut samples, mut to_kpa) = (Vec::new(), self.kpa[sensor]);
-        self.hold(command, |bench, seconds| {
-            let row = &bench.session.rows[sensor];
+        let (mut samples, mut to_kpa) = (Vec::new(), self.kpa(sensor));
+        let response_s = self.response_s;
+        let held = self.valves.hold(command, |channels, seconds| {
+            let row = channels[sensor].row();
             samples.extend(
                 row.measured
-                    .filter(|_| seconds >= LATENCY_S)
+                    .filter(|_| seconds >= response_s)
                     .map(|measured| (row.time_s, measured.0)),
             );
-            to_kpa = bench.kpa[sensor];
+            to_kpa = channels[sensor].pressure().0;
             is_over(to_kpa, seconds)
-        })?;
+        });
+        held.ok()?;
         self.rest()?;
         let slope = samples.first().zip(samples.last()).filter(|_| samples.len() >= 3);
         Some(Stroke {

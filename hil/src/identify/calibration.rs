@@ -1,27 +1,27 @@
-//! One channel's model, from its log.
+//! Fits one channel's model to its log.
 
 use bipneu_controller::{Duty, Mode, ModelParameters, PerMode};
+use bipneu_rig::config::HasCurves;
+use bipneu_rig::telemetry::mode_name;
 use serde_json::{Value, json};
 
 use super::conductances::{Conductances, Estimate, Parameter};
 use super::least_squares::root_mean_square;
 use super::log::{Log, Segment};
-use super::prediction::{Air, Predictor};
+use super::prediction::{Physics, Predictor};
 use super::spool::{MapKind, Spool};
 use super::{MODES, rounded};
-use crate::rig::HasCurves;
-use crate::telemetry::mode_name;
 
-pub(super) const USUAL_NOISE_KPA: f64 = 0.5;
+pub(super) const TYPICAL_NOISE_KPA: f64 = 0.5;
 
 pub(crate) struct Calibration {
     pub channel: usize,
     pub log: Log,
     pub(super) segments: Vec<Segment>,
-    /// The starting model, with all that was found in its place.
-    pub(super) air: Air,
+    /// The initial model, updated with every identified value.
+    pub(super) physics: Physics,
     pub found: Vec<(Parameter, Estimate)>,
-    pub(super) rivals: Vec<(Parameter, Estimate)>,
+    pub(super) alternatives: Vec<(Parameter, Estimate)>,
     pub spools: PerMode<Spool>,
     pub noise_kpa: f64,
     /// The model's root mean square error over the segments that it covers; `None` if it covers none.
@@ -33,18 +33,20 @@ pub(super) fn spool_key(mode: Mode) -> String {
 }
 
 impl Calibration {
-    /// Of `given` it keeps the volume, the room, and each mode's opening at 100 % duty.
+    /// Fits a model. The volume, the ambient pressure and each mode's opening at 100 % duty come
+    /// from `given`.
     pub fn fit(channel: usize, log: Log, given: &ModelParameters, map: Option<MapKind>) -> Self {
         let found = Self::attempt(channel, log, given, map, true);
-        // A soft load can pass for a weak supply, which a law would then never try to exceed.
-        let mut found = if found.misfit().is_some() {
+        // A soft load can be mistaken for a weak supply, and a law would never try to exceed that
+        // supply's pressure. So a poor fit is repeated with the supplies fixed.
+        let mut found = if found.poor_fit_warning().is_some() {
             Self::attempt(channel, found.log, given, map, false)
         } else {
             found
         };
-        if found.is_hopeless() {
+        if found.is_unusable() {
             (found.found, found.spools) = Default::default();
-            found.air = Air::new(given);
+            found.physics = Physics::new(given);
         }
         found
     }
@@ -54,21 +56,21 @@ impl Calibration {
         log: Log,
         given: &ModelParameters,
         map: Option<MapKind>,
-        frees_supplies: bool,
+        fits_supplies: bool,
     ) -> Self {
         let segments = log.segments();
-        let (air, noise_kpa) =
-            (Air::new(given), log.noise_kpa(&segments).unwrap_or(USUAL_NOISE_KPA));
+        let (physics, noise_kpa) =
+            (Physics::new(given), log.noise_kpa(&segments).unwrap_or(TYPICAL_NOISE_KPA));
         let mut conductances = Conductances {
             log: &log,
             segments: &segments,
             noise_kpa,
-            air,
+            physics,
             found: Vec::new(),
-            rivals: Vec::new(),
+            alternatives: Vec::new(),
         };
-        conductances.fit(frees_supplies);
-        let Conductances { mut air, mut found, rivals, .. } = conductances;
+        conductances.fit(fits_supplies);
+        let Conductances { mut physics, mut found, alternatives, .. } = conductances;
         found.sort_by_key(|each| each.0);
         for (_, rate) in found.iter_mut().filter(|each| each.0 == Parameter::Cooling) {
             *rate = Estimate {
@@ -77,7 +79,7 @@ impl Calibration {
             };
         }
 
-        let (predictor, mut spools) = (Predictor::new(&air, &log), PerMode::<Spool>::default());
+        let (predictor, mut spools) = (Predictor::new(&physics, &log), PerMode::<Spool>::default());
         let has = |wanted: Parameter| found.iter().any(|each| each.0 == wanted);
         for mode in MODES.into_iter().filter(|mode| {
             has(Parameter::of_valve(*mode)) && (has(Parameter::Oa) || has(Parameter::Ao))
@@ -87,9 +89,9 @@ impl Calibration {
                 .maps
                 .iter()
                 .take(1)
-                .for_each(|map| air.model.set_curve(mode, map.curve.clone()));
+                .for_each(|map| physics.model.set_curve(mode, map.curve.clone()));
         }
-        let predictor = Predictor::new(&air, &log);
+        let predictor = Predictor::new(&physics, &log);
         let is_covered = |segment: &&Segment| match segment.command.duty {
             Duty::OFF => {
                 has(if log.of(segment)[0].kpa > 0.0 { Parameter::Oa } else { Parameter::Ao })
@@ -98,24 +100,35 @@ impl Calibration {
             _ => !spools[segment.command.mode].maps.is_empty(),
         };
         let covered = segments.iter().filter(is_covered);
-        let misses: Vec<_> = covered
+        let residuals: Vec<_> = covered
             .flat_map(|segment| predictor.residuals(segment, predictor.opening(segment)))
             .collect();
-        let residual_kpa = Some(root_mean_square(&misses)).filter(|residual| residual.is_finite());
-        Self { channel, log, segments, air, found, rivals, spools, noise_kpa, residual_kpa }
+        let residual_kpa =
+            Some(root_mean_square(&residuals)).filter(|residual| residual.is_finite());
+        Self {
+            channel,
+            log,
+            segments,
+            physics,
+            found,
+            alternatives,
+            spools,
+            noise_kpa,
+            residual_kpa,
+        }
     }
 
     pub fn model(&self) -> &ModelParameters {
-        &self.air.model
+        &self.physics.model
     }
 
     pub fn get(&self, parameter: Parameter) -> Option<Estimate> {
         self.found.iter().find(|each| each.0 == parameter).map(|each| each.1)
     }
 
-    /// The keys under `model` that the data pin down, with their values in TOML.
+    /// The identified keys under `model`, with their values in TOML.
     pub fn model_settings(&self) -> Vec<(String, String)> {
-        let numbers = self.found.iter().filter(|each| !each.0.is_only_the_twins());
+        let numbers = self.found.iter().filter(|each| !each.0.is_twin_only());
         let numbers = numbers.map(|(parameter, found)| {
             (parameter.key().to_owned(), format!("{:?}", rounded(found.value, 4)))
         });
@@ -125,7 +138,7 @@ impl Calibration {
         numbers.chain(curves).collect()
     }
 
-    /// Each key that the data cannot pin down, with a sentence on what it would take.
+    /// Each key that could not be identified, with a sentence that says which data it needs.
     pub fn unidentified(&self) -> Vec<(String, String)> {
         let conductances =
             Parameter::CONDUCTANCES.into_iter().filter(|each| self.get(*each).is_none());
@@ -140,13 +153,13 @@ impl Calibration {
             (spool_key(mode), format!("{valve}, a leak, and six steady duties or more from just past the dead zone upwards"))
         });
         let sentence = |(key, needs): (String, String)| {
-            let sentence = format!("the data cannot pin down `{key}`: that takes {needs}");
+            let sentence = format!("the data cannot determine `{key}`: that needs {needs}");
             (key, sentence)
         };
         conductances.chain(spools).map(sentence).collect()
     }
 
-    /// For a person: each parameter's name, value, uncertainty and remark.
+    /// The rows of the printed table: each parameter's name, value, uncertainty and remark.
     pub fn rows(&self) -> Vec<[String; 4]> {
         let row = |name: &str, value: String, uncertainty: String, remark: &str| {
             [name.to_owned(), value, uncertainty, remark.to_owned()]
@@ -159,7 +172,7 @@ impl Calibration {
         )];
         for (parameter, Estimate { value, uncertainty }) in &self.found {
             rows.push(match parameter {
-                _ if parameter.is_only_the_twins() => row(
+                _ if parameter.is_twin_only() => row(
                     parameter.key(),
                     format!("{value:.2}"),
                     format!("± {uncertainty:.2}"),
@@ -169,7 +182,7 @@ impl Calibration {
                     parameter.key(),
                     format!("{value:.1}"),
                     format!("± {uncertainty:.1}"),
-                    "unlike the rig file's",
+                    "differs from the rig file",
                 ),
                 _ => row(
                     parameter.key(),

@@ -5,22 +5,26 @@ use serde::Serialize;
 
 use super::least_squares::{solve, sum_of_squares};
 use super::log::{Log, Segment};
-use super::prediction::{Air, Predictor};
+use super::prediction::{Physics, Predictor};
 
-/// A parameter is pinned down if its standard deviation is under this share of it.
-const PINNED: f64 = 0.1;
-/// A leak that is certainly under this is pinned down too.
-const TIGHT: f64 = 1e-12;
-const SHORTEST_DECAY_S: f64 = 0.5;
-const LEAST_DECAYING_KPA: f64 = 5.0;
-const BELOW_THE_LOWEST_KPA: f64 = 10.0;
-/// An optional parameter is kept if it takes away this share of the squared error, and this many variances.
-const WORTH: (f64, f64) = (0.05, 25.0);
+/// A parameter is identified if its standard deviation is below this fraction of its value.
+const MAX_RELATIVE_UNCERTAINTY: f64 = 0.1;
+/// A leak conductance that is certainly below this value also counts as identified.
+const NEGLIGIBLE_LEAK: f64 = 1e-12;
+const MIN_DECAY_S: f64 = 0.5;
+const MIN_DECAYING_KPA: f64 = 5.0;
+const VACUUM_GUESS_MARGIN_KPA: f64 = 10.0;
+/// An optional parameter is kept if it reduces the squared error by this fraction, and also by this
+/// many variances.
+const MIN_IMPROVEMENT: (f64, f64) = (0.05, 25.0);
 
-/// In variances. An explanation that is worse than the best by less than this may be the true one.
-const CLOSE: f64 = 9.0;
+/// A fit whose squared error exceeds the best fit's by fewer variances than this may be the correct
+/// one.
+const AMBIGUITY_VARIANCES: f64 = 9.0;
 
-/// The conductances go by the paper's subscripts.
+/// A parameter that can be fitted. The conductances are named by the paper's subscripts: `Po` is
+/// the inflow from the compressor, `On` the outflow to the vacuum, `Oa` the leak to ambient and
+/// `Ao` the leak from ambient.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) enum Parameter {
     Po,
@@ -44,12 +48,12 @@ pub(crate) struct Estimate {
 impl Parameter {
     pub const CONDUCTANCES: [Self; 4] = [Self::Po, Self::On, Self::Oa, Self::Ao];
 
-    /// The controller's model has no place for it.
-    pub fn is_only_the_twins(self) -> bool {
+    /// Whether the parameter belongs only to the twin, and not to the controller's model.
+    pub fn is_twin_only(self) -> bool {
         matches!(self, Self::CompressorDroop | Self::VacuumDroop | Self::Cooling)
     }
 
-    /// Its key under `model`, or else under `plant.droop` or `plant.load`.
+    /// The parameter's key under `model`, `plant.droop` or `plant.load`.
     pub fn key(self) -> &'static str {
         match self {
             Self::Po => "c_po",
@@ -64,7 +68,7 @@ impl Parameter {
         }
     }
 
-    /// The segments that show it.
+    /// Describes the segments that are needed to identify the parameter.
     pub fn needs(self) -> &'static str {
         match self {
             Self::Po | Self::Compressor | Self::CompressorDroop => {
@@ -82,41 +86,48 @@ impl Parameter {
         if mode == Mode::Inflate { Self::Po } else { Self::On }
     }
 
-    /// Its place, and its usual size.
-    fn slot(self, air: &mut Air) -> (&mut f64, f64) {
+    /// The parameter's field in `physics`, and its typical magnitude.
+    fn field_and_scale(self, physics: &mut Physics) -> (&mut f64, f64) {
         match self {
-            Self::Po => (&mut air.model.c_po.0, 3e-10),
-            Self::On => (&mut air.model.c_on.0, 3e-10),
-            Self::Oa => (&mut air.model.c_oa.0, 6e-12),
-            Self::Ao => (&mut air.model.c_ao.0, 6e-12),
-            Self::Compressor => (&mut air.model.compressor.0, 100.0),
-            Self::Vacuum => (&mut air.model.vacuum.0, 100.0),
-            Self::CompressorDroop => (&mut air.droop.inflate, 1.0),
-            Self::VacuumDroop => (&mut air.droop.deflate, 1.0),
-            Self::Cooling => (&mut air.cooling_rate, 1.0),
+            Self::Po => (&mut physics.model.c_po.0, 3e-10),
+            Self::On => (&mut physics.model.c_on.0, 3e-10),
+            Self::Oa => (&mut physics.model.c_oa.0, 6e-12),
+            Self::Ao => (&mut physics.model.c_ao.0, 6e-12),
+            Self::Compressor => (&mut physics.model.compressor.0, 100.0),
+            Self::Vacuum => (&mut physics.model.vacuum.0, 100.0),
+            Self::CompressorDroop => (&mut physics.droop.inflate, 1.0),
+            Self::VacuumDroop => (&mut physics.droop.deflate, 1.0),
+            Self::Cooling => (&mut physics.cooling_rate, 1.0),
         }
     }
 
-    fn is_pinned(self, Estimate { value, uncertainty }: Estimate, model: &ModelParameters) -> bool {
+    fn is_identified(
+        self,
+        Estimate { value, uncertainty }: Estimate,
+        model: &ModelParameters,
+    ) -> bool {
         let (size, range) = match self {
             Self::Po | Self::On => (value, 1e-14..=1e-7),
-            Self::Oa | Self::Ao => (value.max(TIGHT), -3.0 * uncertainty - 0.01 * TIGHT..=1e-7),
+            Self::Oa | Self::Ao => {
+                (value.max(NEGLIGIBLE_LEAK), -3.0 * uncertainty - 0.01 * NEGLIGIBLE_LEAK..=1e-7)
+            }
             Self::Compressor => (value, 1.0..=1e3),
             Self::Vacuum => (-value, -model.atmosphere_absolute.0..=-1.0),
-            // A rough droop is better than the false supply that would stand in for it.
+            // An imprecise droop is accepted, because without it the supply pressure would be
+            // fitted wrongly.
             Self::CompressorDroop | Self::VacuumDroop => (2.0 * value, 0.0..=100.0),
             Self::Cooling => (value, 0.03..=30.0),
         };
-        uncertainty < PINNED * size && range.contains(&value)
+        uncertainty < MAX_RELATIVE_UNCERTAINTY * size && range.contains(&value)
     }
 
     pub(super) fn segments<'a>(self, log: &Log, all: &'a [Segment]) -> Vec<&'a Segment> {
-        let shows = |segment: &&Segment| {
+        let is_informative = |segment: &&Segment| {
             let (command, samples) = (segment.command, log.of(segment));
             let decays = |sign: f64| {
                 command.duty == Duty::OFF
-                    && sign * samples[0].kpa > LEAST_DECAYING_KPA
-                    && samples[samples.len() - 1].time_s - samples[0].time_s >= SHORTEST_DECAY_S
+                    && sign * samples[0].kpa > MIN_DECAYING_KPA
+                    && samples[samples.len() - 1].time_s - samples[0].time_s >= MIN_DECAY_S
             };
             match self {
                 Self::Po | Self::Compressor | Self::CompressorDroop => {
@@ -130,7 +141,7 @@ impl Parameter {
                 Self::Cooling => decays(1.0) || decays(-1.0),
             }
         };
-        all.iter().filter(shows).collect()
+        all.iter().filter(is_informative).collect()
     }
 }
 
@@ -138,12 +149,13 @@ pub(super) struct Conductances<'a> {
     pub log: &'a Log,
     pub segments: &'a [Segment],
     pub noise_kpa: f64,
-    /// It takes on each estimate.
-    pub air: Air,
-    /// Those that are pinned down. The cooling's is a rate.
+    /// The model, which is updated with each estimate.
+    pub physics: Physics,
+    /// The identified parameters. The estimate for `Cooling` is a rate, in 1/s.
     pub found: Vec<(Parameter, Estimate)>,
-    /// A supply or a droop that would do about as well as the other, which was taken.
-    pub rivals: Vec<(Parameter, Estimate)>,
+    /// Each supply pressure or droop that was rejected, but fits about as well as the parameter
+    /// that was chosen.
+    pub alternatives: Vec<(Parameter, Estimate)>,
 }
 
 struct Attempt {
@@ -153,15 +165,16 @@ struct Attempt {
 }
 
 impl Conductances<'_> {
-    pub fn fit(&mut self, frees_supplies: bool) {
+    pub fn fit(&mut self, fits_supplies: bool) {
         use Parameter::*;
-        self.stage(&[Oa, Ao], &[Cooling], true);
-        self.stage(&[Po], &[Compressor, CompressorDroop], frees_supplies);
-        self.stage(&[On], &[Vacuum, VacuumDroop], frees_supplies);
+        self.fit_stage(&[Oa, Ao], &[Cooling], true);
+        self.fit_stage(&[Po], &[Compressor, CompressorDroop], fits_supplies);
+        self.fit_stage(&[On], &[Vacuum, VacuumDroop], fits_supplies);
     }
 
-    /// The paper has no `optional` ones, so each is taken only where the data clearly call for it, the most telling first.
-    fn stage(&mut self, wanted: &[Parameter], optional: &[Parameter], tries_them: bool) {
+    /// Fits the `wanted` parameters. The paper's model has no `optional` parameters, so each is
+    /// added only if it clearly improves the fit, the largest improvement first.
+    fn fit_stage(&mut self, wanted: &[Parameter], optional: &[Parameter], tries_optional: bool) {
         let mut free: Vec<_> = wanted
             .iter()
             .copied()
@@ -169,92 +182,95 @@ impl Conductances<'_> {
             .collect();
         let segments = optional[0].segments(self.log, self.segments);
         let Some(mut best) = self.attempt(&free, &segments) else { return };
-        let is_pinned = |(parameter, estimate): &(Parameter, Estimate)| {
-            parameter.is_pinned(*estimate, &self.air.model)
+        let is_identified = |(parameter, estimate): &(Parameter, Estimate)| {
+            parameter.is_identified(*estimate, &self.physics.model)
         };
-        let is_worth = |richer: &Attempt, plain: &Attempt| {
-            let mut extras = richer.estimates.iter().filter(|each| optional.contains(&each.0));
-            plain.squares - richer.squares
-                > (WORTH.0 * plain.squares).max(WORTH.1 * richer.variance)
-                && extras.all(is_pinned)
+        let is_improvement = |extended: &Attempt, base: &Attempt| {
+            let mut extras = extended.estimates.iter().filter(|each| optional.contains(&each.0));
+            base.squares - extended.squares
+                > (MIN_IMPROVEMENT.0 * base.squares).max(MIN_IMPROVEMENT.1 * extended.variance)
+                && extras.all(is_identified)
         };
-        let mut close_calls = Vec::new();
+        let mut near_ties = Vec::new();
         loop {
-            let untried = optional.iter().filter(|each| tries_them && !free.contains(each));
-            let mut richer: Vec<_> = untried
+            let untried = optional.iter().filter(|each| tries_optional && !free.contains(each));
+            let mut extended: Vec<_> = untried
                 .filter_map(|each| self.attempt(&[&free[..], &[*each]].concat(), &segments))
-                .filter(|richer| is_worth(richer, &best))
+                .filter(|extended| is_improvement(extended, &best))
                 .collect();
-            richer.sort_by(|a, b| b.squares.total_cmp(&a.squares));
-            let Some(winner) = richer.pop() else { break };
-            let close = richer
-                .iter()
-                .filter(|rival| rival.squares - winner.squares < CLOSE * winner.variance);
-            close_calls.extend(close.filter_map(|rival| rival.estimates.last().copied()));
-            free = winner.estimates.iter().map(|each| each.0).collect();
-            best = winner;
+            extended.sort_by(|a, b| b.squares.total_cmp(&a.squares));
+            let Some(best_extended) = extended.pop() else { break };
+            let close = extended.iter().filter(|alternative| {
+                alternative.squares - best_extended.squares
+                    < AMBIGUITY_VARIANCES * best_extended.variance
+            });
+            near_ties.extend(close.filter_map(|alternative| alternative.estimates.last().copied()));
+            free = best_extended.estimates.iter().map(|each| each.0).collect();
+            best = best_extended;
         }
-        self.rivals.extend(close_calls.into_iter().filter(|rival| !free.contains(&rival.0)));
-        let pinned: Vec<_> = best.estimates.into_iter().filter(is_pinned).collect();
-        for (parameter, mut estimate) in pinned {
+        self.alternatives
+            .extend(near_ties.into_iter().filter(|alternative| !free.contains(&alternative.0)));
+        let identified: Vec<_> = best.estimates.into_iter().filter(is_identified).collect();
+        for (parameter, mut estimate) in identified {
             if matches!(parameter, Parameter::Oa | Parameter::Ao) {
                 estimate.value = estimate.value.max(0.0);
             }
-            *parameter.slot(&mut self.air).0 = estimate.value;
+            *parameter.field_and_scale(&mut self.physics).0 = estimate.value;
             self.found.push((parameter, estimate));
         }
     }
 
-    /// The rig file's value may be a hundred times off, and from there the fit would not arrive.
-    fn start_near(&self, parameter: Parameter, air: &mut Air) {
+    /// Sets an initial guess from the data. The rig file's value may be wrong by a factor of 100,
+    /// and the fit would not converge from there.
+    fn set_initial_guess(&self, parameter: Parameter, physics: &mut Physics) {
         if parameter == Parameter::Vacuum {
-            // From a deep vacuum every flow is choked, which shows the fit no way to go.
+            // With a deep vacuum every flow is choked, so the fit would have no gradient to follow.
             let lowest = self.log.samples.iter().map(|sample| sample.kpa).fold(0.0, f64::min);
-            air.model.vacuum.0 = air.model.vacuum.0.max(lowest - BELOW_THE_LOWEST_KPA);
+            physics.model.vacuum.0 = physics.model.vacuum.0.max(lowest - VACUUM_GUESS_MARGIN_KPA);
         }
         if matches!(parameter, Parameter::Compressor | Parameter::Vacuum) {
             return;
         }
-        let (value, size) = parameter.slot(air);
+        let (value, size) = parameter.field_and_scale(physics);
         *value = size;
-        if !parameter.is_only_the_twins() {
-            let predictor = Predictor::new(air, self.log);
+        if !parameter.is_twin_only() {
+            let predictor = Predictor::new(physics, self.log);
             let column = if matches!(parameter, Parameter::Oa | Parameter::Ao) { 1 } else { 2 };
             let changes = parameter
                 .segments(self.log, self.segments)
                 .into_iter()
                 .map(|segment| predictor.changes(segment));
-            let (seen, modelled) = changes
+            let (observed, modelled) = changes
                 .fold((0.0, 0.0), |sums, change| (sums.0 + change[0], sums.1 + change[column]));
-            *parameter.slot(air).0 *=
-                if modelled == 0.0 { 1.0 } else { (seen / modelled).clamp(1e-3, 1e3) };
+            *parameter.field_and_scale(physics).0 *=
+                if modelled == 0.0 { 1.0 } else { (observed / modelled).clamp(1e-3, 1e3) };
         }
     }
 
     fn attempt(&self, free: &[Parameter], segments: &[&Segment]) -> Option<Attempt> {
-        let mut air = self.air.clone();
-        free.iter().for_each(|parameter| self.start_near(*parameter, &mut air));
+        let mut physics = self.physics.clone();
+        free.iter().for_each(|parameter| self.set_initial_guess(*parameter, &mut physics));
         let scaled = |parameter: &Parameter| {
-            let (value, size) = parameter.slot(&mut air);
+            let (value, size) = parameter.field_and_scale(&mut physics);
             (*value / size, size)
         };
         let (start, sizes): (Vec<_>, Vec<_>) = free.iter().map(scaled).unzip();
         let solution = solve(&start, |values| {
-            let mut air = air.clone();
+            let mut physics = physics.clone();
             for ((parameter, value), size) in free.iter().zip(values).zip(&sizes) {
-                *parameter.slot(&mut air).0 = value * size;
+                *parameter.field_and_scale(&mut physics).0 = value * size;
             }
-            air.cooling_rate = air.cooling_rate.clamp(-0.1, 100.0);
-            let predictor = Predictor::new(&air, self.log);
+            physics.cooling_rate = physics.cooling_rate.clamp(-0.1, 100.0);
+            let predictor = Predictor::new(&physics, self.log);
             segments
                 .iter()
                 .flat_map(|segment| predictor.residuals(segment, predictor.opening(segment)))
                 .collect()
         })?;
-        let scatter = solution.scatter(segments.len(), self.noise_kpa);
+        let residual_deviation = solution.residual_deviation(segments.len(), self.noise_kpa);
         let estimate = |index: usize| Estimate {
             value: solution.values[index] * sizes[index],
-            uncertainty: solution.sensitivities[index] * scatter * sizes[index],
+            uncertainty: solution.sensitivities[index] * residual_deviation * sizes[index],
         };
         let squares = sum_of_squares(&solution.residuals);
         Some(Attempt {

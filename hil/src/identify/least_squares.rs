@@ -1,16 +1,18 @@
-//! Levenberg and Marquardt's method on a function that gives only its residuals.
+//! Levenberg-Marquardt least squares, with a finite-difference Jacobian.
 
 use levenberg_marquardt::{LeastSquaresProblem, LevenbergMarquardt};
 use nalgebra::storage::Owned;
 use nalgebra::{DMatrix, DVector, Dyn};
 
-/// Parameters are scaled to about 1. A smaller step would see the kink in the leak at 0 kPa.
-const NUDGE: f64 = 1e-3;
+/// The finite-difference step, for parameters that are scaled to about 1. A smaller step would be
+/// disturbed by the corner in the leak model at 0 kPa.
+const DIFFERENCE_STEP: f64 = 1e-3;
 
 pub(super) struct Solution {
     pub values: Vec<f64>,
     pub residuals: Vec<f64>,
-    /// Each parameter's standard deviation for residuals with one of 1; infinite if it is not determined.
+    /// Each parameter's standard deviation if the residuals have a standard deviation of 1. It is
+    /// infinite for a parameter that the data do not determine.
     pub sensitivities: Vec<f64>,
 }
 
@@ -46,15 +48,15 @@ impl<F: Fn(&[f64]) -> Vec<f64>> LeastSquaresProblem<f64, Dyn, Dyn> for Fit<F> {
     fn jacobian(&self) -> Option<DMatrix<f64>> {
         let here = self.residuals()?;
         let slope = |index: usize| {
-            let mut nudged = self.values.clone();
-            nudged[index] += NUDGE;
-            Some((self.at(&nudged)? - &here) / NUDGE)
+            let mut perturbed = self.values.clone();
+            perturbed[index] += DIFFERENCE_STEP;
+            Some((self.at(&perturbed)? - &here) / DIFFERENCE_STEP)
         };
         Some(DMatrix::from_columns(&(0..self.values.len()).map(slope).collect::<Option<Vec<_>>>()?))
     }
 }
 
-/// `None` with fewer residuals than parameters, or with some that are not finite.
+/// Returns `None` if there are fewer residuals than parameters, or if a residual is not finite.
 pub(super) fn solve(start: &[f64], residuals: impl Fn(&[f64]) -> Vec<f64>) -> Option<Solution> {
     let fit = Fit { values: DVector::from_column_slice(start), residuals };
     (!start.is_empty() && fit.residuals()?.len() >= start.len()).then_some(())?;
@@ -77,19 +79,23 @@ pub(super) fn sum_of_squares(values: &[f64]) -> f64 {
     values.iter().map(|value| value * value).sum()
 }
 
-/// NaN for no values.
+/// Returns NaN for an empty slice.
 pub(super) fn root_mean_square(values: &[f64]) -> f64 {
     (sum_of_squares(values) / values.len() as f64).sqrt()
 }
 
 impl Solution {
-    /// The residuals' standard deviation, with `spent` more degrees of freedom gone. It is widened
-    /// where they run in streaks, as they then hold less information than their number says.
-    pub fn scatter(&self, spent: usize, noise: f64) -> f64 {
+    /// The residuals' standard deviation, given that `other_parameters` more values were fitted. It
+    /// is increased for autocorrelated residuals, which hold less information than independent
+    /// ones.
+    pub fn residual_deviation(&self, other_parameters: usize, noise: f64) -> f64 {
         let squares = sum_of_squares(&self.residuals);
-        let freedom = self.residuals.len().saturating_sub(spent + self.values.len()).max(1);
+        let degrees_of_freedom =
+            self.residuals.len().saturating_sub(other_parameters + self.values.len()).max(1);
         let neighbours: f64 = self.residuals.windows(2).map(|pair| pair[0] * pair[1]).sum();
-        let streak = (neighbours / squares.max(1e-12)).clamp(0.0, 0.99);
-        (squares / freedom as f64 * (1.0 + streak) / (1.0 - streak)).sqrt().max(noise)
+        let autocorrelation = (neighbours / squares.max(1e-12)).clamp(0.0, 0.99);
+        (squares / degrees_of_freedom as f64 * (1.0 + autocorrelation) / (1.0 - autocorrelation))
+            .sqrt()
+            .max(noise)
     }
 }

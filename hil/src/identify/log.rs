@@ -1,32 +1,32 @@
-//! What a calibration knows of a channel: its commands and its samples, and nothing else.
+//! A channel's commands and samples, which are the only input of a calibration.
 
 use std::collections::BTreeMap;
 use std::ops::Range;
 
 use bipneu_controller::{Command, Duty, Kpa};
-
-use crate::error::Result;
-use crate::files::{Landmark, Table};
-use crate::telemetry::{CommandColumns, bounded, optional_kpa, ordinal};
+use bipneu_formats::{ExpectedHeader, Result, Table};
+use bipneu_rig::telemetry::{CommandColumns, bounded, optional_kpa, ordinal};
 
 const HEADER: &str = "time_s,mode,duty_pct,pressure_kpa";
-/// A segment's first samples still show the command before, so this share of it is left out.
+/// A segment's first samples still show the previous command, so this fraction of the segment is
+/// skipped.
 const SKIPPED_SHARE: f64 = 0.15;
 const SKIPPED_S: (f64, f64) = (0.024, 0.15);
-/// A decay ends this near 0 kPa: it tells no more there, and the leak's kink misleads a fit.
-const SPENT_KPA: f64 = 2.0;
-/// In kPa. Under the ADC's own rounding.
-const LEAST_NOISE: f64 = 0.02;
+/// A decay segment ends this near 0 kPa. Later samples add no information, and the leak model is
+/// not smooth at 0 kPa, which disturbs a fit.
+const DECAY_END_KPA: f64 = 2.0;
+/// The lower bound of the noise estimate. It is below the ADC's quantisation noise.
+const MIN_NOISE_KPA: f64 = 0.02;
 
 #[derive(Debug, Clone, Copy)]
 pub(super) struct Sample {
     pub time_s: f64,
     pub kpa: f64,
-    /// The one that led up to it.
+    /// The command that was active before this sample.
     pub command: Command,
 }
 
-/// A stretch with one command, and two samples or more that show only it.
+/// An interval with a constant command, and at least two samples that no other command affects.
 #[derive(Debug, Clone)]
 pub(super) struct Segment {
     pub command: Command,
@@ -42,9 +42,9 @@ pub(crate) struct Log {
 }
 
 impl Log {
-    pub const LANDMARK: Landmark = Landmark::time(HEADER);
+    pub const EXPECTED_HEADER: ExpectedHeader = ExpectedHeader::time(HEADER);
 
-    /// Each channel's log; `None` names that of a table with no channel column.
+    /// Reads each channel's log. The key is `None` if the table has no channel column.
     pub fn from_table(table: &Table) -> Result<BTreeMap<Option<usize>, Self>> {
         let (time, command) = (table.time()?, CommandColumns::find(table)?);
         let (channel, pressure) = (
@@ -66,10 +66,10 @@ impl Log {
             log.add(time_s, optional_kpa(cells, pressure)?, command.read(cells)?);
             Ok(())
         })?;
-        let is_unstated =
+        let lacks_time_unit =
             table.columns()[time.index].states_no_unit() && table.hints.time_unit.is_none();
         if let Some(gap_s) =
-            logs.values().map(Self::sample_gap_s).find(|gap_s| is_unstated && *gap_s >= 1.0)
+            logs.values().map(Self::sample_gap_s).find(|gap_s| lacks_time_unit && *gap_s >= 1.0)
         {
             let message = format!(
                 "the time names no unit, and in seconds the samples would be {gap_s:.1} s apart"
@@ -81,7 +81,8 @@ impl Log {
         Ok(logs)
     }
 
-    /// The command holds from now on, so the sample is from before it.
+    /// Adds a row. `command` applies from `time_s` on, so `measured` belongs to the previous
+    /// command.
     pub fn add(&mut self, time_s: f64, measured: Option<Kpa>, command: Command) {
         self.span_s = Some((self.span_s.map_or(time_s, |span| span.0), time_s));
         let before = self.changes.last().map(|last| last.1).unwrap_or_default();
@@ -114,10 +115,10 @@ impl Log {
                 start_s + (SKIPPED_SHARE * (end_s - start_s)).clamp(SKIPPED_S.0, SKIPPED_S.1);
             let [first, end] = [from_s, end_s]
                 .map(|time_s| self.samples.partition_point(|sample| sample.time_s <= time_s));
-            let is_spent =
-                |sample: &Sample| command.duty == Duty::OFF && sample.kpa.abs() < SPENT_KPA;
+            let has_decayed =
+                |sample: &Sample| command.duty == Duty::OFF && sample.kpa.abs() < DECAY_END_KPA;
             let samples = self.samples.get(first..end).unwrap_or_default();
-            let end = samples.iter().position(is_spent).map_or(end, |spent| first + spent);
+            let end = samples.iter().position(has_decayed).map_or(end, |decayed| first + decayed);
             (end >= first + 2).then_some(Segment { command, samples: first..end })
         };
         self.changes.iter().zip(ends).filter_map(segment).collect()
@@ -130,16 +131,18 @@ impl Log {
     /// A sample's standard deviation, from second differences while the valve is shut.
     pub(super) fn noise_kpa(&self, segments: &[Segment]) -> Option<f64> {
         let shut = segments.iter().filter(|segment| segment.command.duty == Duty::OFF);
-        let bends = shut
+        let second_differences = shut
             .flat_map(|segment| self.of(segment).windows(3))
             .map(|three| three[0].kpa - 2.0 * three[1].kpa + three[2].kpa);
-        let (count, sum) =
-            bends.fold((0.0, 0.0), |(count, sum), bend| (count + 1.0, sum + bend * bend));
-        (count > 0.0).then(|| (sum / (6.0 * count)).sqrt().max(LEAST_NOISE))
+        let (count, sum) = second_differences.fold((0.0, 0.0), |(count, sum), difference| {
+            (count + 1.0, sum + difference * difference)
+        });
+        (count > 0.0).then(|| (sum / (6.0 * count)).sqrt().max(MIN_NOISE_KPA))
     }
 }
 
-/// Never a reference, nor a virtual rig's true pressure if there is a measured one.
+/// Finds the column of the measured pressure. It never chooses a reference, and it prefers a
+/// measured pressure to a virtual rig's true pressure.
 fn pressure_column(table: &Table) -> Result<usize> {
     if let Some(measured) =
         table.optional_column("measured_kpa", &["measured", "measuredpressure"])?

@@ -1,13 +1,14 @@
-//! The two kinds of curve through measured openings. Points come by rising duty.
+//! Fits a cubic or a monotone curve through measured openings. Points are sorted by rising duty.
+
+use bipneu_rig::config::Curve;
 
 use super::least_squares::solve;
 use super::rounded;
-use crate::rig::Curve;
 
-/// An opening under this may be an error in the leak.
-const LEAST_FLOW: f64 = 0.004;
-/// In percent duty: the least base for the slope that finds the dead zone's edge.
-const EDGE_BASE: f64 = 0.35;
+/// An opening below this may be only an error in the leak estimate.
+const MIN_OPENING: f64 = 0.004;
+/// The smallest duty interval, in percent, for the slope that extrapolates to the dead zone's edge.
+const MIN_SLOPE_INTERVAL: f64 = 0.35;
 
 /// The opening that best explains one segment.
 #[derive(Debug, Clone, Copy)]
@@ -19,32 +20,34 @@ pub(super) struct Point {
 }
 
 impl Point {
-    /// No segment is trusted beyond what the conductances are known to.
+    /// The point's weight in a fit. The accuracy of the conductances limits it.
     fn weight(&self) -> f64 {
         1.0 / self.uncertainty.hypot(0.0005 + 0.01 * self.opening.abs())
     }
 }
 
-/// Those above the last duty that surely moves no air.
+/// The points above the highest duty that certainly moves no air.
 pub(super) fn flowing(points: &[Point]) -> &[Point] {
-    let flows = |point: &Point| point.opening > LEAST_FLOW.max(3.0 * point.uncertainty);
+    let flows = |point: &Point| point.opening > MIN_OPENING.max(3.0 * point.uncertainty);
     let clear = points
         .iter()
         .position(|point| flows(point) && point.opening > 0.08)
         .unwrap_or(points.len());
-    let dead = points[..clear].iter().rposition(|point| !flows(point) && point.opening < 0.01);
-    let first = dead.map_or(0, |dead| dead + 1);
+    let last_closed =
+        points[..clear].iter().rposition(|point| !flows(point) && point.opening < 0.01);
+    let first = last_closed.map_or(0, |last_closed| last_closed + 1);
     &points
         [points[first..].iter().position(flows).map_or(points.len(), |skipped| first + skipped)..]
 }
 
 pub(super) fn cubic(points: &[Point]) -> Option<Curve> {
-    let miss = |terms: &[f64], point: &Point| {
+    let residual = |terms: &[f64], point: &Point| {
         let opening = terms.iter().rev().fold(0.0, |sum, term| sum * point.duty / 100.0 + term);
         (opening - point.opening) * point.weight()
     };
-    let solution =
-        solve(&[0.0; 4], |terms| flowing(points).iter().map(|point| miss(terms, point)).collect())?;
+    let solution = solve(&[0.0; 4], |terms| {
+        flowing(points).iter().map(|point| residual(terms, point)).collect()
+    })?;
     let terms: [f64; 4] = std::array::from_fn(|power| {
         rounded(solution.values[power] / 100_f64.powi(power as i32), 6)
     });
@@ -54,7 +57,7 @@ pub(super) fn cubic(points: &[Point]) -> Option<Curve> {
 /// Isotonic regression: neighbours that would fall, or that share a duty, are pooled.
 pub(super) fn monotone(points: &[Point]) -> Option<Curve> {
     let flowing = flowing(points);
-    // Each has a duty, an opening and a weight.
+    // Each pool holds a duty, an opening and a weight.
     let mut pools = Vec::<[f64; 3]>::new();
     for point in flowing {
         let mut pool = [point.duty, point.opening, point.weight().powi(2)];
@@ -66,11 +69,12 @@ pub(super) fn monotone(points: &[Point]) -> Option<Curve> {
         pools.push(pool);
     }
     let first = pools.first()?;
-    let next = pools.iter().find(|pool| pool[0] >= first[0] + EDGE_BASE)?;
-    let dead =
-        points[..points.len() - flowing.len()].last().map_or(0.0, |point| point.duty - EDGE_BASE);
+    let next = pools.iter().find(|pool| pool[0] >= first[0] + MIN_SLOPE_INTERVAL)?;
+    let last_closed = points[..points.len() - flowing.len()]
+        .last()
+        .map_or(0.0, |point| point.duty - MIN_SLOPE_INTERVAL);
     let edge = (first[0] - first[1] * (next[0] - first[0]) / (next[1] - first[1]))
-        .max(dead)
+        .max(last_closed)
         .min(first[0] - 0.02);
     let rows = pools.iter().map(|pool| [rounded(pool[0], 5), rounded(pool[1].clamp(0.0, 1.0), 4)]);
     (edge >= 0.0).then(|| Curve::Table([[rounded(edge, 5), 0.0]].into_iter().chain(rows).collect()))

@@ -1,6 +1,8 @@
 //! A calibration's page: the paper's six plots and the residuals, for each channel.
 
 use bipneu_controller::{Duty, Mode};
+use bipneu_formats::Result;
+use bipneu_rig::telemetry::mode_name;
 use maud::{Markup, PreEscaped, html};
 
 use super::calibration::Calibration;
@@ -9,13 +11,11 @@ use super::log::Segment;
 use super::prediction::Predictor;
 use super::spool::model_with;
 use super::{MODES, VOLUME_NOTE};
-use crate::error::Result;
 use crate::page;
 use crate::plot::{Figure, Series};
-use crate::telemetry::mode_name;
 
-const MOST_SEGMENTS: usize = 4;
-/// In percent duty.
+const MAX_SEGMENTS: usize = 4;
+/// How far the close-up plot extends above the dead zone's edge, in percent duty.
 const CLOSE_UP: f64 = 4.0;
 
 pub(crate) fn render(source: &str, calibrations: &[Calibration], rig_file: &str) -> Result<String> {
@@ -47,15 +47,15 @@ pub(crate) fn render(source: &str, calibrations: &[Calibration], rig_file: &str)
 }
 
 fn plots(calibration: &Calibration) -> Result<Markup> {
-    let predictor = Predictor::new(&calibration.air, &calibration.log);
+    let predictor = Predictor::new(&calibration.physics, &calibration.log);
     let fits = [
         (Parameter::Oa, "(a) Decay through the leak: c_oa"),
         (Parameter::Po, "(b) Rise at 100 % duty: c_po"),
         (Parameter::Ao, "(c) Decay under vacuum: c_ao"),
         (Parameter::On, "(d) Fall at 100 % duty: c_on"),
     ];
-    let pinned = fits.into_iter().filter(|fit| calibration.get(fit.0).is_some());
-    let mut figures: Vec<_> = pinned
+    let identified = fits.into_iter().filter(|fit| calibration.get(fit.0).is_some());
+    let mut figures: Vec<_> = identified
         .map(|(parameter, title)| fit_figure(calibration, &predictor, parameter, title))
         .collect();
     for is_close_up in [false, true] {
@@ -76,12 +76,16 @@ fn fit_figure(
     let mut segments = parameter.segments(&calibration.log, &calibration.segments);
     segments.sort_by_key(|segment| std::cmp::Reverse(segment.samples.len()));
     let (mut measured, mut lines) = (Vec::new(), Vec::new());
-    for segment in segments.into_iter().take(MOST_SEGMENTS) {
+    for segment in segments.into_iter().take(MAX_SEGMENTS) {
         let samples = calibration.log.of(segment);
         let points = samples.iter().map(|sample| (sample.time_s - samples[0].time_s, sample.kpa));
-        let misses = predictor.residuals(segment, predictor.opening(segment));
+        let errors = predictor.residuals(segment, predictor.opening(segment));
         lines.push(
-            points.clone().zip(misses).map(|((time_s, kpa), miss)| (time_s, kpa + miss)).collect(),
+            points
+                .clone()
+                .zip(errors)
+                .map(|((time_s, kpa), error)| (time_s, kpa + error))
+                .collect(),
         );
         measured.extend(points);
     }
@@ -131,11 +135,11 @@ fn residual_figures(calibration: &Calibration, predictor: &Predictor) -> [Figure
     let start_s = log.samples.first().map_or(0.0, |sample| sample.time_s);
     let residuals = |is_shut: bool| {
         let of = |segment: &Segment| {
-            let misses = predictor.residuals(segment, predictor.opening(segment));
+            let errors = predictor.residuals(segment, predictor.opening(segment));
             log.of(segment)
                 .iter()
-                .zip(misses)
-                .map(|(sample, miss)| (sample.time_s - start_s, -miss))
+                .zip(errors)
+                .map(|(sample, error)| (sample.time_s - start_s, -error))
         };
         calibration
             .segments
@@ -145,7 +149,7 @@ fn residual_figures(calibration: &Calibration, predictor: &Predictor) -> [Figure
             .collect()
     };
     let record = log.samples.iter().map(|sample| (sample.time_s - start_s, sample.kpa)).collect();
-    let misses =
+    let errors =
         [Series::dots("valve shut", residuals(true)), Series::dots("valve open", residuals(false))];
     [
         Figure::new(
@@ -154,6 +158,6 @@ fn residual_figures(calibration: &Calibration, predictor: &Predictor) -> [Figure
             "pressure, kPa",
             [Series::lines("measured", vec![record])],
         ),
-        Figure::new("Residuals: sample minus model", "time, s", "kPa", misses),
+        Figure::new("Residuals: sample minus model", "time, s", "kPa", errors),
     ]
 }

@@ -4,13 +4,15 @@ use std::collections::BTreeMap;
 use std::fmt::Write;
 use std::path::Path;
 
+use bipneu_rig::Rig;
+use bipneu_rig::config::{HasCurves, is_plant};
+
 use super::calibration::{Calibration, spool_key};
 use super::conductances::Parameter;
-use super::prediction::{Air, DROOP_TIME_S};
+use super::prediction::{DROOP_TIME_S, Physics};
 use super::{MODES, rounded};
-use crate::rig::{HasCurves, Rig, is_plant};
 
-/// In kPa²: what the ADC's rounding adds to the sensor's own noise.
+/// The variance, in kPa², that the ADC's quantisation adds to the sensor's own noise.
 const ROUNDING_VARIANCE: f64 = 0.005;
 
 /// Values in TOML, by table and then by key.
@@ -36,7 +38,7 @@ pub(crate) fn compose(rig: &Rig, calibrations: &[Calibration], out: &Path) -> St
          # The volume was given, not measured: every conductance is in proportion to it.\n",
     );
     for calibration in calibrations {
-        // A channel's own table would beat the rig's.
+        // A channel's own table would override the rig's shared table.
         let is_shared = rig.channels.len() == 1 && !rig.has_own_model_or_plant(calibration.channel);
         let prefix =
             if is_shared { String::new() } else { format!("channel.{}.", calibration.channel) };
@@ -66,7 +68,8 @@ pub(crate) fn compose(rig: &Rig, calibrations: &[Calibration], out: &Path) -> St
     text
 }
 
-/// It owes nothing to the plant that it extends, so that a virtual rig's wear is not counted twice.
+/// The twin's plant settings. They replace those of the plant that the file extends, so that a
+/// virtual rig's wear is not counted twice.
 fn twin(calibration: &Calibration) -> Vec<(String, String)> {
     let model = calibration.model();
     let noise = (calibration.noise_kpa.powi(2) - ROUNDING_VARIANCE).clamp(0.0, 100.0).sqrt();
@@ -100,24 +103,29 @@ fn twin(calibration: &Calibration) -> Vec<(String, String)> {
         .collect()
 }
 
-/// What all channels share. The measured curves already hold any clock error.
+/// Sets the twin's keys that all channels share. The measured curves already include any PWM clock
+/// error.
 fn shared_twin(rig: &Rig, calibrations: &[Calibration], tables: &mut Tables) {
-    // A channel whose valve was not measured says nothing of its supply. Some may take a weak one
-    // for a droop, so the majority counts.
-    let mut set_median = |key: &str, valve: Parameter, of: fn(&Air) -> f64| {
+    // A channel whose valve was not measured gives no information on its supply. Some channels may
+    // mistake a weak supply for droop, so the median is used.
+    let mut set_median = |key: &str, valve: Parameter, of: fn(&Physics) -> f64| {
         let measured = calibrations.iter().filter(|each| each.get(valve).is_some());
-        let mut values: Vec<_> = measured.map(|each| of(&each.air)).collect();
+        let mut values: Vec<_> = measured.map(|each| of(&each.physics)).collect();
         values.sort_by(f64::total_cmp);
         if let Some(last) = values.len().checked_sub(1) {
             let median = values[last / 2].midpoint(values[last.div_ceil(2)]);
             tables.set(key, format!("{:?}", rounded(median, 4)));
         }
     };
-    set_median("plant.compressor_kpa", Parameter::Po, |air| air.model.compressor.0);
-    set_median("plant.vacuum_kpa", Parameter::On, |air| air.model.vacuum.0);
-    set_median("plant.atmosphere_kpa", Parameter::On, |air| air.model.atmosphere_absolute.0);
-    set_median("plant.droop.compressor_kpa_per_lpm", Parameter::Po, |air| air.droop.inflate);
-    set_median("plant.droop.vacuum_kpa_per_lpm", Parameter::On, |air| air.droop.deflate);
+    set_median("plant.compressor_kpa", Parameter::Po, |physics| physics.model.compressor.0);
+    set_median("plant.vacuum_kpa", Parameter::On, |physics| physics.model.vacuum.0);
+    set_median("plant.atmosphere_kpa", Parameter::On, |physics| {
+        physics.model.atmosphere_absolute.0
+    });
+    set_median("plant.droop.compressor_kpa_per_lpm", Parameter::Po, |physics| {
+        physics.droop.inflate
+    });
+    set_median("plant.droop.vacuum_kpa_per_lpm", Parameter::On, |physics| physics.droop.deflate);
     tables.set("plant.pwm_oscillator_hz", "25e6");
     tables.set("plant.droop.time_ms", 1e3 * DROOP_TIME_S);
     if !rig.is_virtual() {

@@ -1,6 +1,7 @@
 //! The paper's third step: an opening for each segment, and a map through them.
 
 use bipneu_controller::{Duty, FlowModel, Mode, ModelParameters};
+use bipneu_rig::config::{Curve, HasCurves};
 use clap::ValueEnum;
 
 use super::conductances::Estimate;
@@ -8,20 +9,19 @@ use super::least_squares::{root_mean_square, solve};
 use super::log::Segment;
 use super::maps::{self, Point};
 use super::prediction::Predictor;
-use crate::rig::{Curve, HasCurves};
 
 const FOLDS: usize = 5;
-const LEAST_DUTIES: usize = 6;
-/// Some duty must open the valve less than this, or the dead zone's edge would be a guess.
-const NEAR_THE_EDGE: f64 = 0.2;
-/// An opening that is less certain says nothing.
-const MOST_UNCERTAINTY: f64 = 0.15;
+const MIN_DUTIES: usize = 6;
+/// At least one duty must open the valve less than this, or the dead zone's edge cannot be located.
+const MAX_OPENING_NEAR_EDGE: f64 = 0.2;
+/// An opening with a larger uncertainty is discarded.
+const MAX_UNCERTAINTY: f64 = 0.15;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, ValueEnum)]
 pub(crate) enum MapKind {
-    /// The paper's; it may fall in places
+    /// The paper's cubic polynomial, which may decrease in places
     Cubic,
-    /// A table that never falls
+    /// A table that never decreases
     Monotone,
 }
 
@@ -35,16 +35,16 @@ impl MapKind {
 pub(crate) struct Map {
     pub kind: MapKind,
     pub curve: Curve,
-    /// In kPa: its root mean square error on segments that it was not fitted to.
+    /// The map's root mean square error on segments that it was not fitted to.
     pub held_out_kpa: f64,
-    /// In percent duty.
+    /// The edge of the dead zone, in percent duty.
     pub dead_zone: Estimate,
 }
 
 #[derive(Debug, Default)]
 pub(crate) struct Spool {
     pub(super) points: Vec<Point>,
-    /// The chosen one first; none if the points cannot pin one down.
+    /// The fitted maps, with the chosen map first. Empty if the points do not determine a map.
     pub maps: Vec<Map>,
 }
 
@@ -56,34 +56,40 @@ impl Spool {
         noise_kpa: f64,
         wanted: Option<MapKind>,
     ) -> Self {
-        let point =
-            |(index, segment): (usize, &Segment)| {
-                let [seen, leaked, open] = predictor.changes(segment);
-                let rough = if open == leaked {
-                    0.0
-                } else {
-                    ((seen - leaked) / (open - leaked)).clamp(0.0, 1.0)
-                };
-                let solution = solve(&[rough], |opening| predictor.residuals(segment, opening[0]))?;
-                let uncertainty = solution.sensitivities[0] * solution.scatter(1, noise_kpa);
-                let (duty, opening) = (segment.command.duty.percent(), solution.values[0]);
-                (uncertainty < MOST_UNCERTAINTY && (-0.5..2.0).contains(&opening))
-                    .then_some(Point { segment: index, duty, opening, uncertainty })
+        let point = |(index, segment): (usize, &Segment)| {
+            let [observed, leaked, open] = predictor.changes(segment);
+            let initial_guess = if open == leaked {
+                0.0
+            } else {
+                ((observed - leaked) / (open - leaked)).clamp(0.0, 1.0)
             };
-        let own = segments.iter().enumerate().filter(|(_, segment)| {
+            let solution =
+                solve(&[initial_guess], |opening| predictor.residuals(segment, opening[0]))?;
+            let uncertainty = solution.sensitivities[0] * solution.residual_deviation(1, noise_kpa);
+            let (duty, opening) = (segment.command.duty.percent(), solution.values[0]);
+            (uncertainty < MAX_UNCERTAINTY && (-0.5..2.0).contains(&opening)).then_some(Point {
+                segment: index,
+                duty,
+                opening,
+                uncertainty,
+            })
+        };
+        let of_mode = segments.iter().enumerate().filter(|(_, segment)| {
             segment.command.mode == mode && segment.command.duty != Duty::OFF
         });
-        let mut points: Vec<_> = own.filter_map(point).collect();
+        let mut points: Vec<_> = of_mode.filter_map(point).collect();
         points.sort_by(|a, b| a.duty.total_cmp(&b.duty));
 
         let flowing = maps::flowing(&points);
         let duties: Vec<_> =
             flowing.chunk_by(|a, b| a.duty == b.duty).map(|same| same[0].duty).collect();
         let mut maps = Vec::new();
-        if duties.len() >= LEAST_DUTIES && flowing[0].opening < NEAR_THE_EDGE {
-            let trial = Trial { mode, predictor, segments, points: &points, duties };
+        if duties.len() >= MIN_DUTIES && flowing[0].opening < MAX_OPENING_NEAR_EDGE {
+            let validation = CrossValidation { mode, predictor, segments, points: &points, duties };
             maps.extend(
-                [MapKind::Cubic, MapKind::Monotone].into_iter().filter_map(|kind| trial.map(kind)),
+                [MapKind::Cubic, MapKind::Monotone]
+                    .into_iter()
+                    .filter_map(|kind| validation.map(kind)),
             );
             maps.sort_by(|a, b| a.held_out_kpa.total_cmp(&b.held_out_kpa));
             maps.sort_by_key(|map| wanted.is_some_and(|wanted| wanted != map.kind));
@@ -92,17 +98,18 @@ impl Spool {
     }
 }
 
-struct Trial<'a> {
+struct CrossValidation<'a> {
     mode: Mode,
     predictor: &'a Predictor<'a>,
     segments: &'a [Segment],
     points: &'a [Point],
-    /// Those at which air flows.
+    /// The duties at which air flows.
     duties: Vec<f64>,
 }
 
-impl Trial<'_> {
-    /// Each duty but the highest is held out once, with every fifth other.
+impl CrossValidation<'_> {
+    /// Fits a map and scores it by cross-validation. Each fold holds out every fifth duty, but
+    /// never the highest.
     fn map(&self, kind: MapKind) -> Option<Map> {
         let fitted = |points: &[Point]| {
             let curve =
@@ -111,8 +118,8 @@ impl Trial<'_> {
             model.has_dead_zone(self.mode).then_some((curve, model))
         };
         let edge = |model: &FlowModel| model.duty_for(self.mode, 0.0).percent();
-        let (curve, whole) = fitted(self.points)?;
-        let (mut misses, mut edges) = (Vec::new(), Vec::new());
+        let (curve, full_model) = fitted(self.points)?;
+        let (mut residuals, mut edges) = (Vec::new(), Vec::new());
         for fold in 0..FOLDS {
             let is_held = |point: &Point| {
                 let rank = self.duties.binary_search_by(|duty| duty.total_cmp(&point.duty));
@@ -121,20 +128,20 @@ impl Trial<'_> {
             let (held, kept): (Vec<_>, Vec<_>) = self.points.iter().copied().partition(is_held);
             let (_, model) = fitted(&kept)?;
             for segment in held.iter().map(|point| &self.segments[point.segment]) {
-                misses.extend(
+                residuals.extend(
                     self.predictor
                         .residuals(segment, model.opening(self.mode, segment.command.duty)),
                 );
             }
-            edges.push(edge(&model) - edge(&whole));
+            edges.push(edge(&model) - edge(&full_model));
         }
         // The jackknife's standard error.
         let uncertainty = root_mean_square(&edges) * ((FOLDS - 1) as f64).sqrt();
         Some(Map {
             kind,
             curve,
-            held_out_kpa: root_mean_square(&misses),
-            dead_zone: Estimate { value: edge(&whole), uncertainty },
+            held_out_kpa: root_mean_square(&residuals),
+            dead_zone: Estimate { value: edge(&full_model), uncertainty },
         })
     }
 }

@@ -1,11 +1,10 @@
-//! What every HTML report shares. Each is one file, with no script and nothing to fetch.
+//! The parts that all HTML reports share. Each report is one file, with no script and no external
+//! resources.
 
 use std::path::{Path, PathBuf};
 
+use bipneu_formats::{Output, Problem, Result};
 use maud::{DOCTYPE, Markup, PreEscaped, html};
-
-use crate::error::{Problem, Result};
-use crate::files::Output;
 
 pub(crate) const VERSION: &str = env!("CARGO_PKG_VERSION");
 
@@ -25,7 +24,8 @@ pub(crate) fn document(title: &str, body: Markup) -> String {
     page.into_string()
 }
 
-/// Makes a report's folder, and tries it before any work is done. Returns the page's full path.
+/// Creates a report's folder and checks that the page can be written, before any work is done.
+/// Returns the page's full path.
 pub(crate) fn prepare(folder: &Path) -> Result<PathBuf> {
     make_folder(folder)?;
     let page = folder.join("index.html");

@@ -13,8 +13,8 @@ use super::paced::{Claim, PacedRig};
 use super::protocol::{self, FLOCK, GPIO_GET_LINEHANDLE, HEADER_BYTES, IOCTL, OPEN, READ, WRITE};
 use super::{GPIO_CHIP, bus_device};
 
-/// More than the kernel takes in one transfer.
-const MOST_PAYLOAD_BYTES: u64 = 1 << 20;
+/// This limit is more than the kernel accepts in one transfer.
+const MAX_PAYLOAD_BYTES: u64 = 1 << 20;
 
 /// A call's return value, and the bytes to copy out.
 pub(super) type Answer = Result<(usize, Vec<u8>), Errno>;
@@ -33,7 +33,7 @@ struct Connection<'a> {
     claims: Vec<Claim>,
 }
 
-/// Ends when the program closes the device, or dies.
+/// Answers requests until the program closes the device or exits.
 pub(super) fn serve(mut stream: &UnixStream, rig: &PacedRig) -> io::Result<()> {
     let mut connection = Connection { rig, device: Device::Unopened, claims: Vec::new() };
     let mut requests = BufReader::new(stream);
@@ -41,10 +41,7 @@ pub(super) fn serve(mut stream: &UnixStream, rig: &PacedRig) -> io::Result<()> {
         let (mut header, mut payload) = ([0; HEADER_BYTES], Vec::new());
         requests.read_exact(&mut header)?;
         let [call, first, second, length] = protocol::decode(header);
-        requests
-            .by_ref()
-            .take((length as u64).min(MOST_PAYLOAD_BYTES))
-            .read_to_end(&mut payload)?;
+        requests.by_ref().take((length as u64).min(MAX_PAYLOAD_BYTES)).read_to_end(&mut payload)?;
         if payload.len() as i64 != length {
             return Err(io::ErrorKind::InvalidData.into());
         }
@@ -108,7 +105,8 @@ impl Connection<'_> {
     }
 
     fn claim(&mut self, claim: Claim, if_taken: Errno) -> Result<(), Errno> {
-        // A holder that has just closed its device may not have been noticed yet.
+        // The claim is retried, because the server may not yet have noticed that its holder closed
+        // the device.
         let is_free = (0..5).any(|attempt| {
             std::thread::sleep(Duration::from_millis(attempt * 2));
             self.rig.claim(claim)

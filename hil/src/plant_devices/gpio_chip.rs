@@ -10,9 +10,9 @@ const GET_LINEINFO: u32 = 0xC048_B402;
 const GET_LINE_VALUES: u32 = 0xC040_B408;
 const SET_LINE_VALUES: u32 = 0xC040_B409;
 
-/// As on a Pi 4.
+/// The number of lines on a Raspberry Pi 4.
 const LINES: u32 = 58;
-const MOST_LINES_IN_A_HANDLE: u32 = 64;
+const MAX_LINES_IN_A_HANDLE: u32 = 64;
 const REQUEST_OUTPUT: u32 = 1 << 1;
 const REQUEST_ACTIVE_LOW: u32 = 1 << 2;
 
@@ -61,29 +61,29 @@ pub(super) fn ioctl(rig: &PacedRig, request: u32, payload: &[u8]) -> Answer {
     }
 }
 
-/// The lines behind one handle.
+/// The lines that one handle controls.
 pub(super) struct Lines {
     pub numbers: Vec<u32>,
     flags: u32,
-    first_values: Vec<u8>,
+    initial_values: Vec<u8>,
 }
 
 impl Lines {
     pub fn parse(request: &[u8]) -> Result<Self, Errno> {
         let count = Some(word(request, LINE_COUNT)?)
-            .filter(|count| (1..=MOST_LINES_IN_A_HANDLE).contains(count))
+            .filter(|count| (1..=MAX_LINES_IN_A_HANDLE).contains(count))
             .ok_or(Errno::EINVAL)? as usize;
         Ok(Self {
             numbers: (0..count).map(|index| line(request, 4 * index)).collect::<Result<_, _>>()?,
             flags: word(request, FLAGS)?,
-            first_values: request[DEFAULT_VALUES..][..count].into(),
+            initial_values: request[DEFAULT_VALUES..][..count].into(),
         })
     }
 
-    /// Once the lines are its own.
+    /// Sets the outputs' initial values. Call it after the lines have been claimed.
     pub fn start(&self, rig: &PacedRig) {
-        // Inputs have no first value.
-        let _ = self.ioctl(rig, SET_LINE_VALUES, &self.first_values);
+        // This fails for inputs, which have no initial value.
+        let _ = self.ioctl(rig, SET_LINE_VALUES, &self.initial_values);
     }
 
     pub fn ioctl(&self, rig: &PacedRig, request: u32, values: &[u8]) -> Answer {

@@ -1,4 +1,5 @@
-//! Linux's i2c-dev over a Raspberry Pi's controller: its ioctls, its limits and its errno values.
+//! Emulates Linux's i2c-dev on a Raspberry Pi's I2C controller: its ioctls, its limits and its
+//! errno values.
 
 use std::time::Duration;
 
@@ -7,7 +8,7 @@ use nix::errno::Errno;
 
 use super::connection::{Answer, DONE};
 use super::paced::PacedRig;
-use super::protocol::{I2C_FUNCS, I2C_M_RD, I2C_MOST_BYTES, I2C_RDWR, I2C_SMBUS};
+use super::protocol::{I2C_FUNCS, I2C_M_RD, I2C_MAX_BYTES, I2C_RDWR, I2C_SMBUS};
 
 const I2C_RETRIES: u32 = 0x0701;
 const I2C_TIMEOUT: u32 = 0x0702;
@@ -15,7 +16,7 @@ const I2C_SLAVE: u32 = 0x0703;
 const I2C_TENBIT: u32 = 0x0704;
 const I2C_SLAVE_FORCE: u32 = 0x0706;
 const I2C_PEC: u32 = 0x0708;
-/// `I2C_FUNC_I2C | I2C_FUNC_SMBUS_EMUL`, but for packet error checking, which neither chip has.
+/// `I2C_FUNC_I2C | I2C_FUNC_SMBUS_EMUL`, without packet error checking, which neither chip has.
 const FUNCTIONALITY: std::ffi::c_ulong = 0x0EFF_0001;
 const SMBUS_BLOCK_MAX: usize = 32;
 
@@ -34,7 +35,7 @@ impl I2cDev {
     }
 
     pub fn read(&mut self, rig: &PacedRig, count: usize) -> Answer {
-        self.transfer(rig, &[], Some((self.address, count.min(I2C_MOST_BYTES))))
+        self.transfer(rig, &[], Some((self.address, count.min(I2C_MAX_BYTES))))
             .map(|bytes| (bytes.len(), bytes))
     }
 
@@ -63,7 +64,7 @@ impl I2cDev {
     fn combined(&mut self, rig: &PacedRig, mut payload: &[u8]) -> Answer {
         let (mut writes, mut read) = (Vec::new(), None);
         while let Some((header, rest)) = payload.split_first_chunk::<6>() {
-            // The Pi refuses this before it touches the bus.
+            // The Pi refuses a message after a read, before it uses the bus.
             if read.is_some() {
                 return Err(Errno::EOPNOTSUPP);
             }
@@ -99,7 +100,7 @@ impl I2cDev {
             (6 | 8, false) => (with_command(block()?), None),
             (6, true) => (with_command(&[]), Some(SMBUS_BLOCK_MAX)),
             (8, true) => (with_command(&[]), Some(block()?.len())),
-            // The Pi cannot read a block whose length the chip tells.
+            // The Pi cannot read a block whose length is sent by the chip.
             _ => return Err(Errno::EOPNOTSUPP),
         };
         let writes: Vec<_> = written.iter().map(|bytes| (self.address, &bytes[..])).collect();

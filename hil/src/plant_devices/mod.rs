@@ -25,7 +25,7 @@ fn bus_device(bus: usize) -> String {
     format!("/dev/i2c-{}", FIRST_BUS + bus)
 }
 
-/// Serves a rig on a socket in a private folder, which goes when this is dropped.
+/// Serves a rig on a socket in a private folder. Dropping the server deletes the folder.
 pub(crate) struct Server {
     folder: TempDir,
     pub rig: Arc<PacedRig>,
@@ -48,10 +48,10 @@ impl Server {
         let rig = Arc::new(rig);
         let served = Arc::clone(&rig);
         std::thread::Builder::new().spawn(move || {
-            crate::binding::raise_priority(1);
+            bipneu_rig::unstable::raise_priority(1);
             for stream in listener.incoming().flatten() {
                 let rig = Arc::clone(&served);
-                // If it cannot start, the stream closes and the program's open fails.
+                // If the thread cannot start, the stream closes and the program's `open` fails.
                 let _ = std::thread::Builder::new().spawn(move || connection::serve(&stream, &rig));
             }
         })?;
@@ -72,7 +72,8 @@ impl Server {
             .env(protocol::DEVICES_VARIABLE, devices.join(":"));
     }
 
-    /// Whether any program still has a device open. Each connection holds the rig, as do we and the listener.
+    /// Whether any program still has a device open. The server, the listener and each connection
+    /// hold one reference to the rig.
     pub fn is_in_use(&self) -> bool {
         Arc::strong_count(&self.rig) > 2
     }

@@ -5,15 +5,14 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
 use bipneu_controller::{Command, Duty, Kpa, Millilitres, Mode};
+use bipneu_formats::Result;
+use bipneu_rig::config::BusSettings;
+use bipneu_rig::telemetry::Row;
+use bipneu_rig::unstable::{inject, monotonic_time};
+use bipneu_rig::{Injection, Rig};
 use bipneu_virtual_plant::{BusError, Message, Plant};
 
-use crate::binding::{build_plant, inject, monotonic_time};
-use crate::error::Result;
-use crate::rig::{BusSettings, Rig};
-use crate::run::Injection;
-use crate::telemetry::Row;
-
-/// Linux's, until `I2C_TIMEOUT` changes it.
+/// Linux's default bus timeout. `I2C_TIMEOUT` changes it.
 const DEFAULT_TIMEOUT: Duration = Duration::from_secs(1);
 
 /// What only one connection may hold at a time.
@@ -51,9 +50,10 @@ impl PacedRig {
     /// The faults' times count from now.
     pub fn new(rig: &Rig, seed: u64, faults: &[Injection]) -> Result<Self> {
         let bus = |bus: usize| {
-            let mut plant = build_plant(rig, bus, seed)?;
+            let mut plant = rig.build_plant(bus, seed)?;
             inject(&mut plant, bus, rig, faults, 1)?;
-            // The caller waits out a timeout. The plant must not leap ahead, as OE can still act.
+            // The caller waits for a timeout in real time. The plant must not skip ahead, because
+            // the output-enable (OE) pin can still change.
             plant.set_bus_timeout(Duration::ZERO);
             let channels = rig.on_bus(bus).map(|channel| channel.control.number).collect();
             let BusSettings { output_enable_line, overhead, .. } = rig.buses[bus].bus;
@@ -100,7 +100,7 @@ impl PacedRig {
         rows
     }
 
-    /// Also returns the monotonic time at which the transfer ends.
+    /// Runs a transfer. Returns its result, and the monotonic time at which it ends.
     pub(super) fn transfer(
         &self,
         bus: usize,
@@ -120,7 +120,7 @@ impl PacedRig {
         self.now().buses[bus].timeout = timeout;
     }
 
-    /// Whether it was free.
+    /// Takes the claim. Returns `false` if it is already held.
     pub(super) fn claim(&self, claim: Claim) -> bool {
         self.now().claims.insert(claim)
     }
@@ -158,17 +158,14 @@ impl PacedBus {
             self.next_tick += 1;
             self.plant.advance_to(Duration::from_secs_f64(time_s));
             for (place, &channel) in self.channels.iter().enumerate() {
-                self.rows.extend(self.plant.probe(place).map(|probe| Row {
-                    time_s,
-                    channel,
-                    truth: Some(Kpa(probe.pressure.0)),
-                    command: Command::new(
-                        if probe.inflating { Mode::Inflate } else { Mode::Deflate },
-                        Duty::from_percent(probe.duty.0),
-                    ),
-                    volume: Some(Millilitres(probe.volume.0)),
-                    ..Row::default()
-                }));
+                let Some(probe) = self.plant.probe(place) else { continue };
+                let mode = if probe.inflating { Mode::Inflate } else { Mode::Deflate };
+                let mut row = Row::default().at(time_s);
+                (row.channel, row.command) =
+                    (channel, Command::new(mode, Duty::from_percent(probe.duty.0)));
+                (row.truth, row.volume) =
+                    (Some(Kpa(probe.pressure.0)), Some(Millilitres(probe.volume.0)));
+                self.rows.push(row);
             }
         }
         self.plant.advance_to(now);

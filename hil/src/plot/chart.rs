@@ -1,4 +1,4 @@
-//! Draws the four panels.
+//! Draws the four panels: pressure, error, duty and mode.
 
 use std::ops::Range;
 
@@ -8,10 +8,10 @@ use plotters::prelude::*;
 use super::trace::{Curve, Trace};
 
 pub(super) const FONT: &str = "sans-serif";
-pub(super) const INK: RGBColor = RGBColor(40, 44, 52);
+pub(super) const FOREGROUND: RGBColor = RGBColor(40, 44, 52);
 pub(super) const GRID: RGBColor = RGBColor(228, 231, 236);
-const PALE: RGBColor = RGBColor(240, 178, 110);
-/// Okabe and Ito's, which colour-blind readers can tell apart.
+const MEASURED_COLOUR: RGBColor = RGBColor(240, 178, 110);
+/// The Okabe-Ito palette, whose colours colour-blind readers can distinguish.
 const COLOURS: [RGBColor; 6] = [
     RGBColor(0, 114, 178),
     RGBColor(213, 94, 0),
@@ -24,7 +24,7 @@ const MARGIN: u32 = 10;
 const LEFT: u32 = 80;
 const LEGEND_ROW: u32 = 20;
 const LEGEND_COLUMNS: usize = 4;
-const MOST_LEGEND_ENTRIES: usize = 5 * LEGEND_COLUMNS;
+const MAX_LEGEND_ENTRIES: usize = 5 * LEGEND_COLUMNS;
 
 type Drawn<B> = Result<(), DrawingAreaErrorKind<<B as DrawingBackend>::ErrorType>>;
 type Line = (Vec<(f64, f64)>, RGBColor);
@@ -50,11 +50,12 @@ pub(super) fn draw<B: DrawingBackend>(
             .map(|(index, trace)| (curve(trace).points(), colour(index)))
             .collect()
     };
-    // A lone trace shows both its pressures; among several, each shows its best.
+    // A single trace shows both its measured and its true pressure. With several traces, each shows
+    // its true pressure if it has one.
     let pressures = |measured: fn(&Trace) -> &Curve, truth: fn(&Trace) -> &Curve| -> Vec<Line> {
         let best = |(measured, truth): (Line, Line)| match (truth.0.is_empty(), traces.len()) {
             (true, _) => vec![measured],
-            (false, 1) => vec![(measured.0, PALE), truth],
+            (false, 1) => vec![(measured.0, MEASURED_COLOUR), truth],
             (false, _) => vec![truth],
         };
         each(measured).into_iter().zip(each(truth)).flat_map(best).collect()
@@ -62,12 +63,15 @@ pub(super) fn draw<B: DrawingBackend>(
     let mut pressure = pressures(|trace| &trace.measured, |trace| &trace.truth);
     let references: Vec<Line> = traces
         .iter()
-        .map(|trace| (trace.reference.points(), INK))
+        .map(|trace| (trace.reference.points(), FOREGROUND))
         .filter(|line| !line.0.is_empty())
         .collect();
     let mut legend: Vec<_> = match traces {
         [only] if pressure.len() == 2 => {
-            vec![(format!("{}, true", only.label), colour(0)), ("measured".to_owned(), PALE)]
+            vec![
+                (format!("{}, true", only.label), colour(0)),
+                ("measured".to_owned(), MEASURED_COLOUR),
+            ]
         }
         _ => traces
             .iter()
@@ -75,8 +79,8 @@ pub(super) fn draw<B: DrawingBackend>(
             .map(|(index, trace)| (trace.label.clone(), colour(index)))
             .collect(),
     };
-    legend.truncate(MOST_LEGEND_ENTRIES - 1);
-    legend.extend(references.first().map(|_| ("reference".to_owned(), INK)));
+    legend.truncate(MAX_LEGEND_ENTRIES - 1);
+    legend.extend(references.first().map(|_| ("reference".to_owned(), FOREGROUND)));
     pressure.splice(0..0, references);
 
     let panels = [
@@ -103,7 +107,7 @@ pub(super) fn draw<B: DrawingBackend>(
     area.present()
 }
 
-/// The panel with no title is the mode's, and carries the time axis.
+/// Draws one panel. The panel with no title shows the mode, and has the time axis.
 fn draw_panel<B: DrawingBackend>(
     area: &DrawingArea<B, Shift>,
     title: &str,
@@ -130,9 +134,9 @@ fn draw_panel<B: DrawingBackend>(
         .configure_mesh()
         .max_light_lines(0)
         .bold_line_style(GRID.stroke_width(scale))
-        .axis_style(INK.mix(0.5).stroke_width(scale))
+        .axis_style(FOREGROUND.mix(0.5).stroke_width(scale))
         .set_all_tick_mark_size(4 * scale)
-        .label_style((FONT, 15 * scale, &INK))
+        .label_style((FONT, 15 * scale, &FOREGROUND))
         .x_labels(15)
         .y_labels(if is_mode { 2 } else { (area.dim_in_pixel().1 / (20 * scale)) as usize })
         .x_label_formatter(&tick_label)
@@ -141,7 +145,8 @@ fn draw_panel<B: DrawingBackend>(
         .y_desc(title)
         .draw()?;
     for (points, colour) in lines {
-        // A bitmap's thick line grows spikes at sharp corners, so there each segment stands alone.
+        // In a bitmap, a thick line gets spikes at sharp corners, so each segment is drawn
+        // separately.
         let pieces = points.windows(if scale > 1 { 2 } else { points.len().max(1) });
         chart
             .draw_series(pieces.map(|piece| PathElement::new(piece, colour.stroke_width(scale))))?;
@@ -154,7 +159,7 @@ fn draw_legend<B: DrawingBackend>(
     entries: &[(String, RGBColor)],
     scale: u32,
 ) -> Drawn<B> {
-    const LONGEST: usize = 28;
+    const MAX_LABEL_CHARS: usize = 28;
     let column_width = (area.dim_in_pixel().0 / scale - LEFT) as usize / LEGEND_COLUMNS;
     let at = |x: usize, y: usize| (x as i32 * scale as i32, y as i32 * scale as i32);
     for (index, (label, colour)) in entries.iter().enumerate() {
@@ -163,10 +168,10 @@ fn draw_legend<B: DrawingBackend>(
             8 + index / LEGEND_COLUMNS * LEGEND_ROW as usize,
         );
         area.draw(&Rectangle::new([at(x, y + 5), at(x + 18, y + 8)], colour.filled()))?;
-        // The end of a file's name tells it from the others best.
-        let excess = label.chars().count().saturating_sub(LONGEST);
+        // A long label keeps its end, because file names usually differ there.
+        let excess = label.chars().count().saturating_sub(MAX_LABEL_CHARS);
         let shown: String = label.chars().skip(excess).filter(|c| !c.is_control()).collect();
-        let style = (FONT, 15 * scale, &INK).into_text_style(area);
+        let style = (FONT, 15 * scale, &FOREGROUND).into_text_style(area);
         area.draw_text(
             &format!("{}{shown}", if excess > 0 { "…" } else { "" }),
             &style,
@@ -176,7 +181,8 @@ fn draw_legend<B: DrawingBackend>(
     Ok(())
 }
 
-/// Never empty, which an axis cannot be.
+/// The range of an axis that covers `values`. The range is never empty, because an empty axis
+/// cannot be drawn.
 pub(super) fn extent(values: impl Iterator<Item = f64>, padding: f64) -> Range<f64> {
     let (low, high) =
         values.fold((f64::MAX, f64::MIN), |(low, high), value| (low.min(value), high.max(value)));

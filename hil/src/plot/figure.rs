@@ -1,14 +1,14 @@
 //! One small panel of dots and lines, for a report.
 
+use bipneu_formats::Result;
 use plotters::prelude::*;
 
-use super::chart::{FONT, GRID, INK, colour, extent, tick_label};
-use super::trace::thinned;
+use super::chart::{FONT, FOREGROUND, GRID, colour, extent, tick_label};
+use super::trace::downsampled;
 use super::{cannot_plot, load_font};
-use crate::error::Result;
 
 const SIZE: (u32, u32) = (520, 320);
-const MOST_DOTS: usize = 700;
+const MAX_DOTS: usize = 700;
 
 type Points = Vec<(f64, f64)>;
 
@@ -19,9 +19,9 @@ pub(crate) struct Series {
 }
 
 impl Series {
-    /// Of very many, an even sample is drawn.
+    /// A series of dots. If there are more than `MAX_DOTS`, an evenly spaced subset is drawn.
     pub fn dots(label: &str, dots: Points) -> Self {
-        let stride = dots.len().div_ceil(MOST_DOTS).max(1);
+        let stride = dots.len().div_ceil(MAX_DOTS).max(1);
         let dots = dots.into_iter().step_by(stride).filter(|dot| dot.1.is_finite()).collect();
         Self { label: label.to_owned(), dots, lines: Vec::new() }
     }
@@ -30,7 +30,7 @@ impl Series {
         Self {
             label: label.to_owned(),
             dots: Vec::new(),
-            lines: lines.into_iter().map(thinned).collect(),
+            lines: lines.into_iter().map(downsampled).collect(),
         }
     }
 }
@@ -79,8 +79,8 @@ impl Figure {
             .configure_mesh()
             .max_light_lines(0)
             .bold_line_style(GRID)
-            .axis_style(INK.mix(0.5))
-            .label_style((FONT, 14, &INK))
+            .axis_style(FOREGROUND.mix(0.5))
+            .label_style((FONT, 14, &FOREGROUND))
             .x_labels(9)
             .y_labels(8)
             .x_label_formatter(&tick_label)
@@ -88,7 +88,7 @@ impl Figure {
             .x_desc(self.axes[0])
             .y_desc(self.axes[1])
             .draw()?;
-        area.draw_text(&self.title, &(FONT, 17, &INK).into_text_style(&area), (64, 4))?;
+        area.draw_text(&self.title, &(FONT, 17, &FOREGROUND).into_text_style(&area), (64, 4))?;
         for (index, series) in self.series.iter().enumerate() {
             let (colour, left) = (colour(index), 64 + 145 * index as i32);
             chart.draw_series(
@@ -100,7 +100,7 @@ impl Figure {
             area.draw(&Rectangle::new([(left, 32), (left + 14, 35)], colour.filled()))?;
             area.draw_text(
                 &series.label,
-                &(FONT, 14, &INK).into_text_style(&area),
+                &(FONT, 14, &FOREGROUND).into_text_style(&area),
                 (left + 19, 28),
             )?;
         }

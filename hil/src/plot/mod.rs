@@ -9,9 +9,8 @@ pub(crate) use trace::Trace;
 
 use std::sync::Once;
 
+use bipneu_formats::{Problem, Result};
 use plotters::prelude::*;
-
-use crate::error::{Problem, Result};
 
 const SIZE: (u32, u32) = (1040, 640);
 /// The bitmap backend hardly smooths its lines, so a PNG gets more pixels.
@@ -45,7 +44,8 @@ pub(crate) fn png(traces: &[Trace]) -> Result<Vec<u8>> {
     Ok(file)
 }
 
-/// The binary carries its font, as a bare Pi has none. Without it drawing fails, and says so.
+/// Registers the embedded font, because a new Raspberry Pi has no fonts. If this fails, drawing
+/// reports the error.
 fn load_font() {
     static LOADED: Once = Once::new();
     LOADED.call_once(|| {

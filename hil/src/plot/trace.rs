@@ -1,11 +1,12 @@
-//! One channel's curves, thinned as the rows come, so that a long run costs no more than a short one.
+//! One channel's curves. They are downsampled as the rows arrive, so a long run needs no more
+//! memory than a short one.
 
 use bipneu_controller::Mode;
+use bipneu_rig::telemetry::Row;
+use bipneu_rig::{Collected, SessionOptions};
 
-use crate::telemetry::Row;
-
-/// About one for each pixel of a plot's width.
-const MOST_BUCKETS: usize = 1000;
+/// About one bucket for each pixel of a plot's width.
+const MAX_BUCKETS: usize = 1000;
 
 type Point = (f64, f64);
 
@@ -13,9 +14,9 @@ type Point = (f64, f64);
 #[derive(Debug, Clone, Default)]
 pub(super) struct Curve {
     buckets: Vec<[Point; 2]>,
-    /// A bucket holds 2 to the power of this.
+    /// A full bucket covers 2 to the power of `doublings` points.
     doublings: u32,
-    in_last: u64,
+    points_in_last: u64,
 }
 
 fn extremes([low, high]: [Point; 2], [other_low, other_high]: [Point; 2]) -> [Point; 2] {
@@ -29,17 +30,19 @@ impl Curve {
     fn add(&mut self, time_s: f64, value: Option<f64>) {
         let Some(value) = value else { return };
         let point = [(time_s, value); 2];
-        if self.buckets.len() == MOST_BUCKETS && self.in_last == 1 << self.doublings {
+        if self.buckets.len() == MAX_BUCKETS && self.points_in_last == 1 << self.doublings {
             self.buckets =
                 self.buckets.chunks_exact(2).map(|pair| extremes(pair[0], pair[1])).collect();
             self.doublings += 1;
-            self.in_last *= 2;
+            self.points_in_last *= 2;
         }
-        match self.buckets.last_mut().filter(|_| self.in_last < 1 << self.doublings) {
-            Some(last) => (*last, self.in_last) = (extremes(*last, point), self.in_last + 1),
+        match self.buckets.last_mut().filter(|_| self.points_in_last < 1 << self.doublings) {
+            Some(last) => {
+                (*last, self.points_in_last) = (extremes(*last, point), self.points_in_last + 1)
+            }
             None => {
                 self.buckets.push(point);
-                self.in_last = 1;
+                self.points_in_last = 1;
             }
         }
     }
@@ -51,7 +54,7 @@ impl Curve {
             .flat_map(|&[a, b]| if a.0 <= b.0 { [a, b] } else { [b, a] })
             .collect();
         points.dedup();
-        // A point in the middle of a level stretch draws nothing.
+        // A point in the middle of a horizontal line is not needed.
         let is_needed = |index: usize| {
             let level = |neighbour: Option<usize>| {
                 neighbour.and_then(|at| points.get(at)).map(|point| point.1)
@@ -62,7 +65,7 @@ impl Curve {
     }
 }
 
-pub(super) fn thinned(points: Vec<Point>) -> Vec<Point> {
+pub(super) fn downsampled(points: Vec<Point>) -> Vec<Point> {
     let mut curve = Curve::default();
     points.into_iter().for_each(|(x, y)| curve.add(x, Some(y).filter(|y| y.is_finite())));
     curve.points()
@@ -81,7 +84,14 @@ pub(crate) struct Trace {
 }
 
 impl Trace {
-    pub fn for_channels(numbers: &[usize]) -> Vec<Self> {
+    pub fn record(
+        options: SessionOptions,
+        channels: &[usize],
+    ) -> (SessionOptions, Collected<Vec<Self>>) {
+        options.collect(Self::for_channels(channels), |traces, index, row| traces[index].add(row))
+    }
+
+    fn for_channels(numbers: &[usize]) -> Vec<Self> {
         numbers.iter().map(|number| Self::new(format!("channel {number}"))).collect()
     }
 
@@ -108,13 +118,13 @@ mod tests {
     use super::*;
 
     #[test]
-    fn a_million_points_shrink_and_keep_their_spike() {
+    fn downsampling_a_million_points_keeps_a_spike() {
         let mut curve = Curve::default();
         (0..1_000_000).for_each(|tick| {
             curve.add(tick.into(), Some(if tick == 654_321 { 9.0 } else { f64::from(tick % 2) }))
         });
         let points = curve.points();
-        assert!(points.len() <= 2 * MOST_BUCKETS && points.contains(&(654_321.0, 9.0)));
+        assert!(points.len() <= 2 * MAX_BUCKETS && points.contains(&(654_321.0, 9.0)));
         assert!(points.is_sorted_by(|a, b| a.0 < b.0) && points.last().unwrap().0 > 999_000.0);
     }
 }

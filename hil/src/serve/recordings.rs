@@ -1,4 +1,4 @@
-//! A served rig's recordings. Each has a thread, so a slow disk holds up nothing else.
+//! A served rig's recordings. Each has its own thread, so a slow disk delays nothing else.
 
 use std::fs::File;
 use std::io;
@@ -7,17 +7,17 @@ use std::sync::mpsc::{SyncSender, TrySendError, sync_channel};
 use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
 use std::thread::JoinHandle;
 
+use bipneu_formats::Problem;
 use bipneu_link::unstable::Namespace;
+use bipneu_rig::telemetry::Row;
+use bipneu_rig::unstable::protocol::{Format, RecordingState, RecordingStatus, RigStatus};
 
-use super::logbook::Logbook;
-use super::protocol::{Format, RecordingState, RecordingStatus, RigStatus};
-use crate::error::Problem;
-use crate::telemetry::Row;
+use super::recording_writer::RecordingWriter;
 
-/// About half a minute of entries.
+/// The queue holds about half a minute of entries.
 const BACKLOG: usize = 3000;
-/// Older ones stay on the disk, but can no longer be downloaded.
-const MOST_LISTED: usize = 20;
+/// How many recordings the status lists. Older ones stay on the disk, but cannot be downloaded.
+const MAX_LISTED: usize = 20;
 
 #[derive(Debug, Clone)]
 pub(super) enum Entry {
@@ -26,31 +26,31 @@ pub(super) enum Entry {
 }
 
 #[derive(Debug)]
-struct Take {
-    /// Known once its thread has made the file.
+struct Recording {
+    /// Set when the writer thread has created the file.
     path: Arc<OnceLock<PathBuf>>,
     entries: Option<SyncSender<Entry>>,
     writer: Option<JoinHandle<io::Result<()>>>,
     error: Option<String>,
 }
 
-impl Take {
+impl Recording {
     /// `open` is called on the new thread.
     fn start(
-        open: impl FnOnce() -> io::Result<(PathBuf, Logbook)> + Send + 'static,
+        open: impl FnOnce() -> io::Result<(PathBuf, RecordingWriter)> + Send + 'static,
     ) -> Result<Self, Problem> {
         let ((entries, backlog), path) = (sync_channel(BACKLOG), Arc::<OnceLock<_>>::default());
         let known = Arc::clone(&path);
         let writer = std::thread::Builder::new().name("recording".to_owned()).spawn(move || {
-            let (path, mut logbook) = open()?;
+            let (path, mut writer) = open()?;
             known.get_or_init(|| path);
             for entry in backlog {
                 match entry {
-                    Entry::Rows(rows) => logbook.add_rows(&rows)?,
-                    Entry::Status(status) => logbook.add_status(&status),
+                    Entry::Rows(rows) => writer.add_rows(&rows)?,
+                    Entry::Status(status) => writer.add_status(&status),
                 }
             }
-            logbook.finish()
+            writer.finish()
         });
         let writer = writer.map_err(|error| {
             Problem::new(format!("cannot record: {error}"), "check the limit on processes")
@@ -99,97 +99,102 @@ impl Take {
 }
 
 #[derive(Debug, Default)]
-struct Takes {
-    /// That of `--record`, which no client can stop or fetch.
-    standing: Option<Take>,
-    asked_for: Vec<Take>,
+struct RecordingList {
+    /// The recording of `--record`, which no client can stop or download.
+    continuous: Option<Recording>,
+    requested: Vec<Recording>,
 }
 
 #[derive(Debug)]
 pub(super) struct Recordings {
     folder: PathBuf,
     namespace: Namespace,
-    takes: Mutex<Takes>,
+    list: Mutex<RecordingList>,
 }
 
 impl Recordings {
     pub fn new(
         folder: &Path,
-        standing: Option<&Path>,
+        continuous: Option<&Path>,
         namespace: &Namespace,
     ) -> Result<Self, Problem> {
         let start = |path: &Path| {
-            let opened = (path.to_owned(), Logbook::create(path, namespace)?);
-            Take::start(|| Ok(opened))
+            let opened = (path.to_owned(), RecordingWriter::create(path, namespace)?);
+            Recording::start(|| Ok(opened))
         };
-        let standing = standing.map(start).transpose()?;
-        let takes = Mutex::new(Takes { standing, ..Takes::default() });
-        Ok(Self { folder: folder.into(), namespace: namespace.clone(), takes })
+        let continuous = continuous.map(start).transpose()?;
+        let list = Mutex::new(RecordingList { continuous, ..RecordingList::default() });
+        Ok(Self { folder: folder.into(), namespace: namespace.clone(), list })
     }
 
-    fn takes(&self) -> MutexGuard<'_, Takes> {
-        self.takes.lock().unwrap_or_else(PoisonError::into_inner)
+    fn list(&self) -> MutexGuard<'_, RecordingList> {
+        self.list.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
     pub fn add(&self, entry: &Entry) {
-        let Takes { standing, asked_for } = &mut *self.takes();
-        standing.iter_mut().chain(asked_for).for_each(|take| take.add(entry));
+        let RecordingList { continuous, requested } = &mut *self.list();
+        continuous.iter_mut().chain(requested).for_each(|recording| recording.add(entry));
     }
 
     pub fn start(&self, format: Format) -> Result<(), String> {
-        let listed = &mut self.takes().asked_for;
-        if listed.iter().any(|take| take.writer.is_some()) {
+        let listed = &mut self.list().requested;
+        if listed.iter().any(|recording| recording.writer.is_some()) {
             return Err("a recording is under way, or still being saved".to_owned());
         }
         let (folder, namespace) = (self.folder.clone(), self.namespace.clone());
-        let take = Take::start(move || {
-            let path = claim_a_name(&folder, format).map_err(|error| {
+        let recording = Recording::start(move || {
+            let path = create_numbered_file(&folder, format).map_err(|error| {
                 io::Error::other(format!("cannot write to {}: {error}", folder.display()))
             })?;
-            let logbook = Logbook::create(&path, &namespace)
+            let writer = RecordingWriter::create(&path, &namespace)
                 .map_err(|problem| io::Error::other(problem.message))?;
-            Ok((path, logbook))
+            Ok((path, writer))
         });
-        listed.drain(..listed.len().saturating_sub(MOST_LISTED - 1));
-        listed.push(take.map_err(Problem::sentence)?);
+        listed.drain(..listed.len().saturating_sub(MAX_LISTED - 1));
+        listed.push(recording.map_err(Problem::one_line)?);
         Ok(())
     }
 
     pub fn stop(&self) -> Result<(), String> {
-        let stopped =
-            self.takes().asked_for.iter_mut().filter_map(|take| take.entries.take()).count();
+        let stopped = self
+            .list()
+            .requested
+            .iter_mut()
+            .filter_map(|recording| recording.entries.take())
+            .count();
         if stopped == 0 { Err("no recording is under way".to_owned()) } else { Ok(()) }
     }
 
     pub fn statuses(&self) -> Vec<RecordingStatus> {
-        self.takes().asked_for.iter_mut().map(Take::status).collect()
+        self.list().requested.iter_mut().map(Recording::status).collect()
     }
 
     pub fn saved(&self, name: &str) -> Option<PathBuf> {
-        let takes = self.takes();
-        let mut paths = takes
-            .asked_for
+        let list = self.list();
+        let mut paths = list
+            .requested
             .iter()
-            .filter(|take| take.writer.is_none())
-            .filter_map(|take| take.path.get());
+            .filter(|recording| recording.writer.is_none())
+            .filter_map(|recording| recording.path.get());
         paths.find(|path| path.file_name() == Some(name.as_ref())).cloned()
     }
 
     /// Why `--record` has failed, if it has.
-    pub fn standing_error(&self) -> Option<String> {
-        let RecordingStatus { name, error, .. } = self.takes().standing.as_mut()?.status();
+    pub fn continuous_error(&self) -> Option<String> {
+        let RecordingStatus { name, error, .. } = self.list().continuous.as_mut()?.status();
         Some(format!("{name} cannot be written: {}. Check the disk", error?))
     }
 
     /// Waits for every file to be finished.
     pub fn end(&self) {
-        let Takes { standing, asked_for } = &mut *self.takes();
-        standing.iter_mut().chain(asked_for).for_each(Take::end);
+        let RecordingList { continuous, requested } = &mut *self.list();
+        continuous.iter_mut().chain(requested).for_each(Recording::end);
     }
 }
 
-/// Clients never choose a path, and no file is replaced.
-fn claim_a_name(folder: &Path, format: Format) -> io::Result<PathBuf> {
+/// Creates an empty file with the next free number. Clients never choose a path, and no file is
+/// replaced.
+fn create_numbered_file(folder: &Path, format: Format) -> io::Result<PathBuf> {
     std::fs::create_dir_all(folder)?;
     let number_of = |entry: std::fs::DirEntry| -> Option<u32> {
         entry.path().file_stem()?.to_str()?.strip_prefix("recording-")?.parse().ok()

@@ -1,4 +1,5 @@
-//! Set points that come one by one. A law needs their slope, and a value between two of them.
+//! Extrapolates setpoints that arrive one at a time. A law needs their slope, and a reference on
+//! the ticks between them.
 
 use std::collections::VecDeque;
 use std::time::Duration;
@@ -6,101 +7,104 @@ use std::time::Duration;
 use bipneu_controller::{Kpa, KpaPerSecond};
 use nalgebra::{Matrix3, Vector3};
 
-/// Set points that are further apart are steps.
-const LONGEST_GAP: Duration = Duration::from_millis(70);
-/// Those that come sooner, as in a burst, say nothing about the slope.
-const SHORTEST_GAP: Duration = Duration::from_millis(7);
-const FEWEST_POINTS: usize = 4;
-const MOST_POINTS: usize = 8;
-/// Older points count only where there would be too few without them.
-const MEMORY: Duration = Duration::from_millis(180);
+/// Setpoints that are further apart than this are treated as steps.
+const MAX_GAP: Duration = Duration::from_millis(70);
+/// Setpoints that are closer together than this, as in a burst, are not used for the slope.
+const MIN_GAP: Duration = Duration::from_millis(7);
+const MIN_POINTS: usize = 4;
+const MAX_POINTS: usize = 8;
+/// Points older than this are used only if there would be too few without them.
+const MAX_POINT_AGE: Duration = Duration::from_millis(180);
 /// A change this many times as steep as any before it is a step.
 const STEP_RATIO: f64 = 3.0;
-/// The furthest that the reference runs ahead of the last set point.
-const MOST_LEAD: Kpa = Kpa(5.0);
-/// After this many of the usual gaps with no set point, the last one holds.
-const PATIENCE_GAPS: f64 = 3.0;
+/// The most that the extrapolated reference may differ from the last setpoint.
+const MAX_LEAD: Kpa = Kpa(5.0);
+/// After this many mean gaps with no setpoint, the reference holds the last setpoint.
+const TIMEOUT_GAPS: f64 = 3.0;
 
-/// A set point, and where the stream seems to be going.
+/// A setpoint, and the parabola that predicts the reference after it.
 #[derive(Debug, Clone, Copy)]
-pub(super) struct Heading {
+pub(super) struct Extrapolation {
     kpa: Kpa,
     slope: KpaPerSecond,
-    /// In kPa/s².
-    bend: f64,
+    /// The second derivative, in kPa/s².
+    acceleration: f64,
     since: Duration,
-    lasts_s: f64,
+    valid_for_s: f64,
 }
 
-impl Heading {
+impl Extrapolation {
     pub fn at(&self, now: Duration) -> (Kpa, KpaPerSecond) {
         let age_s = now.saturating_sub(self.since).as_secs_f64();
-        if age_s >= self.lasts_s {
+        if age_s >= self.valid_for_s {
             return (self.kpa, KpaPerSecond(0.0));
         }
-        let lead = (self.slope.0 + 0.5 * self.bend * age_s) * age_s;
-        // The slope ends with the lead, or it would push the pressure on.
-        let slope = if lead.abs() < MOST_LEAD.0 { self.slope.0 + self.bend * age_s } else { 0.0 };
-        (self.kpa + Kpa(lead.clamp(-MOST_LEAD.0, MOST_LEAD.0)), KpaPerSecond(slope))
+        let lead = (self.slope.0 + 0.5 * self.acceleration * age_s) * age_s;
+        // The slope is zero once the lead is at its limit. Otherwise it would push the pressure
+        // further.
+        let slope =
+            if lead.abs() < MAX_LEAD.0 { self.slope.0 + self.acceleration * age_s } else { 0.0 };
+        (self.kpa + Kpa(lead.clamp(-MAX_LEAD.0, MAX_LEAD.0)), KpaPerSecond(slope))
     }
 }
 
-/// One channel's recent set points, oldest first.
+/// One channel's recent setpoints, oldest first.
 #[derive(Debug, Clone, Default)]
 pub(super) struct Stream(VecDeque<(Duration, Kpa)>);
 
 impl Stream {
-    pub fn add(&mut self, now: Duration, kpa: Kpa) -> Heading {
+    pub fn add(&mut self, now: Duration, kpa: Kpa) -> Extrapolation {
         let gap = self.0.back().map(|(then, _)| now.saturating_sub(*then));
-        let holds =
-            self.0.back().is_some_and(|(_, last)| *last == kpa) && gap >= Some(SHORTEST_GAP);
-        if holds || gap.is_some_and(|gap| gap > LONGEST_GAP) || self.is_step(now, kpa) {
+        let holds = self.0.back().is_some_and(|(_, last)| *last == kpa) && gap >= Some(MIN_GAP);
+        if holds || gap.is_some_and(|gap| gap > MAX_GAP) || self.is_step(now, kpa) {
             self.0.clear();
         }
-        if self.0.is_empty() || gap.is_some_and(|gap| gap >= SHORTEST_GAP) {
+        if self.0.is_empty() || gap.is_some_and(|gap| gap >= MIN_GAP) {
             self.0.push_back((now, kpa));
         }
-        while self.0.len() > MOST_POINTS
-            || self.0.len() > FEWEST_POINTS && self.0[0].0 + MEMORY < now
+        while self.0.len() > MAX_POINTS
+            || self.0.len() > MIN_POINTS && self.0[0].0 + MAX_POINT_AGE < now
         {
             self.0.pop_front();
         }
-        let (slope, bend) = self.slope_and_bend().unwrap_or_default();
-        Heading {
+        let (slope, acceleration) = self.slope_and_acceleration().unwrap_or_default();
+        Extrapolation {
             kpa,
             slope: KpaPerSecond(slope),
-            bend,
+            acceleration,
             since: now,
-            lasts_s: PATIENCE_GAPS * self.usual_gap_s(),
+            valid_for_s: TIMEOUT_GAPS * self.mean_gap_s(),
         }
     }
 
-    fn usual_gap_s(&self) -> f64 {
+    fn mean_gap_s(&self) -> f64 {
         let span = self.0.back().zip(self.0.front()).map(|(last, first)| last.0 - first.0);
         span.unwrap_or_default().as_secs_f64() / (self.0.len().max(2) - 1) as f64
     }
 
-    /// Arrival times jitter, so no gap counts as shorter than the usual one.
-    fn steepness(&self, from: (Duration, Kpa), to: (Duration, Kpa)) -> f64 {
-        (to.1 - from.1).0 / to.0.saturating_sub(from.0).as_secs_f64().max(self.usual_gap_s())
+    /// The slope between two points. Arrival times jitter, so no gap counts as shorter than the
+    /// mean gap.
+    fn segment_slope(&self, from: (Duration, Kpa), to: (Duration, Kpa)) -> f64 {
+        (to.1 - from.1).0 / to.0.saturating_sub(from.0).as_secs_f64().max(self.mean_gap_s())
     }
 
-    fn steepnesses(&self) -> impl DoubleEndedIterator<Item = f64> {
-        (1..self.0.len()).map(|index| self.steepness(self.0[index - 1], self.0[index]))
+    fn segment_slopes(&self) -> impl DoubleEndedIterator<Item = f64> {
+        (1..self.0.len()).map(|index| self.segment_slope(self.0[index - 1], self.0[index]))
     }
 
     fn is_step(&self, now: Duration, kpa: Kpa) -> bool {
-        let steepest = self.steepnesses().map(f64::abs).reduce(f64::max);
+        let steepest = self.segment_slopes().map(f64::abs).reduce(f64::max);
         steepest.zip(self.0.back()).is_some_and(|(steepest, last)| {
-            self.steepness(*last, (now, kpa)).abs() > STEP_RATIO * steepest
+            self.segment_slope(*last, (now, kpa)).abs() > STEP_RATIO * steepest
         })
     }
 
-    /// Those of a parabola through the points, as a line's slope would lag.
-    fn slope_and_bend(&self) -> Option<(f64, f64)> {
-        let (end, last) = *self.0.back().filter(|_| self.0.len() >= FEWEST_POINTS)?;
+    /// The first and second derivative of a parabola fitted to the points. The slope of a fitted
+    /// line would lag.
+    fn slope_and_acceleration(&self) -> Option<(f64, f64)> {
+        let (end, last) = *self.0.back().filter(|_| self.0.len() >= MIN_POINTS)?;
         let (mut normal, mut moments, unit_s) =
-            (Matrix3::zeros(), Vector3::zeros(), self.usual_gap_s());
+            (Matrix3::zeros(), Vector3::zeros(), self.mean_gap_s());
         for (time, kpa) in &self.0 {
             let x = -(end - *time).as_secs_f64() / unit_s;
             let powers = Vector3::new(1.0, x, x * x);
@@ -108,11 +112,12 @@ impl Stream {
             moments += powers * (*kpa - last).0;
         }
         let parabola = normal.lu().solve(&moments)?;
-        let (slope, bend) = (parabola[1] / unit_s, 2.0 * parabola[2] / (unit_s * unit_s));
-        // A ramp that has ended, or turned, is not followed any further.
-        let bound = 2.0 * self.steepnesses().next_back()?;
+        let (slope, acceleration) = (parabola[1] / unit_s, 2.0 * parabola[2] / (unit_s * unit_s));
+        // The last segment bounds the slope, so a ramp that has ended or reversed is not
+        // extrapolated.
+        let bound = 2.0 * self.segment_slopes().next_back()?;
         let bounded = slope.clamp(bound.min(0.0), bound.max(0.0));
-        Some((bounded, if bounded == slope { bend } else { 0.0 }))
+        Some((bounded, if bounded == slope { acceleration } else { 0.0 }))
     }
 }
 
@@ -121,14 +126,12 @@ mod tests {
     use std::f64::consts::PI;
 
     use bipneu_controller::Demand;
+    use bipneu_rig::metrics::{Metric, Pressure};
+    use bipneu_rig::program::Reference;
+    use bipneu_rig::{Laws, Rig, Run, Session, SessionOptions};
     use rand::{RngExt, SeedableRng};
 
     use super::*;
-    use crate::laws::Laws;
-    use crate::metrics::{Metric, Pressure};
-    use crate::program::Reference;
-    use crate::rig::Rig;
-    use crate::run::{Finish, Recorder, Run, Session};
 
     /// The time, the reference and its slope on each 5 ms tick of 4 s.
     fn follow(hz: f64, jitter_s: f64, signal: impl Fn(f64) -> f64) -> Vec<(f64, f64, f64)> {
@@ -138,12 +141,13 @@ mod tests {
             .map(|count| f64::from(count) / hz)
             .map(|sent| (sent, sent + jitter_s * random.random::<f64>()))
             .peekable();
-        let mut heading = None;
+        let mut extrapolation = None;
         for now in (0..800).map(|tick| f64::from(tick) * 0.005) {
             while let Some((sent, came)) = arrivals.next_if(|(_, came)| *came <= now) {
-                heading = Some(stream.add(Duration::from_secs_f64(came), Kpa(signal(sent))));
+                extrapolation = Some(stream.add(Duration::from_secs_f64(came), Kpa(signal(sent))));
             }
-            let seen = heading.map(|heading| heading.at(Duration::from_secs_f64(now)));
+            let seen =
+                extrapolation.map(|extrapolation| extrapolation.at(Duration::from_secs_f64(now)));
             ticks.extend(seen.map(|(kpa, slope)| (now, kpa.0, slope.0)));
         }
         ticks
@@ -163,32 +167,23 @@ mod tests {
     }
 
     #[test]
-    fn a_streamed_sine_is_tracked_within_twice_a_local_ones_error() {
+    fn a_streamed_sine_has_at_most_twice_the_error_of_a_local_sine() {
         for law in ["pid", "dm-smc", "nmpc", "mi-nmpc", "adaptive"] {
-            let rig = Rig::load("paper", &[]).unwrap();
-            let (channels, program) =
-                Reference::parse("sine:0.5").unwrap().assign(&rig, None).unwrap();
-            let law = Laws::default().find(law).unwrap();
-            let run = Run { program, ..Run::scripted(rig.into(), law, channels, 1) };
+            let run = Run::new(Rig::load("paper", &[]).unwrap())
+                .with_law(Laws::default().find(law).unwrap());
+            let run = run.with_reference(&Reference::parse("sine:0.5").unwrap(), None).unwrap();
             let sine = |time: f64| 50.0 * (PI * time).sin();
-            // The error is taken against the sine as it is sent, so the delay counts.
-            let mut streamed = |session: &mut Session| {
-                for (time, kpa, slope) in follow(60.0, 0.002, sine) {
-                    session.next();
-                    session.demands[0] = Demand::Track(Kpa(kpa), KpaPerSecond(slope));
-                    (session.rows[0].reference, session.rows[0].window) =
-                        (Some(Kpa(sine(time))), Some(1));
-                    session.tick();
-                }
-                Finish::Vented
-            };
-            let [streamed, local] = [
-                run.execute_script(&mut streamed, Recorder::default()),
-                run.execute(Recorder::default()),
-            ]
-            .map(|outcome| {
-                outcome.unwrap().worst(Pressure::True, Metric::AverageError).unwrap().1.mean
-            });
+            // The error is measured against the sine as it is sent, so it includes the delay.
+            let (mut streamed, ticks) = (0.0, follow(60.0, 0.002, sine));
+            let mut session = Session::open(&run, SessionOptions::new()).unwrap();
+            for &(time, kpa, slope) in &ticks {
+                session.channels_mut()[0].set_demand(Demand::Track(Kpa(kpa), KpaPerSecond(slope)));
+                session.step().unwrap();
+                let truth = session.channels()[0].row().truth.unwrap();
+                streamed += (truth.0 - sine(time)).abs() / ticks.len() as f64;
+            }
+            let local = Session::play(&run, SessionOptions::new()).unwrap();
+            let local = local.worst(Pressure::True, Metric::AverageError).unwrap().1.mean;
             assert!(streamed <= 2.0 * local, "{:?}: {streamed} against {local}", run.law);
         }
     }
@@ -213,9 +208,9 @@ mod tests {
                 .filter(|(_, kpa, _)| *kpa >= 120.0)
                 .map(|(.., slope)| slope * 0.005)
                 .sum();
-            // A tick is the least that a slope can last.
+            // A slope lasts for at least one tick.
             assert!(
-                pushed <= MOST_LEAD.0 + 30.0 * hz * 0.005 && (hz > 10.0 || pushed == 0.0),
+                pushed <= MAX_LEAD.0 + 30.0 * hz * 0.005 && (hz > 10.0 || pushed == 0.0),
                 "{hz} Hz: {pushed}"
             );
         }
@@ -236,12 +231,12 @@ mod tests {
     }
 
     #[test]
-    fn a_stream_that_breaks_off_holds_its_last_set_point() {
+    fn a_stream_that_stops_holds_its_last_setpoint() {
         let mut stream = Stream::default();
         let mut add =
             |count: u32| stream.add(Duration::from_millis(20) * count, Kpa(f64::from(count)));
-        let heading = (0..10).map(&mut add).last().unwrap();
-        assert!((heading.at(Duration::from_millis(190)).0.0 - 9.5).abs() < 1e-6);
-        assert_eq!(heading.at(Duration::from_millis(250)), (Kpa(9.0), KpaPerSecond(0.0)));
+        let extrapolation = (0..10).map(&mut add).last().unwrap();
+        assert!((extrapolation.at(Duration::from_millis(190)).0.0 - 9.5).abs() < 1e-6);
+        assert_eq!(extrapolation.at(Duration::from_millis(250)), (Kpa(9.0), KpaPerSecond(0.0)));
     }
 }

@@ -4,18 +4,15 @@ use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use cucumber::gherkin::tagexpr::TagOperation;
-use cucumber::gherkin::{Feature, GherkinEnv, Scenario, Step, StepType};
-use cucumber::step::Collection;
-use cucumber::{World as _, feature::Ext as _, tag::Ext as _};
+use bipneu_formats::{MEBIBYTE, Problem, Result, Text, nearest};
+use gherkin::tagexpr::TagOperation;
+use gherkin::{Feature, GherkinEnv, Scenario, Step, StepType};
 use include_dir::{Dir, include_dir};
 
-use super::world::World;
-use crate::error::{Problem, Result, nearest};
-use crate::files::{MEBIBYTE, Text};
+use super::{outline, steps};
 
 static BUILT_IN: Dir = include_dir!("$CARGO_MANIFEST_DIR/features");
-const MOST_BYTES: u64 = MEBIBYTE;
+const MAX_BYTES: u64 = MEBIBYTE;
 
 /// One scenario, or one example of an outline.
 #[derive(Debug, Clone)]
@@ -45,11 +42,11 @@ pub(crate) fn load(paths: &[PathBuf], tags: Option<&str>) -> Result<Vec<Case>> {
     let (mut texts, mut seen) =
         (if paths.is_empty() { built_in() } else { Vec::new() }, BTreeSet::new());
     paths.iter().try_for_each(|path| gather(path, &mut seen, &mut texts))?;
-    let (steps, mut cases) = (World::collection(), Vec::new());
+    let mut cases = Vec::new();
     for text in texts {
         let mut found = cases_of(&Arc::new(text))?;
-        found.retain(|case| filter.as_ref().is_none_or(|filter| filter.eval(&case.tags)));
-        found.iter().try_for_each(|case| check_steps(case, &steps))?;
+        found.retain(|case| filter.as_ref().is_none_or(|filter| has_tags(filter, &case.tags)));
+        found.iter().try_for_each(check_steps)?;
         cases.append(&mut found);
     }
     if cases.is_empty() {
@@ -59,6 +56,15 @@ pub(crate) fn load(paths: &[PathBuf], tags: Option<&str>) -> Result<Vec<Case>> {
         ));
     }
     Ok(cases)
+}
+
+fn has_tags(expression: &TagOperation, tags: &[String]) -> bool {
+    match expression {
+        TagOperation::Tag(tag) => tags.contains(tag),
+        TagOperation::Not(inner) => !has_tags(inner, tags),
+        TagOperation::And(left, right) => has_tags(left, tags) && has_tags(right, tags),
+        TagOperation::Or(left, right) => has_tags(left, tags) || has_tags(right, tags),
+    }
 }
 
 fn built_in() -> Vec<Text> {
@@ -80,7 +86,7 @@ fn gather(path: &Path, seen: &mut BTreeSet<PathBuf>, texts: &mut Vec<Text>) -> R
     if path.canonicalize().is_ok_and(|real| !seen.insert(real)) {
         return Ok(());
     } else if !path.is_dir() {
-        return Text::read(path, MOST_BYTES).map(|text| texts.push(text));
+        return Text::read(path, MAX_BYTES).map(|text| texts.push(text));
     }
     let entries = path.read_dir().and_then(|entries| {
         entries.map(|entry| Ok(entry?.path())).collect::<std::io::Result<BTreeSet<_>>>()
@@ -95,31 +101,17 @@ fn gather(path: &Path, seen: &mut BTreeSet<PathBuf>, texts: &mut Vec<Text>) -> R
 }
 
 pub(super) fn cases_of(text: &Arc<Text>) -> Result<Vec<Case>> {
-    let feature = Feature::parse(&text.content, GherkinEnv::default()).map_err(|error| {
+    let mut feature = Feature::parse(&text.content, GherkinEnv::default()).map_err(|error| {
         // The error tells its line only in its text.
         let line = error.to_string().split([' ', ':']).find_map(|word| word.parse().ok()).unwrap_or(1);
         let remedy = "a file starts with `Feature:`, a scenario with `Scenario:`, and a step with Given, When, Then or And; table rows need equal lengths";
         Problem::new("this is not valid Gherkin", remedy).at(text.line(line))
     })?;
-    let outlines =
-        feature.scenarios.iter().chain(feature.rules.iter().flat_map(|rule| &rule.scenarios));
-    let mut examples = outlines.flat_map(|scenario| &scenario.examples);
-    if let Some(empty) =
-        examples.find(|examples| examples.table.as_ref().is_none_or(|table| table.rows.len() < 2))
-    {
-        return Err(Problem::new(
-            "these examples have no rows",
-            "add a header and at least one row",
-        )
-        .at(text.line(empty.position.line)));
+    let in_rules = feature.rules.iter_mut().map(|rule| &mut rule.scenarios);
+    for scenarios in in_rules.chain([&mut feature.scenarios]) {
+        let expanded = scenarios.iter().map(|scenario| outline::expand(scenario, text));
+        *scenarios = expanded.collect::<Result<Vec<_>>>()?.concat();
     }
-    let mut feature = feature.expand_examples().map_err(|error| {
-        Problem::new(
-            format!("the examples have no column `{}`", error.name),
-            "add the column, or correct the name",
-        )
-        .at(text.line(error.pos.line))
-    })?;
 
     let (background, rules) = (feature.background.take(), std::mem::take(&mut feature.rules));
     let plain = std::mem::take(&mut feature.scenarios).into_iter().map(|scenario| (scenario, None));
@@ -159,22 +151,12 @@ pub(super) fn cases_of(text: &Arc<Text>) -> Result<Vec<Case>> {
     Ok(cases.collect())
 }
 
-fn check_steps(case: &Case, known: &Collection<World>) -> Result<()> {
-    let exists =
-        |step: &Step, ty: StepType| !matches!(known.find(&Step { ty, ..step.clone() }), Ok(None));
-    let keyword_for = |step: &Step| {
-        [StepType::Given, StepType::When, StepType::Then].into_iter().find(|ty| exists(step, *ty))
-    };
-    if let Some(step) = case.steps.iter().find(|step| !exists(step, step.ty)) {
-        let wordings: Vec<_> = built_in()
-            .into_iter()
-            .flat_map(|text| cases_of(&Arc::new(text)))
-            .flatten()
-            .flat_map(|case| case.steps)
-            .collect();
+fn check_steps(case: &Case) -> Result<()> {
+    let keyword_for = |text: &str| steps::find(text).map(|found| found.keyword());
+    if let Some(step) = case.steps.iter().find(|step| keyword_for(&step.value) != Some(step.ty)) {
         let remedy = match (
-            keyword_for(step),
-            nearest(&step.value, wordings.iter().map(|step| step.value.as_str())),
+            keyword_for(&step.value),
+            nearest(&step.value, steps::all().map(|step| step.example)),
         ) {
             (Some(keyword), _) => format!("it is a {keyword:?} step, so put it under that keyword"),
             (_, Some(wording)) => {
@@ -185,10 +167,10 @@ fn check_steps(case: &Case, known: &Collection<World>) -> Result<()> {
         return Err(Problem::new(format!("undefined step `{}`", step.value), remedy)
             .at(case.text.line(step.position.line)));
     }
-    let Some(check) = case.steps.iter().find(|step| step.ty == StepType::Then) else {
+    if !case.steps.iter().any(|step| step.ty == StepType::Then) {
         return Err(Problem::new("this scenario checks nothing", "add a Then step")
             .at(case.text.line(case.line)));
-    };
+    }
     // Gherkin takes a first step with a misspelt keyword for prose, and would run on without it.
     let mut prose = case
         .feature
@@ -197,9 +179,7 @@ fn check_steps(case: &Case, known: &Collection<World>) -> Result<()> {
         .flat_map(|scenario| &scenario.description)
         .flat_map(|prose| prose.lines());
     let is_step = |line: &&str| {
-        line.trim().split_once(' ').is_some_and(|(_, rest)| {
-            keyword_for(&Step { value: rest.trim().to_owned(), ..check.clone() }).is_some()
-        })
+        line.trim().split_once(' ').is_some_and(|(_, rest)| keyword_for(rest.trim()).is_some())
     };
     match prose.find(is_step) {
         None => Ok(()),

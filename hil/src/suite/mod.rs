@@ -1,15 +1,17 @@
 //! Runs Gherkin scenarios against a rig.
 
 mod features;
+mod length_test;
+mod outline;
 #[cfg(test)]
-pub(crate) mod planted_bugs;
+mod planted_bugs;
 pub(crate) mod report;
+mod scene;
 mod steps;
 mod verdict;
-mod world;
 
 pub(crate) use features::{Case, load};
-pub(crate) use verdict::{Judged, Verdict};
+pub(crate) use verdict::{ScenarioResult, Verdict};
 
 use std::cell::RefCell;
 use std::path::PathBuf;
@@ -17,15 +19,11 @@ use std::rc::Rc;
 use std::sync::Arc;
 use std::time::Instant;
 
-use cucumber::event::ScenarioFinished;
-use cucumber::{Runner, World as _, runner};
-use futures::{FutureExt, StreamExt, executor, stream};
+use bipneu_cli::Terminal;
+use bipneu_formats::{Problem, Result};
+use bipneu_rig::{Laws, NamedLaw, Rig, interrupted};
 
-use crate::error::{Problem, Result};
-use crate::laws::{Laws, NamedLaw};
-use crate::rig::Rig;
-use crate::run::{Operator, interrupted};
-use world::World;
+use scene::Scene;
 
 /// What every scenario starts from.
 #[derive(Debug, Clone)]
@@ -35,29 +33,34 @@ pub(crate) struct Suite {
     /// For a scenario that names none.
     pub law: NamedLaw,
     pub seed: u64,
-    pub operator: Operator,
+    /// `None` if nobody can be asked.
+    pub operator: Option<Terminal>,
     /// The report's folder.
     pub report: Option<PathBuf>,
-    /// What the operator last fitted, so that they are not asked twice.
-    pub fitted: Rc<RefCell<world::Fittings>>,
+    /// What the operator last connected, so that they are not asked twice.
+    pub fitted: Rc<RefCell<scene::ConfirmedLoads>>,
 }
 
 impl Suite {
     /// Goes through every scenario without running it, so that bad input anywhere moves no valve.
-    pub fn rehearse(&self, cases: &[Case]) -> Result<()> {
+    pub fn dry_run(&self, cases: &[Case]) -> Result<()> {
         cases.iter().try_for_each(|case| self.play(case, None).map(drop))
     }
 
     /// `show` is given each scenario as it ends.
-    pub fn run(&self, cases: &[Case], mut show: impl FnMut(&Judged)) -> Result<Vec<Judged>> {
-        let mut judged: Vec<Judged> = Vec::new();
+    pub fn run(
+        &self,
+        cases: &[Case],
+        mut show: impl FnMut(&ScenarioResult),
+    ) -> Result<Vec<ScenarioResult>> {
+        let mut judged: Vec<ScenarioResult> = Vec::new();
         for (case, number) in cases.iter().zip(1..) {
             // On a physical rig a fault latches until someone has looked.
             let latched = !self.rig.is_virtual()
                 && judged.iter().any(|earlier| earlier.verdict == Verdict::RigFault);
             let scenario = match (interrupted(), latched) {
-                (true, _) => Judged::skipped(case, "the suite was interrupted"),
-                (_, true) => Judged::skipped(case, "the rig has a fault"),
+                (true, _) => ScenarioResult::skipped(case, "the suite was interrupted"),
+                (_, true) => ScenarioResult::skipped(case, "the rig has a fault"),
                 _ => self.play(case, Some(number))?,
             };
             show(&scenario);
@@ -66,33 +69,20 @@ impl Suite {
         Ok(judged)
     }
 
-    /// With no `number`, a rehearsal.
-    fn play(&self, case: &Case, number: Option<usize>) -> Result<Judged> {
+    /// With no `number`, a dry run.
+    fn play(&self, case: &Case, number: Option<usize>) -> Result<ScenarioResult> {
         if case.tags.iter().any(|tag| tag == "virtual") && !self.rig.is_virtual() {
-            return Ok(Judged::skipped(case, "it is tagged @virtual, and the rig is physical"));
+            return Ok(ScenarioResult::skipped(
+                case,
+                "it is tagged @virtual, and the rig is physical",
+            ));
         }
         let started = Instant::now();
-        let stage = Rc::new(RefCell::new(World::staged(self, case, number)));
-        let (before, after) = (Rc::clone(&stage), Rc::clone(&stage));
-        let events = runner::Basic::<World>::default()
-            .steps(World::collection())
-            .retry_options(|_, _, _, _| None)
-            .before(move |_, _, _, world| {
-                *world = before.take();
-                async {}.boxed_local()
-            })
-            .after(move |_, _, _, finished, world| {
-                let mut world = world.map(std::mem::take).unwrap_or_default();
-                if let ScenarioFinished::StepFailed(_, _, error) = finished {
-                    world.attempt(|_| {
-                        Err(Problem::new(error.to_string(), "check the step's wording").into())
-                    });
-                }
-                after.replace(world);
-                async {}.boxed_local()
-            })
-            .run(stream::iter([Ok(case.feature.clone())]), runner::basic::Cli::default());
-        executor::block_on(events.for_each(|_| async {}));
-        stage.take().judge(case, started.elapsed())
+        let mut scene = Scene::new(self, case, number);
+        for step in &case.steps {
+            let undefined = || Problem::new("undefined step", "docs/scenarios.md lists the steps");
+            scene.attempt(|scene| steps::find(&step.value).ok_or_else(undefined)?.run(scene));
+        }
+        scene.judge(case, started.elapsed())
     }
 }

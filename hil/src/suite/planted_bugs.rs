@@ -1,54 +1,22 @@
 //! Proves that the suite can fail: each test plants a bug and sees the built-in scenarios go red.
 
-use std::cell::Cell;
 use std::sync::Arc;
 
 use bipneu_controller::{Command, DmSmc, Law, Observation};
-use bipneu_virtual_plant::{BusError, SharedPlant};
-use embedded_hal::i2c::{ErrorType, I2c, Operation};
+use bipneu_rig::unstable::tamper_with_writes;
+use bipneu_rig::{IncidentKind, Laws, Rig};
 
-use super::{Judged, Suite, Verdict, load};
-use crate::laws::Laws;
-use crate::rig::Rig;
-use crate::run::Operator;
-
-type Tamper = fn(u8, &mut [u8]);
-
-thread_local! {
-    static TAMPER: Cell<Option<Tamper>> = const { Cell::new(None) };
-}
-
-/// Changes what the controller writes, as a bug in its drivers would.
-pub(crate) struct TamperedBus(pub SharedPlant);
-
-impl ErrorType for TamperedBus {
-    type Error = BusError;
-}
-
-impl I2c for TamperedBus {
-    fn transaction(
-        &mut self,
-        address: u8,
-        operations: &mut [Operation<'_>],
-    ) -> Result<(), BusError> {
-        let (Some(tamper), [Operation::Write(bytes)]) = (TAMPER.get(), &*operations) else {
-            return self.0.transaction(address, operations);
-        };
-        let mut bytes = bytes.to_vec();
-        tamper(address, &mut bytes);
-        self.0.write(address, &bytes)
-    }
-}
+use super::{ScenarioResult, Suite, Verdict, load};
 
 /// DM-SMC's scenarios that hold on both kinds of rig.
-fn judged(settings: &[&str], laws: Laws) -> Vec<Judged> {
+fn judged(settings: &[&str], laws: Laws) -> Vec<ScenarioResult> {
     let settings: Vec<_> = settings.iter().map(ToString::to_string).collect();
     let suite = Suite {
         rig: Arc::new(Rig::load("syringe", &settings).unwrap()),
         law: laws.find("dm-smc").unwrap(),
         laws,
         seed: 1,
-        operator: Operator::absent(),
+        operator: None,
         report: None,
         fitted: Default::default(),
     };
@@ -80,21 +48,21 @@ fn swapped_valves() {
 
 #[test]
 fn the_drivers_default_adc_range() {
-    TAMPER.set(Some(|address, bytes| {
+    tamper_with_writes(|address, bytes| {
         if let (0x48, [0x01, high, _]) = (address, bytes) {
             *high |= 0b010 << 1;
         }
-    }));
+    });
     assert!(all_red(&verdicts(&[], Laws::default())));
 }
 
 #[test]
 fn a_duty_in_the_wrong_scale() {
-    TAMPER.set(Some(|address, bytes| {
+    tamper_with_writes(|address, bytes| {
         if let (0x40, [0x06, 0, 0, low, high]) = (address, bytes) {
             [*low, *high] = (u16::from_le_bytes([*low, *high]) / 2).to_le_bytes();
         }
-    }));
+    });
     assert!(all_red(&verdicts(&[], Laws::default())));
 }
 
@@ -130,6 +98,6 @@ fn a_panic_in_the_law_ends_in_the_safe_stop() {
     laws.add("dm-smc", |gains, model| PanicsAbove50Kpa(DmSmc::new(gains, model)));
     let outcome = &judged(&[], laws)[0].runs[0].outcome;
     let truth = outcome.truths[0];
-    assert_eq!(outcome.fault.as_ref().unwrap().kind, "panic");
+    assert_eq!(outcome.fault.as_ref().unwrap().kind, IncidentKind::Panic);
     assert!(truth.peak_kpa > 48.0 && truth.final_kpa.abs() < 4.0 && truth.final_duty_pct == 0.0);
 }

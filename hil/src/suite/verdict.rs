@@ -1,14 +1,15 @@
-//! What became of a scenario. A failed bound, a broken rig and a skip are different things.
+//! The result of a scenario. A failed bound, a broken rig and a skip are different things.
 
 use std::fmt;
 use std::time::Duration;
 
-use super::Case;
-use crate::error::Status;
-use crate::plot::Trace;
-use crate::run::{Outcome, Run};
+use bipneu_cli::Status;
+use bipneu_rig::{Outcome, Run};
 
-/// The gravest last.
+use super::Case;
+use crate::plot::Trace;
+
+/// A later variant is more serious.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) enum Verdict {
     Passed,
@@ -115,41 +116,48 @@ impl StepResult {
 
 /// A run that a scenario made.
 #[derive(Debug, Clone)]
-pub(crate) struct Played {
+pub(crate) struct RecordedRun {
     pub run: Run,
     pub outcome: Outcome,
     /// The same run with each further seed.
     pub repeats: Vec<Outcome>,
     pub traces: Vec<Trace>,
+    /// An application's own picture, as SVG.
+    pub picture: Option<String>,
     /// The command that repeats it, if there is one besides the scenario.
     pub replay: Option<String>,
     /// Relative to the report.
     pub telemetry: Option<String>,
 }
 
-impl Played {
+impl RecordedRun {
     pub fn outcomes(&self) -> impl Iterator<Item = &Outcome> {
         std::iter::once(&self.outcome).chain(&self.repeats)
     }
 }
 
 #[derive(Debug, Clone)]
-pub(crate) struct Judged {
+pub(crate) struct ScenarioResult {
     pub case: Case,
     pub verdict: Verdict,
     /// One for each of the case's steps.
     pub steps: Vec<StepResult>,
-    pub runs: Vec<Played>,
+    pub runs: Vec<RecordedRun>,
     pub wall: Duration,
 }
 
-impl Judged {
+impl ScenarioResult {
     pub fn skipped(case: &Case, why: &str) -> Self {
         Self::new(case, vec![StepResult::ended(Verdict::Skipped, why)], Vec::new(), Duration::ZERO)
     }
 
     /// The steps past the last result were not run.
-    pub fn new(case: &Case, mut steps: Vec<StepResult>, runs: Vec<Played>, wall: Duration) -> Self {
+    pub fn new(
+        case: &Case,
+        mut steps: Vec<StepResult>,
+        runs: Vec<RecordedRun>,
+        wall: Duration,
+    ) -> Self {
         steps.resize(case.steps.len(), StepResult::NOT_RUN);
         let verdict = steps.iter().map(|step| step.verdict).max().unwrap_or(Verdict::Skipped);
         Self { case: case.clone(), verdict, steps, runs, wall }
@@ -179,7 +187,7 @@ impl Judged {
             }
         }
         if self.verdict >= Verdict::Failed {
-            let replays = self.runs.iter().filter_map(|played| played.replay.as_ref());
+            let replays = self.runs.iter().filter_map(|recorded| recorded.replay.as_ref());
             lines.extend(replays.map(|replay| format!("replay: {replay}")));
         }
         lines.join("\n")

@@ -1,17 +1,18 @@
 //! One `--vary KEY=VALUES`.
 
-use crate::error::{Problem, Result};
-use crate::rig::{Rig, for_both_modes, is_plant};
+use bipneu_formats::{Problem, Result};
+use bipneu_rig::Rig;
+use bipneu_rig::config::{for_both_modes, is_plant};
 
 const DEFAULT_POINTS: usize = 5;
-const MOST_POINTS: usize = 10_000;
+const MAX_POINTS: usize = 10_000;
 const FORMS: &str = "write KEY=A,B,C, KEY=FROM..TO, KEY=FROM..TO:POINTS or KEY=FROM..TO:POINTS:log";
 
 #[derive(Debug)]
 pub(crate) struct Axis {
-    /// A `*` in it stands for both modes.
+    /// The rig key. A `*` in it stands for both modes.
     pub key: String,
-    /// As TOML.
+    /// The values, as TOML text.
     pub values: Vec<String>,
 }
 
@@ -32,16 +33,16 @@ impl Axis {
                 let (from, to) = (end(Some(from.trim()))?, end(parts.next())?);
                 let points = parts.next().map_or(Some(DEFAULT_POINTS), |text| text.parse().ok());
                 let points = points
-                    .filter(|points| (2..=MOST_POINTS).contains(points))
-                    .ok_or_else(|| bad(&format!("from 2 to {MOST_POINTS} points")))?;
+                    .filter(|points| (2..=MAX_POINTS).contains(points))
+                    .ok_or_else(|| bad(&format!("from 2 to {MAX_POINTS} points")))?;
                 let shares = (0..points).map(|point| point as f64 / (points - 1) as f64);
                 match parts.collect::<Vec<_>>()[..] {
                     [] => shares
-                        .map(|share| tidy(from * (1.0 - share) + to * share, to - from))
+                        .map(|share| format_rounded(from * (1.0 - share) + to * share, to - from))
                         .collect(),
                     ["log"] if from > 0.0 && to > 0.0 => shares
                         .map(|share| from * libm::pow(to / from, share))
-                        .map(|value| tidy(value, value))
+                        .map(|value| format_rounded(value, value))
                         .collect(),
                     ["log"] => return Err(bad("both ends above 0")),
                     _ => return Err(bad("`log` or nothing after its points")),
@@ -51,7 +52,7 @@ impl Axis {
         Ok(Self { key: key.trim().to_owned(), values })
     }
 
-    /// Whether it changes the world, which a tuning must bear, as opposed to the tuning.
+    /// Whether the axis varies the plant, which a tuning must tolerate, and not the tuning itself.
     pub fn is_plant(&self) -> bool {
         is_plant(&self.key)
     }
@@ -65,7 +66,7 @@ impl Axis {
     }
 }
 
-/// Commas within brackets belong to a value.
+/// Splits a list at its commas. Commas inside brackets belong to a value.
 fn list(values: &str) -> Vec<String> {
     let mut depth = 0;
     let ends_a_value = |c: char| {
@@ -75,8 +76,9 @@ fn list(values: &str) -> Vec<String> {
     values.split(ends_a_value).map(|value| value.trim().to_owned()).collect()
 }
 
-/// To about five digits of `scale`, so that a replay command stays readable.
-fn tidy(value: f64, scale: f64) -> String {
+/// Formats `value` to about five significant digits of `scale`, so that a replay command stays
+/// readable.
+fn format_rounded(value: f64, scale: f64) -> String {
     let digits = (4.0 + (value / scale).abs().log10().ceil()).clamp(-1.0, 15.0);
     let rounded =
         if digits >= 0.0 { format!("{value:.0$e}", digits as usize) } else { "0".to_owned() };

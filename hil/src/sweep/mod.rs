@@ -4,20 +4,18 @@ mod axis;
 mod summary;
 
 pub(crate) use axis::Axis;
-pub(crate) use summary::{Summary, Tally};
+pub(crate) use summary::{RunStats, Summary};
 
 use std::num::NonZeroUsize;
-use std::sync::Arc;
+
+use bipneu_formats::{Problem, Result, csv_row};
+use bipneu_rig::metrics::{Metric, Pressure};
+use bipneu_rig::program::Reference;
+use bipneu_rig::{IncidentKind, NamedLaw, Rig, Run, Session, SessionOptions};
 
 use crate::batch;
-use crate::error::{Problem, Result};
-use crate::laws::NamedLaw;
-use crate::metrics::{Metric, Pressure};
-use crate::program::Reference;
-use crate::rig::Rig;
-use crate::run::{Recorder, Run};
 
-const MOST_RUNS: usize = 1_000_000;
+const MAX_RUNS: usize = 1_000_000;
 
 pub(crate) struct Sweep {
     pub rig: Rig,
@@ -32,7 +30,7 @@ pub(crate) struct Sweep {
 /// One run's place in the grid, as indices.
 pub(crate) struct Point {
     pub law: usize,
-    /// One for each axis.
+    /// The index of each axis's value.
     pub values: Vec<usize>,
     pub reference: usize,
     pub seed: usize,
@@ -40,15 +38,15 @@ pub(crate) struct Point {
 
 #[derive(PartialEq)]
 pub(crate) struct Scored {
-    /// Each of [`Metric::ALL`], on the worst channel.
+    /// The value of each metric in [`Metric::ALL`], on the worst channel.
     pub metrics: [Option<f64>; Metric::ALL.len()],
-    /// The kind of the fault that stopped it.
-    pub fault: Option<String>,
+    /// The kind of the fault that stopped the run.
+    pub fault: Option<IncidentKind>,
     pub events: usize,
 }
 
 impl Sweep {
-    /// How many runs there are, once every one has been found sound.
+    /// Checks that every run is valid, and returns the number of runs.
     pub fn check(&self) -> Result<usize> {
         let keys: Vec<_> = self.axes.iter().flat_map(Axis::keys).collect();
         if let Some(twice) = keys.iter().enumerate().find(|(at, key)| keys[..*at].contains(key)) {
@@ -61,9 +59,9 @@ impl Sweep {
         let runs = sizes
             .chain([self.laws.len(), self.references.len(), self.seeds.len()])
             .fold(1, usize::saturating_mul);
-        if runs > MOST_RUNS {
+        if runs > MAX_RUNS {
             return Err(Problem::new(
-                format!("the sweep has more than {MOST_RUNS} runs"),
+                format!("the sweep has more than {MAX_RUNS} runs"),
                 "use fewer points or seeds, and then narrow the ranges",
             ));
         }
@@ -71,7 +69,7 @@ impl Sweep {
         of_first_law.try_for_each(|index| self.run_at(index).map(drop)).map(|()| runs)
     }
 
-    /// The seed changes fastest, and the law slowest.
+    /// The grid point of run number `index`. The seed changes fastest, and the law slowest.
     pub fn point(&self, mut index: usize) -> Point {
         let mut digit = |base: usize| {
             let digit = index % base;
@@ -91,27 +89,27 @@ impl Sweep {
         let rig =
             settings.try_fold(self.rig.clone(), |rig, (axis, value)| axis.apply(rig, value))?;
         rig.require_virtual("a sweep")?;
-        let (channels, program) =
-            self.references[point.reference].assign(&rig, self.channels.as_deref())?;
-        let (law, seed) = (self.laws[point.law].clone(), self.seeds[point.seed]);
-        Ok(Run { rig: Arc::new(rig), law, channels, program, seed, faults: Vec::new() })
+        let run = Run::new(rig).with_law(self.laws[point.law].clone());
+        run.with_seed(self.seeds[point.seed])
+            .with_reference(&self.references[point.reference], self.channels.as_deref())
     }
 
-    /// `None` after a signal.
+    /// Returns `None` if a signal interrupted the sweep.
     pub fn run(&self, runs: usize, threads: Option<NonZeroUsize>) -> Result<Option<Vec<Scored>>> {
         batch::run_all(runs, threads, |index| {
-            let outcome = self.run_at(index)?.execute(Recorder::default())?;
+            let outcome =
+                Session::play(&self.run_at(index)?, SessionOptions::new().log_events(false))?;
             let worst = |metric| Some(outcome.worst(self.pressure, metric)?.1.mean);
             Ok(Scored {
-                metrics: Metric::ALL.map(worst),
-                fault: outcome.fault.as_ref().map(|fault| fault.kind.to_string()),
+                metrics: std::array::from_fn(|index| worst(Metric::ALL[index])),
+                fault: outcome.fault.as_ref().map(|fault| fault.kind.clone()),
                 events: outcome.events.len(),
             })
         })
     }
 
     /// The axes whose values all gave the same results, such as the gains of a law that did not run.
-    pub fn idle_axes(&self, scores: &[Scored]) -> Vec<&Axis> {
+    pub fn axes_without_effect(&self, scores: &[Scored]) -> Vec<&Axis> {
         let (mut idle, mut stride) = (Vec::new(), self.seeds.len() * self.references.len());
         for axis in self.axes.iter().rev() {
             let span = stride * axis.values.len();
@@ -125,12 +123,13 @@ impl Sweep {
         idle
     }
 
-    /// One row for each run.
+    /// The results as CSV, with one row for each run.
     pub fn to_csv(&self, scores: &[Scored]) -> String {
         let keys = self.axes.iter().map(|axis| axis.key.as_str());
         let header = ["controller"].into_iter().chain(keys).chain(["reference", "seed"]);
-        let header = header.chain(Metric::ALL.map(Metric::key)).chain(["fault", "events"]);
-        let mut text = crate::files::csv_row(header);
+        let header =
+            header.chain(Metric::ALL.iter().map(|metric| metric.key())).chain(["fault", "events"]);
+        let mut text = csv_row(header);
         for (index, scored) in scores.iter().enumerate() {
             let point = self.point(index);
             let values =
@@ -147,8 +146,11 @@ impl Sweep {
                         .metrics
                         .map(|value| value.map(|value| format!("{value:.4}")).unwrap_or_default()),
                 )
-                .chain([scored.fault.clone().unwrap_or_default(), scored.events.to_string()]);
-            text += &crate::files::csv_row(row);
+                .chain([
+                    scored.fault.as_ref().map(ToString::to_string).unwrap_or_default(),
+                    scored.events.to_string(),
+                ]);
+            text += &csv_row(row);
         }
         text
     }

@@ -2,18 +2,21 @@
 
 use std::collections::BTreeMap;
 
+use bipneu_formats::Result;
+use bipneu_rig::IncidentKind;
+use bipneu_rig::metrics::{Metric, Pressure, Spread};
 use serde::Serialize;
 
 use super::{Point, Scored, Sweep};
-use crate::error::Result;
-use crate::metrics::{Metric, Pressure, Spread};
+use crate::replay::replay;
 
-/// The chosen metric over some runs. One that stopped on a fault has no value, and is the worst.
+/// Statistics of the chosen metric over a set of runs. A run that stopped on a fault has no value,
+/// and ranks as the worst.
 #[derive(Debug, Serialize)]
-pub(crate) struct Tally {
+pub(crate) struct RunStats {
     pub runs: usize,
     pub stopped: usize,
-    /// Runs that went on after an event.
+    /// The runs that continued after an event.
     pub warned: usize,
     pub mean: Option<f64>,
     pub std: Option<f64>,
@@ -22,20 +25,20 @@ pub(crate) struct Tally {
     /// The mean of every metric.
     pub means: BTreeMap<&'static str, Option<f64>>,
     /// The fault of the worst run, and the command that repeats that run.
-    pub fault: Option<String>,
+    pub fault: Option<IncidentKind>,
     pub replay: String,
 }
 
 #[derive(Debug, Serialize)]
 pub(crate) struct Group {
     pub controller: String,
-    /// As `KEY=VALUE`, for `--set`.
+    /// The group's settings as `KEY=VALUE`, for `--set`.
     pub settings: Vec<String>,
-    /// One for each axis that tells the groups apart.
+    /// The value of each axis that distinguishes the groups.
     #[serde(skip)]
     pub values: Vec<String>,
     #[serde(flatten)]
-    pub tally: Tally,
+    pub tally: RunStats,
 }
 
 #[derive(Debug, Serialize)]
@@ -43,14 +46,14 @@ pub(crate) struct Summary {
     pub rig: String,
     pub metric: &'static str,
     pub pressure: Pressure,
-    /// A law with one value of each key that is not the plant's, the best first.
+    /// One group for each law and each combination of values of the non-plant keys, the best first.
     pub tunings: Vec<Group>,
-    /// A law with one value of one of the plant's keys.
+    /// One group for each law and each value of each plant key.
     pub plants: Vec<Group>,
-    pub overall: Tally,
+    pub overall: RunStats,
 }
 
-struct Judge<'a> {
+struct Aggregator<'a> {
     sweep: &'a Sweep,
     scores: &'a [Scored],
     metric: Metric,
@@ -58,15 +61,15 @@ struct Judge<'a> {
 
 impl Summary {
     pub fn new(sweep: &Sweep, scores: &[Scored], metric: Metric) -> Result<Self> {
-        let judge = Judge { sweep, scores, metric };
+        let aggregator = Aggregator { sweep, scores, metric };
         let (plant_axes, tuned): (Vec<_>, Vec<_>) =
             (0..sweep.axes.len()).partition(|axis| sweep.axes[*axis].is_plant());
-        let mut tunings = judge.groups(&tuned)?;
+        let mut tunings = aggregator.groups(&tuned)?;
         let rank = |group: &Group| (group.tally.stopped, group.tally.mean.unwrap_or(f64::MAX));
         tunings.sort_by(|a, b| rank(a).partial_cmp(&rank(b)).unwrap_or(std::cmp::Ordering::Equal));
         let mut plants = Vec::new();
         for axis in plant_axes {
-            plants.extend(judge.groups(&[axis])?);
+            plants.extend(aggregator.groups(&[axis])?);
         }
         Ok(Self {
             rig: sweep.rig.name.clone(),
@@ -74,13 +77,13 @@ impl Summary {
             pressure: sweep.pressure,
             tunings,
             plants,
-            overall: judge.tally(&(0..scores.len()).collect::<Vec<_>>())?,
+            overall: aggregator.tally(&(0..scores.len()).collect::<Vec<_>>())?,
         })
     }
 }
 
-impl Judge<'_> {
-    /// One for each law and each combination of these axes' values.
+impl Aggregator<'_> {
+    /// Makes one group for each law and each combination of these axes' values.
     fn groups(&self, axes: &[usize]) -> Result<Vec<Group>> {
         let mut members = BTreeMap::<_, Vec<usize>>::new();
         for index in 0..self.scores.len() {
@@ -93,24 +96,24 @@ impl Judge<'_> {
             let rig = &self.sweep.rig;
             let tuned =
                 axes().zip(&values).try_fold(rig.clone(), |rig, (axis, at)| axis.apply(rig, *at));
-            // A channel that did not run has no part in the result.
+            // The settings of a channel that did not run do not affect the result.
             let mut ran = Vec::new();
             for run in runs.iter().step_by(self.sweep.seeds.len()).take(self.sweep.references.len())
             {
                 ran.extend(self.sweep.run_at(*run)?.channels);
             }
-            let is_tried = |setting: &&str| {
+            let was_used = |setting: &&str| {
                 let number = setting.strip_prefix("channel.").and_then(|rest| rest.split_once('.'));
                 number.is_none_or(|(number, _)| {
                     number.parse().is_ok_and(|number| ran.contains(&number))
                 })
             };
-            // Some of a grid's keys may be sound only together with the rest.
+            // Some values may be valid only together with the values of the other axes.
             let settings = match tuned {
                 Ok(tuned) => tuned
                     .flags()
                     .skip(rig.flags().count())
-                    .filter(is_tried)
+                    .filter(was_used)
                     .map(str::to_owned)
                     .collect(),
                 Err(_) => axes()
@@ -129,7 +132,7 @@ impl Judge<'_> {
         members.into_iter().map(group).collect()
     }
 
-    fn tally(&self, runs: &[usize]) -> Result<Tally> {
+    fn tally(&self, runs: &[usize]) -> Result<RunStats> {
         let value = |run: usize, metric: Metric| {
             let scored = &self.scores[run];
             scored.metrics[metric as usize].filter(|_| scored.fault.is_none())
@@ -146,7 +149,7 @@ impl Judge<'_> {
             runs.iter().filter(|run| holds(&self.scores[**run])).count()
         };
         let spread = Spread::of(values(self.metric));
-        Ok(Tally {
+        Ok(RunStats {
             runs: runs.len(),
             stopped: count(|scored| scored.fault.is_some()),
             warned: count(|scored| scored.fault.is_none() && scored.events > 0),
@@ -155,10 +158,11 @@ impl Judge<'_> {
             best: values(self.metric).reduce(f64::min),
             worst: spread.map(|spread| spread.worst),
             means: Metric::ALL
-                .map(|metric| (metric.key(), Spread::of(values(metric)).map(|spread| spread.mean)))
-                .into(),
+                .iter()
+                .map(|&metric| (metric.key(), Spread::of(values(metric)).map(|spread| spread.mean)))
+                .collect(),
             fault: self.scores[worst].fault.clone(),
-            replay: self.sweep.run_at(worst)?.replay(),
+            replay: replay(&self.sweep.run_at(worst)?),
         })
     }
 }

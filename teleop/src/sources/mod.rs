@@ -6,13 +6,12 @@ mod zmq;
 use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 
-use bipneu_hil::unstable::{Problem, Result};
+use bipneu_formats::{Problem, Result};
 use bipneu_link::unstable::{Namespace, TopicName, Worker};
 use clap::Args;
 
 use crate::inbox::Inbox;
 use crate::lines::Lines;
-
 use zmq::Pattern;
 
 #[derive(Debug, Clone, PartialEq)]
@@ -51,7 +50,8 @@ impl SourceOptions {
         self.source == Some(Source::Stdin)
     }
 
-    /// It feeds the inbox until `is_over`, or until what it returns is dropped.
+    /// Starts the source. It feeds the inbox until `is_over` is set, or until the returned worker
+    /// is dropped.
     pub fn start(
         &self,
         inbox: Arc<Inbox>,
@@ -86,8 +86,6 @@ impl SourceOptions {
 }
 
 fn read_lines(inbox: &Inbox, is_over: Arc<AtomicBool>) {
-    Lines::until(is_over)
-        .messages(inbox.meaning.most_values())
-        .for_each(|values| inbox.put(values));
+    Lines::until(is_over).messages(inbox.decoder.max_values()).for_each(|values| inbox.put(values));
     inbox.end();
 }

@@ -1,8 +1,9 @@
-//! A ROS 2 node that takes lengths, and the emergency stop.
+//! A ROS 2 node that subscribes to the lengths and to the emergency stop.
 
 use std::sync::Arc;
 
-use bipneu_hil::unstable::{Result, join_ros, ros_domain};
+use bipneu_cli::{join_ros, ros_domain};
+use bipneu_formats::Result;
 use bipneu_link::unstable::{Handler, Hub, Message, Namespace, Peer, Topic, TopicName, Worker};
 use serde_json::Value;
 

@@ -1,4 +1,5 @@
-//! SOFA's `CommunicationController` as a sender. It binds, so we connect, and do so again whenever it goes.
+//! Receives from SOFA's `CommunicationController`. SOFA binds the port, so `teleop` connects, and
+//! reconnects when the connection is lost.
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -13,13 +14,14 @@ use zeromq::{
 use crate::inbox::Inbox;
 use crate::message::from_sofa;
 
-/// The crate's own retries back off to half a minute.
-const CONNECTING: Duration = Duration::from_millis(500);
-const RETRY: Duration = Duration::from_millis(100);
-/// A computer that is switched off closes no connection.
-const LONGEST_SILENCE: Duration = Duration::from_secs(5);
-/// A simulation that is asked runs in step with its asker, and so at no more than this.
-const ASK_EVERY: Duration = Duration::from_millis(5);
+/// The timeout is short because the `zeromq` crate's own retries back off to half a minute.
+const CONNECT_TIMEOUT: Duration = Duration::from_millis(500);
+const RETRY_DELAY: Duration = Duration::from_millis(100);
+/// A computer that is switched off does not close its connections, so silence also causes a
+/// reconnect.
+const SILENCE_TIMEOUT: Duration = Duration::from_secs(5);
+/// With the request pattern, SOFA takes one step for each request, so this period limits its rate.
+const REQUEST_PERIOD: Duration = Duration::from_millis(5);
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, ValueEnum)]
 pub(super) enum Pattern {
@@ -43,26 +45,31 @@ pub(super) async fn listen(address: String, pattern: Pattern, inbox: Arc<Inbox>)
     loop {
         let ended = match pattern {
             Pattern::Subscribe => subscribe(&address, &inbox).await,
-            Pattern::Request => ask(&address, &inbox).await,
+            Pattern::Request => request(&address, &inbox).await,
         };
-        // A scene that is only paused is connected to again at once, and that is no news.
+        // A silent scene may only be paused. Reconnecting then succeeds at once, so the user is not
+        // notified.
         if !ended.is_err_and(|error| error.is::<Silence>()) {
-            inbox.tell_of_connection(waiting.clone());
+            inbox.set_connection_status(waiting.clone());
         }
-        sleep(RETRY).await;
+        sleep(RETRY_DELAY).await;
     }
 }
 
-type Broken = Box<dyn std::error::Error>;
+type ConnectionError = Box<dyn std::error::Error>;
 type Silence = tokio::time::error::Elapsed;
 
-async fn connect(socket: &mut impl Socket, address: &str, inbox: &Inbox) -> Result<(), Broken> {
-    timeout(CONNECTING, socket.connect(address)).await.map_err(|_| "nobody answers")??;
-    inbox.tell_of_connection(format!("connected to {address}"));
+async fn connect(
+    socket: &mut impl Socket,
+    address: &str,
+    inbox: &Inbox,
+) -> Result<(), ConnectionError> {
+    timeout(CONNECT_TIMEOUT, socket.connect(address)).await.map_err(|_| "nobody answers")??;
+    inbox.set_connection_status(format!("connected to {address}"));
     Ok(())
 }
 
-async fn subscribe(address: &str, inbox: &Inbox) -> Result<(), Broken> {
+async fn subscribe(address: &str, inbox: &Inbox) -> Result<(), ConnectionError> {
     let mut socket = SubSocket::new();
     let mut events = socket
         .monitor()
@@ -72,21 +79,21 @@ async fn subscribe(address: &str, inbox: &Inbox) -> Result<(), Broken> {
     loop {
         tokio::select! {
             biased;
-            message = timeout(LONGEST_SILENCE, socket.recv()) => deliver(&message??, inbox),
+            message = timeout(SILENCE_TIMEOUT, socket.recv()) => deliver(&message??, inbox),
             _ = events.next() => return Ok(()),
         }
         tokio::task::yield_now().await;
     }
 }
 
-async fn ask(address: &str, inbox: &Inbox) -> Result<(), Broken> {
-    let (mut socket, mut turns) = (ReqSocket::new(), interval(ASK_EVERY));
-    turns.set_missed_tick_behavior(MissedTickBehavior::Delay);
+async fn request(address: &str, inbox: &Inbox) -> Result<(), ConnectionError> {
+    let (mut socket, mut request_timer) = (ReqSocket::new(), interval(REQUEST_PERIOD));
+    request_timer.set_missed_tick_behavior(MissedTickBehavior::Delay);
     connect(&mut socket, address, inbox).await?;
     loop {
-        turns.tick().await;
-        timeout(LONGEST_SILENCE, socket.send(ZmqMessage::from(""))).await??;
-        deliver(&timeout(LONGEST_SILENCE, socket.recv()).await??, inbox);
+        request_timer.tick().await;
+        timeout(SILENCE_TIMEOUT, socket.send(ZmqMessage::from(""))).await??;
+        deliver(&timeout(SILENCE_TIMEOUT, socket.recv()).await??, inbox);
     }
 }
 

@@ -3,10 +3,10 @@
 use serde_json::{Value, json};
 
 use super::by_feature;
-use crate::suite::{Judged, Verdict};
+use crate::suite::{ScenarioResult, Verdict};
 
-pub(super) fn render(scenarios: &[Judged]) -> Value {
-    let feature = |scenarios: &[Judged]| {
+pub(super) fn render(scenarios: &[ScenarioResult]) -> Value {
+    let feature = |scenarios: &[ScenarioResult]| {
         let (case, feature) = (&scenarios[0].case, &scenarios[0].case.feature);
         json!({
             "uri": case.text.name,
@@ -22,7 +22,7 @@ pub(super) fn render(scenarios: &[Judged]) -> Value {
     by_feature(scenarios).map(feature).collect()
 }
 
-fn element(scenario: &Judged) -> Value {
+fn element(scenario: &ScenarioResult) -> Value {
     let case = &scenario.case;
     let steps = case.steps.iter().zip(&scenario.steps).enumerate().map(|(index, (step, result))| {
         let status = if result.verdict == Verdict::RigFault { Verdict::Failed } else { result.verdict };

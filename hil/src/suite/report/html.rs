@@ -1,19 +1,19 @@
 //! `index.html`.
 
+use bipneu_formats::Result;
 use maud::{Markup, PreEscaped, html};
 
 use super::{VERSION, by_feature, totals};
-use crate::error::Result;
-use crate::suite::verdict::{Bound, Measurement, Played};
-use crate::suite::{Judged, Suite, Verdict};
+use crate::suite::verdict::{Bound, Measurement, RecordedRun};
+use crate::suite::{ScenarioResult, Suite, Verdict};
 use crate::{page, plot};
 
-pub(super) fn render(suite: &Suite, scenarios: &[Judged]) -> Result<String> {
+pub(super) fn render(suite: &Suite, scenarios: &[ScenarioResult]) -> Result<String> {
     let [passed, failed, skipped] = totals(scenarios);
     let flags: Vec<_> = suite.rig.flags().collect();
     let first_plot =
         scenarios.iter().find(|scenario| !scenario.runs.is_empty()).filter(|_| failed == 0);
-    let is_open = |scenario: &Judged| {
+    let is_open = |scenario: &ScenarioResult| {
         scenario.verdict >= Verdict::Failed
             || first_plot.is_some_and(|first| std::ptr::eq(first, scenario))
     };
@@ -46,7 +46,7 @@ pub(super) fn render(suite: &Suite, scenarios: &[Judged]) -> Result<String> {
     Ok(page::document(&super::tally(scenarios), body))
 }
 
-fn scenario_card(scenario: &Judged, is_open: bool) -> Result<Markup> {
+fn scenario_card(scenario: &ScenarioResult, is_open: bool) -> Result<Markup> {
     let verdict = scenario.verdict.name();
     Ok(html! {
         details open[is_open] {
@@ -73,7 +73,7 @@ fn scenario_card(scenario: &Judged, is_open: bool) -> Result<Markup> {
                         }
                     }
                 }
-                @for played in &scenario.runs { (run_figure(played)?) }
+                @for recorded in &scenario.runs { (run_figure(recorded)?) }
             }
         }
     })
@@ -92,15 +92,15 @@ fn measurement_cells(measurement: &Measurement) -> Markup {
     }
 }
 
-fn run_figure(played: &Played) -> Result<Markup> {
-    let outcome = &played.outcome;
+fn run_figure(recorded: &RecordedRun) -> Result<Markup> {
+    let outcome = &recorded.outcome;
     Ok(html! {
         @for incident in outcome.fault.iter().chain(outcome.events.iter().take(20)) { p.incident { (incident) } }
-        @if let Some(picture) = &outcome.picture { (PreEscaped(picture)) }
-        figure { (PreEscaped(plot::svg(&played.traces)?)) }
+        @if let Some(picture) = &recorded.picture { (PreEscaped(picture)) }
+        figure { (PreEscaped(plot::svg(&recorded.traces)?)) }
         p.facts {
-            @if let Some(replay) = &played.replay { "Replay: " code { (replay) } " · " }
-            @if let Some(file) = &played.telemetry { a href=(file) { "telemetry" } " · " }
+            @if let Some(replay) = &recorded.replay { "Replay: " code { (replay) } " · " }
+            @if let Some(file) = &recorded.telemetry { a href=(file) { "telemetry" } " · " }
             (outcome.timing.missed_deadlines) " missed deadlines"
         }
     })

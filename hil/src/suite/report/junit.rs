@@ -1,12 +1,12 @@
-//! `junit.xml`. Cucumber's own writers cannot say why a scenario was skipped, or tell a fault from a failure.
+//! `junit.xml`. A rig's fault is an error there, and a missed bound is a failure.
 
+use bipneu_formats::{Problem, Result};
 use quick_junit::{NonSuccessKind, Report, TestCase, TestCaseStatus, TestSuite};
 
 use super::by_feature;
-use crate::error::{Problem, Result};
-use crate::suite::{Judged, Verdict};
+use crate::suite::{ScenarioResult, Verdict};
 
-pub(super) fn render(scenarios: &[Judged]) -> Result<String> {
+pub(super) fn render(scenarios: &[ScenarioResult]) -> Result<String> {
     let mut report = Report::new("hil test");
     for feature in by_feature(scenarios) {
         let mut suite = TestSuite::new(&feature[0].case.feature.name);
@@ -18,7 +18,7 @@ pub(super) fn render(scenarios: &[Judged]) -> Result<String> {
     })
 }
 
-fn test_case(scenario: &Judged) -> TestCase {
+fn test_case(scenario: &ScenarioResult) -> TestCase {
     let mut status = match scenario.verdict {
         Verdict::Passed => TestCaseStatus::success(),
         Verdict::Skipped => TestCaseStatus::skipped(),

@@ -6,11 +6,10 @@ mod junit;
 
 use std::path::{Path, PathBuf};
 
+use bipneu_formats::{Result, write_whole};
 use serde_json::{Value, json};
 
-use super::{Judged, Suite, Verdict};
-use crate::error::Result;
-use crate::files::write_whole;
+use super::{ScenarioResult, Suite, Verdict};
 use crate::page::{self, VERSION};
 
 /// Makes the folder, and tries it, before any valve moves. Returns the page's path.
@@ -19,7 +18,7 @@ pub(crate) fn prepare(folder: &Path) -> Result<PathBuf> {
     page::make_folder(&folder.join("telemetry")).map(|()| page)
 }
 
-pub(crate) fn write(folder: &Path, suite: &Suite, scenarios: &[Judged]) -> Result<()> {
+pub(crate) fn write(folder: &Path, suite: &Suite, scenarios: &[ScenarioResult]) -> Result<()> {
     write_whole(&folder.join("junit.xml"), junit::render(scenarios)?.as_bytes())?;
     write_whole(
         &folder.join("cucumber.json"),
@@ -28,29 +27,29 @@ pub(crate) fn write(folder: &Path, suite: &Suite, scenarios: &[Judged]) -> Resul
     write_whole(&folder.join("index.html"), html::render(suite, scenarios)?.as_bytes())
 }
 
-fn count(scenarios: &[Judged], verdicts: &[Verdict]) -> usize {
+fn count(scenarios: &[ScenarioResult], verdicts: &[Verdict]) -> usize {
     scenarios.iter().filter(|scenario| verdicts.contains(&scenario.verdict)).count()
 }
 
 /// Passed, failed and skipped. A rig's fault counts as failed.
-fn totals(scenarios: &[Judged]) -> [usize; 3] {
+fn totals(scenarios: &[ScenarioResult]) -> [usize; 3] {
     [&[Verdict::Passed][..], &[Verdict::Failed, Verdict::RigFault], &[Verdict::Skipped]]
         .map(|verdicts| count(scenarios, verdicts))
 }
 
-pub(crate) fn tally(scenarios: &[Judged]) -> String {
+pub(crate) fn tally(scenarios: &[ScenarioResult]) -> String {
     let [passed, failed, skipped] = totals(scenarios);
     format!("{passed} passed, {failed} failed, {skipped} skipped")
 }
 
 /// The scenarios of each file.
-fn by_feature(scenarios: &[Judged]) -> impl Iterator<Item = &[Judged]> {
+fn by_feature(scenarios: &[ScenarioResult]) -> impl Iterator<Item = &[ScenarioResult]> {
     scenarios.chunk_by(|a, b| a.case.text.name == b.case.text.name)
 }
 
 /// For `--json`.
-pub(crate) fn summary(suite: &Suite, scenarios: &[Judged], page: &Path) -> Value {
-    let scenario = |scenario: &Judged| {
+pub(crate) fn summary(suite: &Suite, scenarios: &[ScenarioResult], page: &Path) -> Value {
+    let scenario = |scenario: &ScenarioResult| {
         json!({
             "feature": scenario.case.feature.name,
             "name": scenario.case.name,

@@ -1,0 +1,77 @@
+//! Warnings that a calibration may be unreliable.
+
+use bipneu_controller::Duty;
+
+use super::calibration::{Calibration, TYPICAL_NOISE_KPA};
+use super::conductances::Estimate;
+use super::log::{Log, Segment};
+
+/// A model whose residual exceeds this multiple of the noise does not describe the channel, so all
+/// of it is discarded.
+const MAX_RESIDUAL_TO_NOISE: f64 = 8.0;
+const MAX_SAMPLE_GAP_S: f64 = 0.06;
+/// A fully open valve changes the pressure by more than this.
+const CLEAR_CHANGE_KPA: f64 = 5.0;
+
+impl Calibration {
+    pub fn warning(&self) -> Option<String> {
+        self.poor_fit_warning().or_else(|| {
+            let (alternative, Estimate { value, .. }) = self.alternatives.first()?;
+            Some(format!(
+                "the data barely tell a weak supply from supply droop: `{}` = {value:.1} fits about as well. \
+                 Check the supply against your regulator's gauge",
+                alternative.key()
+            ))
+        })
+    }
+
+    pub(super) fn poor_fit_warning(&self) -> Option<String> {
+        let gap_s = self.log.sample_gap_s();
+        if gap_s > MAX_SAMPLE_GAP_S {
+            return Some(format!(
+                "the samples are {gap_s:.2} s apart, so the valves' parameters may be far off. Log at 20 Hz or more"
+            ));
+        }
+        if let Some(warning) = wrong_convention(&self.log, &self.segments) {
+            return Some(warning.to_owned());
+        }
+        let residual =
+            self.residual_kpa.filter(|residual| *residual > 1.3 * self.noise_kpa + 0.1)?;
+        let remedy = if self.is_unusable() {
+            "Check that the load is rigid and airtight, and that a log holds gauge pressures in the unit that it names"
+        } else {
+            "Calibrate on a rigid load and a steady supply; a log's readings must not be filtered or repeated"
+        };
+        let noise = match self.log.noise_kpa(&self.segments) {
+            Some(noise) => format!("the noise is only {noise:.2}"),
+            None => "no segment with the valve shut shows the noise".to_owned(),
+        };
+        Some(format!("the model misses the samples by {residual:.2} kPa, and {noise}. {remedy}"))
+    }
+
+    pub(super) fn is_unusable(&self) -> bool {
+        self.residual_kpa.is_some_and(|residual| {
+            residual > MAX_RESIDUAL_TO_NOISE * self.noise_kpa.max(TYPICAL_NOISE_KPA)
+        })
+    }
+}
+
+/// Detects a log whose duty or mode column follows another convention, and describes the mistake.
+fn wrong_convention(log: &Log, segments: &[Segment]) -> Option<&'static str> {
+    let max_duty = segments.iter().map(|each| each.command.duty.percent()).fold(0.0, f64::max);
+    let gain = |segment: &Segment| {
+        let samples = log.of(segment);
+        segment.command.mode.sign() * (samples[samples.len() - 1].kpa - samples[0].kpa)
+    };
+    let gained: f64 =
+        segments.iter().filter(|each| each.command.duty == Duty::FULL).map(gain).sum();
+    if max_duty > 0.0 && max_duty <= 1.0 {
+        Some("no duty is over 1 %. Give duties in percent, from 0 to 100")
+    } else if gained < -CLEAR_CHANGE_KPA {
+        Some(
+            "the pressure falls when it should inflate, or rises when it should deflate. Mode 1 is inflate",
+        )
+    } else {
+        None
+    }
+}

@@ -1,0 +1,191 @@
+//! The virtual rig, in virtual time. Each bus has a plant and a clock of its own.
+
+use std::cell::Cell;
+use std::sync::Arc;
+use std::time::Duration;
+
+use bipneu_controller::{Clock, Controller, Hardware};
+use bipneu_formats::{Problem, Result};
+use bipneu_virtual_plant::{
+    BusError, EmergencyStopPin, Fault, OutputEnablePin, Plant, SharedPlant,
+};
+use embedded_hal::i2c::{ErrorType, I2c, Operation};
+
+use super::{Buses, Exchange};
+use crate::config::Rig;
+use crate::error::Error;
+use crate::injection::Injection;
+use crate::law_timer::LawTimer;
+use crate::run::Run;
+
+/// A virtual plant's own clock.
+pub struct PlantClock(pub SharedPlant);
+
+impl Clock for PlantClock {
+    fn now(&mut self) -> Duration {
+        self.0.with(|plant| plant.now())
+    }
+
+    fn wait_until(&mut self, time: Duration) {
+        self.0.with(|plant| plant.advance_to(time));
+    }
+}
+
+/// Changes the bytes that are written to an I²C address.
+type Tamper = fn(u8, &mut [u8]);
+
+thread_local! {
+    static TAMPER: Cell<Option<Tamper>> = const { Cell::new(None) };
+}
+
+/// Adds a driver bug to the virtual rigs that this thread starts, to prove that a test can fail.
+pub fn tamper_with_writes(tamper: Tamper) {
+    TAMPER.set(Some(tamper));
+}
+
+/// The controller's I²C bus to a virtual plant.
+struct PlantBus(SharedPlant, Option<Tamper>);
+
+impl ErrorType for PlantBus {
+    type Error = BusError;
+}
+
+impl I2c for PlantBus {
+    #[inline]
+    fn transaction(
+        &mut self,
+        address: u8,
+        operations: &mut [Operation<'_>],
+    ) -> std::result::Result<(), BusError> {
+        match (self.1, &*operations) {
+            (Some(tamper), [Operation::Write(bytes)]) => {
+                self.write_tampered(tamper, address, bytes)
+            }
+            _ => self.0.transaction(address, operations),
+        }
+    }
+}
+
+impl PlantBus {
+    #[cold]
+    fn write_tampered(
+        &mut self,
+        tamper: Tamper,
+        address: u8,
+        bytes: &[u8],
+    ) -> std::result::Result<(), BusError> {
+        let mut bytes = bytes.to_vec();
+        tamper(address, &mut bytes);
+        self.0.write(address, &bytes)
+    }
+}
+
+/// One bus: its controller and its plant.
+struct EmulatedBus {
+    controller: Controller<PlantBus, PlantClock, OutputEnablePin, EmergencyStopPin>,
+    plant: SharedPlant,
+    /// The bus's index in the rig.
+    index: usize,
+    /// The index in the plant of each of the controller's channels.
+    plant_indices: Vec<usize>,
+    start_up_bus_time: Duration,
+}
+
+pub(super) struct EmulatedBuses {
+    buses: Vec<EmulatedBus>,
+    rig: Arc<Rig>,
+    /// The channel that gets a fault which names none.
+    first_channel: usize,
+}
+
+/// Schedules the faults that affect one bus's plant. Their times count from the plant's current
+/// time.
+pub fn inject(
+    plant: &mut Plant,
+    bus: usize,
+    rig: &Rig,
+    faults: &[Injection],
+    default_channel: usize,
+) -> Result<()> {
+    for injection in faults {
+        let (its_bus, plant_index) = rig.locate(injection.channel.unwrap_or(default_channel));
+        let affects_all_buses = matches!(injection.fault, Fault::SupplyLoss | Fault::EmergencyStop);
+        if affects_all_buses || its_bus == bus {
+            plant
+                .inject(
+                    injection.fault,
+                    if affects_all_buses { 0 } else { plant_index },
+                    plant.now() + injection.at,
+                )
+                .map_err(|error| {
+                    Problem::new(format!("{injection}: {error}"), "name a channel of the rig")
+                })?;
+        }
+    }
+    Ok(())
+}
+
+impl EmulatedBuses {
+    pub fn start(run: &Run, timer: &LawTimer) -> std::result::Result<Self, Error> {
+        let (rig, first_channel, mut buses) = (&run.rig, run.channels[0], Vec::new());
+        for exchange in Exchange::for_each_bus(run) {
+            let settings = &rig.buses[exchange.bus].bus;
+            let plant = SharedPlant::new(rig.build_plant(exchange.bus, run.seed)?);
+            plant.with(|plant| plant.set_bus_timeout(settings.timeout));
+            let hardware = Hardware::new(
+                || PlantBus(plant.clone(), TAMPER.get()),
+                PlantClock(plant.clone()),
+                settings.output_enable_line.map(|_| plant.output_enable_pin()),
+                rig.common.emergency_stop_line.map(|_| plant.emergency_stop_pin()),
+            );
+            let (setup, laws) = exchange.setup(run, timer);
+            let controller = Controller::start(&setup, laws, hardware)
+                .map_err(|fault| Error::Fault(fault.into()))?;
+            plant.with(|plant| inject(plant, exchange.bus, rig, &run.faults, first_channel))?;
+            let plant_indices =
+                exchange.numbers(run).into_iter().map(|number| rig.locate(number).1).collect();
+            let start_up_bus_time = plant.with(|plant| plant.bus_time());
+            buses.push(EmulatedBus {
+                controller,
+                plant,
+                index: exchange.bus,
+                plant_indices,
+                start_up_bus_time,
+            });
+        }
+        Ok(Self { buses, rig: Arc::clone(rig), first_channel })
+    }
+}
+
+impl Buses for EmulatedBuses {
+    /// As on a physical rig, a tick starts when the slowest bus has finished the previous one.
+    fn wait_until(&mut self, time: Duration) -> Duration {
+        let now = self.buses.iter_mut().fold(time, |time, bus| bus.controller.wait_until(time));
+        if now > time {
+            self.buses.iter_mut().for_each(|bus| _ = bus.controller.wait_until(now));
+        }
+        now
+    }
+
+    fn tick(&mut self, exchanges: &mut [Exchange]) {
+        for (bus, exchange) in self.buses.iter_mut().zip(exchanges) {
+            exchange.probes.clear();
+            bus.plant.with(|plant| {
+                exchange.probes.extend(
+                    bus.plant_indices.iter().filter_map(|plant_index| plant.probe(*plant_index)),
+                )
+            });
+            exchange.tick(&mut bus.controller);
+            exchange.bus_time = bus.plant.with(|plant| plant.bus_time()) - bus.start_up_bus_time;
+        }
+    }
+
+    fn inject(&mut self, injection: Injection) {
+        for bus in &self.buses {
+            // The only error is an unknown channel, and the caller has checked that.
+            let _ = bus.plant.with(|plant| {
+                inject(plant, bus.index, &self.rig, &[injection], self.first_channel)
+            });
+        }
+    }
+}

@@ -1,0 +1,161 @@
+//! A second process that shuts every valve if the first dies or hangs: the PWM chips have no watchdog.
+//!
+//! The control loop writes a byte to the guard's standard input on each tick. The pipe closes when
+//! that process ends, however it ends.
+
+use std::io::{self, Read, Write};
+use std::os::fd::AsFd;
+use std::os::unix::process::CommandExt;
+use std::process::{Child, Command, Stdio};
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::Relaxed;
+use std::time::{Duration, Instant};
+
+use embedded_hal::i2c::I2c;
+use nix::fcntl::{FcntlArg, OFlag, fcntl};
+use nix::poll::{PollFd, PollFlags, poll};
+use nix::sys::signal::{SigSet, Signal};
+
+use super::{LinuxBus, raise_priority, unavailable};
+use crate::config::Rig;
+use crate::incident::Incident;
+
+/// The longest wait for a heartbeat. It can be short, because a loop that was only slow recovers.
+const MAX_SILENCE_MS: u16 = 60;
+/// ALL_LED_OFF_H with the full-off bit, which works in any state of a PCA9685.
+const ALL_OFF: [u8; 2] = [0xFD, 0x10];
+/// How long the guard keeps trying a chip after the control process has ended, in case a loose wire
+/// makes contact again.
+const RETRY_TIME: Duration = Duration::from_secs(3);
+
+/// The guard is this same program, started again under this name.
+const GUARD_NAME: &str = "bipneu-guard";
+/// The exit status of a rig fault in `hil`.
+const FAILURE_STATUS: i32 = 3;
+
+/// Whether this program has shown that it can act as the guard.
+static CAN_BE_GUARD: AtomicBool = AtomicBool::new(false);
+
+/// Lets this program act as the guard of a physical rig. Call it first in `main`.
+///
+/// The guard is a second process, which switches every valve off if the first one dies or hangs. A
+/// session starts it by running this same program again. In that second process, this function does
+/// the guard's work and never returns. A physical rig is refused until this has been called.
+pub fn run_guard_if_asked() {
+    let mut arguments = std::env::args_os().map(|word| word.to_string_lossy().into_owned());
+    if arguments.next().is_some_and(|name| name == GUARD_NAME) {
+        let has_shut_valves = run_watchdog(&arguments.collect::<Vec<_>>());
+        std::process::exit(if has_shut_valves { 0 } else { FAILURE_STATUS });
+    }
+    CAN_BE_GUARD.store(true, Relaxed);
+}
+
+/// The control process's end of the pipe. Dropping it makes the guard shut the valves once more,
+/// and waits for that.
+pub(super) struct Guard(Child);
+
+impl Guard {
+    pub fn start(rig: &Rig) -> Result<Self, Incident> {
+        if !CAN_BE_GUARD.load(Relaxed) {
+            return Err(unavailable("this program cannot start the guard process that a physical rig needs. Call bipneu_rig::init() first in main".to_owned()));
+        }
+        let chips = rig.buses.iter().enumerate().flat_map(|(index, bus)| {
+            rig.pwm_addresses(index)
+                .into_iter()
+                .map(|address| format!("{address}@{}", bus.bus.device))
+        });
+        let mut command = Command::new("/proc/self/exe");
+        // With its own name and process group, the guard survives a kill of the control process.
+        command
+            .arg0(GUARD_NAME)
+            .process_group(0)
+            .args(chips)
+            .stdin(Stdio::piped())
+            .stdout(Stdio::piped());
+        let started = command.spawn().map(Self).and_then(|mut guard| {
+            let (input, output) = guard
+                .0
+                .stdin
+                .as_ref()
+                .zip(guard.0.stdout.as_mut())
+                .ok_or(io::ErrorKind::BrokenPipe)?;
+            fcntl(input, FcntlArg::F_SETFL(OFlag::O_NONBLOCK))?;
+            output.read_exact(&mut [0])?;
+            Ok(guard)
+        });
+        started.map_err(|error| {
+            unavailable(format!(
+                "the guard process did not start: {error}. Check the limit on processes"
+            ))
+        })
+    }
+
+    /// Returns whether the guard is still running.
+    pub fn send_heartbeat(&mut self) -> bool {
+        self.0.stdin.as_mut().is_some_and(|pipe| pipe.write(&[0]).is_ok())
+    }
+}
+
+impl Drop for Guard {
+    fn drop(&mut self) {
+        self.0.stdin = None;
+        // Resume the guard, in case a signal has paused it.
+        let _ =
+            nix::sys::signal::kill(nix::unistd::Pid::from_raw(self.0.id() as i32), Signal::SIGCONT);
+        let _ = self.0.wait();
+    }
+}
+
+/// The guard process. Each chip is `ADDRESS@DEVICE`. Returns whether the valves are off in the end.
+fn run_watchdog(chips: &[String]) -> bool {
+    let _ = nix::sys::prctl::set_name(c"bipneu-guard");
+    let _ = SigSet::all().thread_block();
+    raise_priority(2);
+    let open = |chip: &String| {
+        let (address, device) = chip.split_once('@')?;
+        Some((address.parse().ok()?, LinuxBus::open(device, None).ok()?))
+    };
+    let Some(mut chips) = chips.iter().map(open).collect::<Option<Vec<_>>>() else {
+        return false;
+    };
+    // A board that does not answer now is not part of this run.
+    chips.retain_mut(|(address, bus)| (0..3).any(|_| bus.read(*address, &mut [0]).is_ok()));
+    // This line tells the control process that the guard is ready.
+    let _ = writeln!(io::stdout());
+
+    let mut is_armed = false;
+    loop {
+        let heartbeats = io::stdin();
+        match poll(&mut [PollFd::new(heartbeats.as_fd(), PollFlags::POLLIN)], MAX_SILENCE_MS) {
+            Ok(0) if is_armed => is_armed = !shut_valves(&mut chips),
+            Ok(0) | Err(nix::errno::Errno::EINTR) => {}
+            Ok(_) if matches!(nix::unistd::read(&heartbeats, &mut [0; 4096]), Ok(1..)) => {
+                is_armed = true
+            }
+            _ => break,
+        }
+    }
+    let pipe_closed = Instant::now();
+    while !shut_valves(&mut chips) {
+        if pipe_closed.elapsed() > RETRY_TIME {
+            // The guard has no logger, and the process that had one is gone.
+            let _ = writeln!(
+                io::stderr(),
+                "warning: the guard cannot reach every PWM chip. Unless OE is wired, shut off the air supply and the 24 V supply now"
+            );
+            return false;
+        }
+        std::thread::sleep(Duration::from_millis(5));
+    }
+    true
+}
+
+/// Writes to every chip, and returns whether all writes succeeded.
+fn shut_valves(chips: &mut [(u8, LinuxBus)]) -> bool {
+    chips
+        .iter_mut()
+        .map(|(address, bus)| bus.write(*address, &ALL_OFF))
+        .filter(Result::is_err)
+        .count()
+        == 0
+}

@@ -1,0 +1,139 @@
+//! One `key = value` of a rig, and where it came from.
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use bipneu_formats::{Problem, Result, Text, nearest};
+use toml_edit::Value;
+
+use super::keys::{KEYS, Key, Scope};
+use super::settings::Settings;
+
+/// What an entry applies to. Numbers count from 1.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) enum Target {
+    Rig,
+    Bus(usize),
+    Channel(usize),
+}
+
+#[derive(Debug, Clone)]
+pub(super) enum Origin {
+    File(Arc<Text>, Range<usize>),
+    /// The `KEY=VALUE` of a `--set`.
+    Flag(String),
+}
+
+impl Origin {
+    /// Adds this origin to a problem, so that the user can find the entry.
+    pub fn locate(&self, problem: Problem) -> Problem {
+        match self {
+            Self::File(text, span) => problem.at(text.place(span.clone())),
+            Self::Flag(setting) => problem.within(setting),
+        }
+    }
+}
+
+#[derive(Debug, Clone)]
+pub(super) struct Entry {
+    pub target: Target,
+    pub key: &'static Key,
+    pub origin: Origin,
+    value: Value,
+}
+
+impl Entry {
+    /// Checks the key and its value.
+    pub fn new(path: &str, value: Value, origin: Origin) -> Result<Self> {
+        let (target, key) = look_up(path).map_err(|problem| origin.locate(problem))?;
+        let entry = Self { target, key, origin, value };
+        entry.apply(&mut Settings::default())?;
+        Ok(entry)
+    }
+
+    /// Reads `KEY=VALUE`. A value that is not TOML is taken as a string, so it needs no quotes in a
+    /// shell.
+    pub fn from_flag(setting: &str) -> Result<Self> {
+        let Some((path, value)) = setting.split_once('=') else {
+            return Err(Problem::new(
+                format!("`{setting}` has no value"),
+                "write it as KEY=VALUE, as in --set limits.max_kpa=100",
+            ));
+        };
+        let text = value.trim();
+        // TOML does not allow `.5`, but people write it.
+        let value =
+            text.parse().unwrap_or_else(|_| text.parse::<f64>().map_or(text.into(), Into::into));
+        Self::new(path.trim(), value, Origin::Flag(setting.to_owned()))
+    }
+
+    /// The value as TOML.
+    pub fn shown_value(&self) -> String {
+        self.value.clone().decorated("", "").to_string()
+    }
+
+    /// Compares two entries' values. 20 and 20.0 are equal.
+    pub fn has_the_value_of(&self, other: &Self) -> bool {
+        let [own, other] = [self, other].map(|entry| entry.shown_value().replace('\'', "\""));
+        own == other || own.parse::<f64>().is_ok_and(|number| Ok(number) == other.parse())
+    }
+
+    pub fn apply(&self, settings: &mut Settings) -> Result<()> {
+        (self.key.set)(settings, &self.value).map_err(|expected| {
+            let given: String = self.shown_value().chars().take(60).collect();
+            self.origin.locate(Problem::new(
+                format!("`{}` cannot be {given}", self.key.name),
+                format!("it must be {expected}"),
+            ))
+        })
+    }
+}
+
+/// A key as it is written for a target.
+pub(super) fn path_of(target: Target, name: &str) -> String {
+    match target {
+        Target::Rig => name.to_owned(),
+        Target::Bus(number) => name.replacen("bus.", &format!("bus.{number}."), 1),
+        Target::Channel(number) => format!("channel.{number}.{name}"),
+    }
+}
+
+fn look_up(path: &str) -> Result<(Target, &'static Key)> {
+    let numbered = |table: &str| {
+        let (number, rest) = path.strip_prefix(table)?.split_once('.')?;
+        Some((number.parse::<usize>().ok()?, rest))
+    };
+    let (target, name) = match (numbered("channel."), numbered("bus.")) {
+        (Some((number, rest)), _) => (Target::Channel(number), rest.to_owned()),
+        (_, Some((number, rest))) => (Target::Bus(number), format!("bus.{rest}")),
+        _ => (Target::Rig, path.to_owned()),
+    };
+    let Some(key) = KEYS.iter().find(|key| key.name == name) else {
+        return Err(Problem::new(format!("unknown key `{path}`"), suggestion(target, &name)));
+    };
+    match (target, key.scope) {
+        (Target::Rig, Scope::OneChannel) => Err(Problem::new(
+            format!("`{name}` belongs to one channel"),
+            format!("write it as `channel.1.{name}`"),
+        )),
+        (Target::Channel(_), Scope::Rig | Scope::Bus) => Err(Problem::new(
+            format!("`{name}` cannot differ between channels"),
+            format!("set `{name}` for the whole rig"),
+        )),
+        _ => Ok((target, key)),
+    }
+}
+
+fn suggestion(target: Target, name: &str) -> String {
+    if name.ends_with(".extends") {
+        return "`extends` must be at the top of the file, before the first table".to_owned();
+    }
+    let names = || KEYS.iter().map(|key| key.name).chain(["extends"]);
+    // A right key in the wrong table is as common as a spelling mistake.
+    let last = name.rsplit('.').next();
+    let misplaced = names().filter(|known| known.rsplit('.').next() == last);
+    let guess =
+        nearest(name, misplaced.clone()).or(misplaced.clone().next()).or(nearest(name, names()));
+    let guess = guess.map(|guess| format!("did you mean `{}`? ", path_of(target, guess)));
+    format!("{}`hil rig syringe` shows every key", guess.unwrap_or_default())
+}

@@ -1,0 +1,47 @@
+//! Valve commands over time, for an open-loop run.
+
+use bipneu_controller::Command;
+use bipneu_formats::{ExpectedHeader, Hints, Result, Table};
+
+use super::{next_time, require_duration};
+use crate::telemetry::CommandColumns;
+
+/// A table of valve commands for an open-loop run. Each command holds until the next row.
+#[derive(Debug, Clone)]
+pub struct Drive {
+    /// The name of the file that the commands came from.
+    pub name: String,
+    /// The hints that the file was read with.
+    pub hints: Hints,
+    times: Vec<f64>,
+    commands: Vec<Command>,
+}
+
+impl Drive {
+    #[doc(hidden)]
+    pub const EXPECTED_HEADER: ExpectedHeader = ExpectedHeader::time("time_s,mode,duty_pct");
+
+    #[doc(hidden)]
+    pub fn from_table(table: &Table) -> Result<Self> {
+        let (time, command) = (table.time()?, CommandColumns::find(table)?);
+        let (mut times, mut commands) = (Vec::new(), Vec::new());
+        table.for_each_row(|cells| {
+            times.push(next_time(cells, time, &times)?);
+            commands.push(command.read(cells)?);
+            Ok(())
+        })?;
+        require_duration(table, &times)?;
+        Ok(Self { name: table.name().to_owned(), hints: table.hints, times, commands })
+    }
+
+    /// The time of the last row, in seconds.
+    pub fn duration_s(&self) -> f64 {
+        self.times.last().copied().unwrap_or_default()
+    }
+
+    /// The command at `time_s` seconds. Before the first row, the valves are shut.
+    pub fn at(&self, time_s: f64) -> Command {
+        let rows = self.times.partition_point(|time| *time <= time_s);
+        rows.checked_sub(1).map_or(Command::default(), |row| self.commands[row])
+    }
+}

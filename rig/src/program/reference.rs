@@ -1,0 +1,271 @@
+//! References by name or from a file, and their check against a rig's limits.
+
+use std::path::Path;
+use std::sync::{Arc, Once};
+
+use bipneu_controller::{Hertz, Kpa};
+use bipneu_formats::{MAX_TABLE_BYTES, PressureUnit, Problem, Result, Table, Text, TimeUnit};
+
+use super::columns::Columns;
+use super::rows::{Parts, Rows};
+use super::{MAX_RUN_S, Playback, Program, Signal, trajectory};
+use crate::config::{Rig, select_channels};
+
+const MULTI_STEP_KPA: [f64; 13] =
+    [0.0, 50.0, 100.0, 150.0, 200.0, 150.0, 100.0, 50.0, 0.0, -40.0, -80.0, -40.0, 0.0];
+const STAGE_S: f64 = 5.0;
+const SINE_AMPLITUDE_KPA: f64 = 50.0;
+const FORMS: &str = "a reference is `multi-step`, `sine:HZ[:KPA]`, `steps:KPA,KPA…[:SECONDS]` or the path of a table or a trajectory";
+
+/// Pressures to track over time, built in or from a file. Give one to
+/// [`Run::with_reference`](crate::Run::with_reference).
+#[derive(Debug)]
+pub struct Reference {
+    name: String,
+    /// One for each pressure column.
+    signals: Vec<Signal>,
+    playback: Playback,
+    source: Option<Source>,
+}
+
+/// The file that a reference came from.
+#[derive(Debug)]
+struct Source {
+    text: Text,
+    /// The line number of each row.
+    lines: Vec<usize>,
+    /// The unit of each column.
+    units: Vec<PressureUnit>,
+    /// The channel that each column's heading names.
+    numbers: Vec<Option<usize>>,
+    /// Limits the warning to one, because a sweep assigns the same reference many times.
+    warned: Once,
+}
+
+impl Reference {
+    /// Reads `multi-step`, `sine:HZ[:KPA]`, `steps:KPA,KPA…[:SECONDS]`, or the path of a table or a
+    /// trajectory. By default a sine's amplitude is 50 kPa, and a step lasts 5 s.
+    pub fn parse(name: &str) -> Result<Self> {
+        Self::played(name, Playback::default())
+    }
+
+    /// Like [`Self::parse`], with units, repeats and a speed for a file. A built-in reference
+    /// refuses those options.
+    pub fn played(name: &str, playback: Playback) -> Result<Self> {
+        let bad = |what: &str| Problem::new(format!("`{name}` needs {what}"), FORMS);
+        let number =
+            |text: &str| text.trim().parse::<f64>().ok().filter(|number| number.is_finite());
+        let optional = |rest: &[&str], default: f64| match rest {
+            [] => Some(default),
+            [text] => number(text),
+            _ => None,
+        };
+        let signal = match name.split(':').collect::<Vec<_>>()[..] {
+            ["multi-step"] => Signal::steps(&MULTI_STEP_KPA, STAGE_S).without_first_window(),
+            ["sine", hz, ref rest @ ..] => {
+                let hz = number(hz).filter(|hz| (3.0 / MAX_RUN_S..=10.0).contains(hz));
+                let hz = hz.ok_or_else(|| {
+                    bad("a frequency of at most 10 Hz, at which three periods take at most 30 days")
+                })?;
+                Signal::sine(
+                    Kpa(optional(rest, SINE_AMPLITUDE_KPA)
+                        .ok_or_else(|| bad("an amplitude in kPa"))?),
+                    Hertz(hz),
+                )
+            }
+            ["steps", levels, ref rest @ ..] => {
+                let levels: Vec<_> = levels
+                    .split(',')
+                    .map(number)
+                    .collect::<Option<_>>()
+                    .ok_or_else(|| bad("pressures in kPa"))?;
+                let stage_s = optional(rest, STAGE_S)
+                    .filter(|s| *s >= 0.05 && s * levels.len() as f64 <= MAX_RUN_S);
+                Signal::steps(
+                    &levels,
+                    stage_s.ok_or_else(|| {
+                        bad("stages of at least 0.05 s, and at most 30 days in all")
+                    })?,
+                )
+            }
+            _ if !Path::new(name).exists() => {
+                return Err(Problem::new(
+                    format!("there is no reference or file called `{name}`"),
+                    FORMS,
+                ));
+            }
+            _ => return Self::from_text(Text::read(Path::new(name), MAX_TABLE_BYTES)?, playback),
+        };
+        if let Some((flag, _)) =
+            playback.flags().find(|(flag, value)| (*flag, value.as_str()) != ("unit", "kpa"))
+        {
+            let message =
+                format!("--{flag} is for a reference from a file, and `{name}` is built in");
+            return Err(Problem::new(
+                message,
+                "leave it out; the built-in references are in kPa and seconds",
+            ));
+        }
+        Ok(Self { name: name.to_owned(), signals: vec![signal], playback, source: None })
+    }
+
+    #[doc(hidden)]
+    pub fn from_text(text: Text, playback: Playback) -> Result<Self> {
+        let mut numbers = Vec::new();
+        let (parts, mut units, text) = if trajectory::is_trajectory(&text) {
+            if playback.hints.time_unit.is_some_and(|unit| unit != TimeUnit::S) {
+                return Err(Problem::new(
+                    "a trajectory's times are seconds",
+                    "leave --time-unit out; --speed scales them",
+                ));
+            }
+            let unit = playback.hints.unit.unwrap_or(PressureUnit::Psi);
+            (trajectory::read(&text, unit)?, vec![unit], text)
+        } else {
+            let table = Table::new(text, playback.hints, Columns::EXPECTED_HEADER)?;
+            let found = Columns::find(&table)?;
+            let main = Rows::from_table(&table, &found)?;
+            numbers.extend(
+                found.pressures.iter().map(|each| table.columns()[each.index].channel_number()),
+            );
+            let units = found.pressures.iter().map(|each| each.unit).collect();
+            (Parts { main, ..Parts::default() }, units, table.into_text())
+        };
+        let Rows { times, columns, lines } =
+            parts.join(&text.name, playback.repeat.unwrap_or(1), playback.speed.unwrap_or(1.0))?;
+        units.resize(columns.len(), units[0]);
+        let times: Arc<[f64]> = times.into();
+        let signals =
+            columns.into_iter().map(|kpa| Signal::rows(Arc::clone(&times), kpa)).collect();
+        Ok(Self {
+            name: text.name.clone(),
+            signals,
+            playback,
+            source: Some(Source { text, lines, units, numbers, warned: Once::new() }),
+        })
+    }
+
+    /// The name or the path that the reference was read from.
+    pub fn name(&self) -> &str {
+        &self.name
+    }
+
+    #[doc(hidden)]
+    pub fn signals_for(&self, channels: &[usize]) -> Result<Vec<Signal>> {
+        Ok(self
+            .columns_for(channels)?
+            .into_iter()
+            .map(|column| self.signals[column].clone())
+            .collect())
+    }
+
+    /// The column of each channel. A single column serves every channel. With as many columns as
+    /// channels, they are paired in order. Otherwise channel *n* gets column *n*.
+    fn columns_for(&self, channels: &[usize]) -> Result<Vec<usize>> {
+        match self.signals.len() {
+            1 => Ok(vec![0; channels.len()]),
+            columns if columns == channels.len() => Ok((0..columns).collect()),
+            columns if channels.iter().all(|number| *number <= columns) => {
+                Ok(channels.iter().map(|number| number - 1).collect())
+            }
+            columns => Err(Problem::new(
+                format!(
+                    "{} has {columns} pressure columns, for {} channel(s)",
+                    self.name,
+                    channels.len()
+                ),
+                "give one column for each channel, or a single column for all",
+            )),
+        }
+    }
+
+    /// The channels and the program of a run, once each pressure has been checked against its
+    /// channel's limits. With no list, the run has a channel for each column.
+    #[doc(hidden)]
+    pub fn assign(&self, rig: &Rig, list: Option<&str>) -> Result<(Vec<usize>, Program)> {
+        let (columns, available) = (self.signals.len(), rig.channels.len());
+        let channels = match list {
+            Some(list) => select_channels(list, available)?,
+            None if columns <= available => (1..=columns).collect(),
+            None => {
+                let message = format!(
+                    "{} has {columns} pressure columns, and the rig {available} channel(s)",
+                    self.name
+                );
+                return Err(Problem::new(
+                    message,
+                    "use a larger rig, such as --rig full, or pick columns with --channels",
+                ));
+            }
+        };
+        for (number, column) in channels.iter().zip(self.columns_for(&channels)?) {
+            self.check_limits(column, *number, rig)?;
+        }
+        self.warn_of_column_order(&channels, list.is_some())?;
+        let signals = self.signals_for(&channels)?;
+        Ok((channels, Program::Track { name: self.name.clone(), playback: self.playback, signals }))
+    }
+
+    /// Warns of a column such as `ch2_kpa` that goes to another channel, unless the list chose so.
+    fn warn_of_column_order(&self, channels: &[usize], is_listed: bool) -> Result<()> {
+        let Some(Source { numbers, warned, .. }) = &self.source else { return Ok(()) };
+        let from_zero = usize::from(numbers.contains(&Some(0)));
+        let mut pairs = channels.iter().zip(self.columns_for(channels)?);
+        let mismatch = pairs.find_map(|(channel, column)| {
+            let named = (*numbers.get(column)?)?;
+            let meant = named.saturating_add(from_zero);
+            let is_chosen = is_listed && !numbers.contains(&Some(channel - from_zero));
+            (meant != *channel && !is_chosen).then_some((named, channel))
+        });
+        if let Some((named, channel)) = mismatch {
+            warned.call_once(|| tracing::warn!(
+                "{}: the column named for channel {named} drives channel {channel}. \
+                 Columns count by their order, so list their channels in that order with --channels",
+                self.name
+            ));
+        }
+        Ok(())
+    }
+
+    fn check_limits(&self, column: usize, number: usize, rig: &Rig) -> Result<()> {
+        let control = &rig.channel(number).control;
+        let (limits, corners) = (control.limits, self.signals[column].corners());
+        let Some(row) = corners.iter().position(|kpa| !limits.allow(Kpa(*kpa))) else {
+            return Ok(());
+        };
+        let kpa = corners[row];
+        let (key, limit) = if kpa > limits.max.0 {
+            ("limits.max_kpa", limits.max)
+        } else {
+            ("limits.min_kpa", limits.min)
+        };
+        // Round the value, unless it would then look equal to the limit.
+        let shown = |value: f64| match (value * 100.0).round() / 100.0 {
+            rounded if (kpa - limit.0).abs() > 0.1 && value.abs() > 0.1 => rounded,
+            _ => value,
+        };
+        let asked = match self.source.as_ref().map(|source| source.units[column]) {
+            None | Some(PressureUnit::Kpa) => format!("{} kPa", shown(kpa)),
+            Some(unit) => {
+                format!("{} {} ({} kPa)", shown(unit.convert_kpa(kpa)), unit.symbol(), shown(kpa))
+            }
+        };
+        let problem = Problem::new(
+            format!(
+                "{} asks channel {number} for {asked}, past its limit of {} kPa",
+                self.name, limit.0
+            ),
+            if kpa < -control.model.atmosphere_absolute.0 {
+                format!(
+                    "that is below a perfect vacuum, so no rig can reach it. Check its unit, which --unit gives, and stay within `{key}`"
+                )
+            } else {
+                format!("stay within the limit, or change `{key}` if that is safe for the load")
+            },
+        );
+        Err(match &self.source {
+            Some(source) => problem.at(source.text.line(source.lines[row])),
+            None => problem,
+        })
+    }
+}

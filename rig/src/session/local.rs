@@ -1,0 +1,239 @@
+//! Ticks controllers that run in this process, on absolute deadlines, until every valve is off.
+
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::time::Duration;
+
+use bipneu_controller::{Kpa, Law, Millilitres, State};
+use bipneu_formats::Problem;
+
+use super::recorder::Recorder;
+use super::sink::{Record, Sink};
+use super::{Channel, Closed};
+use crate::backend::{self, Buses, Exchange};
+use crate::error::Error;
+use crate::incident::{Incident, IncidentKind};
+use crate::injection::Injection;
+use crate::law_timer::LawTimer;
+use crate::operator::{self, Reply};
+use crate::outcome::{Ending, Truth};
+use crate::run::Run;
+use crate::signals::take_new_signal;
+
+/// With nobody to shut off the air supply, a valve that is stuck open is counteracted for this long.
+const UNATTENDED_HOLD_S: f64 = 2.0;
+/// Recording goes on for this long after the last valve is off, to show that the pressure stays where it is.
+pub(super) const AFTER_STOP_S: f64 = 0.05;
+
+pub(super) struct LocalLoop {
+    /// Whether the loads are vented at the end. Otherwise they are sealed as they are.
+    pub vents: bool,
+    /// Dropped before the sink, so that the valves never wait for the disk.
+    buses: Box<dyn Buses>,
+    sink: Sink,
+    exchanges: Vec<Exchange>,
+    timer: LawTimer,
+    is_physical: bool,
+    control_hz: f64,
+    /// The number of the next tick.
+    tick: u64,
+    /// How many ticks just before the next one were missed.
+    skipped: u64,
+    ticks_run: u64,
+    is_stopping: bool,
+}
+
+impl LocalLoop {
+    pub fn start(run: &Run, is_paced: bool, recorder: Recorder) -> Result<Self, Error> {
+        if run.rig.is_placeholder {
+            return Err(Problem::new(
+                format!("{} is a served rig, which cannot be started here", run.rig.name),
+                "give its connection to `SessionOptions::served`",
+            )
+            .into());
+        }
+        let (timer, is_physical) = (LawTimer::default(), !run.rig.is_virtual());
+        let sink = if is_physical || is_paced {
+            Sink::threaded(run, recorder)?
+        } else {
+            Sink::Direct(Box::new(recorder))
+        };
+        let buses = catch_unwind(AssertUnwindSafe(|| backend::start(run, is_paced, &timer)))
+            .map_err(|_| {
+                Incident::new(
+                    IncidentKind::Panic,
+                    0.0,
+                    "the start-up panicked. Check how the law is built",
+                )
+            })??;
+        Ok(Self {
+            vents: true,
+            buses,
+            sink,
+            exchanges: Exchange::for_each_bus(run),
+            timer,
+            is_physical,
+            control_hz: run.rig.common.rates.control.0,
+            tick: 0,
+            skipped: 0,
+            ticks_run: 0,
+            is_stopping: false,
+        })
+    }
+
+    pub fn begin_safe_stop(&mut self) {
+        self.is_stopping = true;
+    }
+
+    /// The state of the bus that is furthest from having stopped.
+    pub fn state(&self) -> State {
+        let any = |state: &State| self.exchanges.iter().any(|exchange| exchange.state == *state);
+        let stages = [State::Running, State::Stopping, State::HoldingStuckValve];
+        stages.into_iter().find(any).unwrap_or(State::Stopped)
+    }
+
+    /// `index` is that of the channel in the run.
+    pub fn replace_law(&mut self, index: usize, law: Box<dyn Law>) {
+        let position =
+            |exchange: &Exchange| exchange.indices.iter().position(|other| *other == index);
+        let mut holders =
+            self.exchanges.iter_mut().filter_map(|exchange| Some((position(exchange)?, exchange)));
+        if let Some((position, exchange)) = holders.next() {
+            exchange.new_laws.push((position, law));
+        }
+    }
+
+    pub fn inject(&mut self, injection: Injection) {
+        self.buses.inject(injection);
+    }
+
+    /// Waits for the next tick, and returns its time.
+    pub fn wait(&mut self) -> f64 {
+        let now =
+            self.buses.wait_until(Duration::from_secs_f64(self.tick as f64 / self.control_hz));
+        // Ticks whose time has already passed are skipped, and are not run later.
+        self.skipped = ((now.as_secs_f64() * self.control_hz) as u64).saturating_sub(self.tick);
+        self.tick += self.skipped;
+        self.tick as f64 / self.control_hz
+    }
+
+    /// Carries out the tick that [`Self::wait`] waited for.
+    pub fn step(&mut self, time_s: f64, channels: &mut [Channel], ending: &mut Ending) {
+        self.tick += 1;
+        for exchange in &mut self.exchanges {
+            exchange.stop = self.is_stopping;
+            exchange.demands.clear();
+            exchange.demands.extend(exchange.indices.iter().map(|index| channels[*index].demand));
+        }
+        self.buses.tick(&mut self.exchanges);
+        if !self.is_stopping {
+            self.update_timing(time_s, ending);
+        }
+        self.read_results(time_s, channels, ending);
+        self.record_rows(time_s, channels, ending);
+    }
+
+    fn update_timing(&mut self, time_s: f64, ending: &mut Ending) {
+        let longest = |time: fn(&Exchange) -> Duration| {
+            self.exchanges.iter().map(time).max().unwrap_or_default().as_secs_f64()
+        };
+        let next_s = self.tick as f64 / self.control_hz;
+        self.ticks_run += 1;
+        let ended_s = longest(|exchange| exchange.ended) + self.buses.lag().as_secs_f64();
+        ending.missed_deadlines += self.skipped + u64::from(ended_s > next_s);
+        ending.run_s = time_s;
+        ending.control_rate_hz = self.control_hz * (self.ticks_run as f64 / self.tick as f64);
+        ending.bus_load = longest(|exchange| exchange.bus_time) / next_s;
+    }
+
+    fn read_results(&mut self, time_s: f64, channels: &mut [Channel], ending: &mut Ending) {
+        for exchange in &mut self.exchanges {
+            if ending.fault.is_none() && (exchange.fault.is_some() || exchange.failure.is_some()) {
+                let failure = exchange.failure.take().map(|fault| fault.later_by(time_s));
+                ending.fault = exchange.fault.map(Incident::from).or(failure);
+            }
+            for (&index, status) in exchange.indices.iter().zip(&exchange.statuses) {
+                let Channel { row, pressure, .. } = &mut channels[index];
+                (row.measured, row.command) = (status.measured, status.command);
+                (row.estimates, row.at_rest) = (status.estimates, status.at_rest);
+                *pressure = status.measured.unwrap_or(*pressure);
+            }
+            for (&index, probe) in exchange.indices.iter().zip(&exchange.probes) {
+                let row = &mut channels[index].row;
+                (row.truth, row.volume) =
+                    (Some(Kpa(probe.pressure.0)), Some(Millilitres(probe.volume.0)));
+                row.length = probe.length;
+                if ending.truths.is_empty() {
+                    ending.truths = vec![Truth::INITIAL; channels.len()];
+                }
+                ending.truths[index].update(probe);
+            }
+            for event in exchange.events.drain(..) {
+                ending.lost_records |= !self.sink.send(Record::Event(event));
+            }
+        }
+    }
+
+    fn record_rows(&mut self, time_s: f64, channels: &mut [Channel], ending: &mut Ending) {
+        for (index, channel) in channels.iter_mut().enumerate() {
+            let tracked = channel.tracked();
+            let Channel { row, windows, .. } = channel;
+            row.time_s = time_s;
+            if self.is_stopping {
+                (row.reference, row.window, row.target_length) =
+                    (row.reference.map(|_| Kpa(0.0)), None, None);
+            } else if let Some(windows) = windows {
+                row.window = windows.window(time_s, tracked);
+            }
+            ending.lost_records |= !self.sink.send_row(index, row);
+        }
+    }
+
+    /// The safe stop. The valves are switched off as the controllers are dropped.
+    pub fn close(mut self, channels: &mut [Channel], ending: &mut Ending) -> Closed {
+        if self.vents {
+            self.vent(channels, ending);
+        }
+        ending.real_time_priority = self.buses.has_real_time_priority();
+        // The laws report their computing times when they are dropped, with their controllers.
+        drop((self.buses, self.exchanges));
+        let recorder = self.sink.finish();
+        ending.lost_records |= recorder.is_none();
+        Closed { recorder: recorder.unwrap_or_default(), law_us: self.timer.summary() }
+    }
+
+    fn vent(&mut self, channels: &mut [Channel], ending: &mut Ending) {
+        self.begin_safe_stop();
+        let mut tick = |this: &mut Self| {
+            let time_s = this.wait();
+            this.step(time_s, channels, ending);
+            time_s
+        };
+        let mut stopped_s = tick(self);
+        while !matches!(self.state(), State::Stopped | State::HoldingStuckValve) {
+            stopped_s = tick(self);
+        }
+        let holds_valve = self.state() != State::Stopped;
+        let operator = (holds_valve && self.is_physical).then(operator::present).flatten();
+        if let Some(operator) = operator {
+            operator.discard_replies();
+            self.sink.send(Record::AskToShutOffAir(operator));
+        }
+        // The Ctrl-C that stopped the run does not mean that the air supply is off. Only a later one
+        // ends the wait.
+        take_new_signal();
+        let mut has_new_signal = false;
+        loop {
+            has_new_signal |= take_new_signal();
+            let waited_s = tick(self) - stopped_s;
+            let is_over = match operator.map(|operator| operator.reply()) {
+                _ if !holds_valve => waited_s >= AFTER_STOP_S,
+                Some(Reply::Yes) => true,
+                Some(Reply::NotYet | Reply::Other) if !has_new_signal => false,
+                _ => waited_s >= UNATTENDED_HOLD_S,
+            };
+            if is_over {
+                return;
+            }
+        }
+    }
+}
