@@ -1,6 +1,5 @@
 """These tests check our programs against programs that we did not write."""
 
-import csv
 import signal
 import socket
 import subprocess
@@ -8,11 +7,11 @@ import sys
 import textwrap
 
 import pytest
-from harness import HIL, Program
+from harness import HIL, Program, read_rows
 
 
 @pytest.fixture(scope="session", autouse=True)
-def nothing_but_loopback():
+def require_loopback_only():
     if [name for _, name in socket.if_nameindex()] != ["lo"]:
         pytest.exit("some tests start DDS, which multicasts: run them through tools/test-outside", returncode=2)
 
@@ -53,8 +52,7 @@ class Plant:
         return self.run(sys.executable, "-c", textwrap.dedent(script), flags=flags)
 
     def rows(self, channel):
-        with self.telemetry.open() as file:
-            return [row for row in csv.DictReader(file) if row["channel"] == str(channel)]
+        return [row for row in read_rows(self.telemetry) if row["channel"] == str(channel)]
 
 
 @pytest.fixture

@@ -11,7 +11,7 @@ from cyclonedds.topic import Topic
 from cyclonedds.util import duration
 
 RELIABLE = Qos(Policy.Reliability.Reliable(duration(seconds=1)), Policy.History.KeepLast(10))
-KEPT = Qos(Policy.Durability.TransientLocal, base=RELIABLE)
+TRANSIENT_LOCAL = Qos(Policy.Durability.TransientLocal, base=RELIABLE)
 BEST_EFFORT = Qos(Policy.Reliability.BestEffort, Policy.History.KeepLast(5))
 
 
@@ -83,13 +83,14 @@ class Node:
         Id, Entry, Participant = graph_types(id_bytes)
         topic = Topic(self.participant, "ros_discovery_info", Participant)
         own = Id(self.participant.guid.bytes.ljust(id_bytes, b"\0"))
-        self.announcer = DataWriter(self.participant, topic, KEPT)
+        self.announcer = DataWriter(self.participant, topic, TRANSIENT_LOCAL)
         self.announcer.write(Participant(own, [Entry("/", "peer", [own] * 3, [own] * 3)]))
-        reader, heard = DataReader(self.participant, topic, KEPT), []
+        reader, received = DataReader(self.participant, topic, TRANSIENT_LOCAL), []
 
         def read():
-            heard.extend(sample for sample in reader.take(100) if sample.sample_info.valid_data and sample.id != own)
-            return heard
+            samples = reader.take(100)
+            received.extend(sample for sample in samples if sample.sample_info.valid_data and sample.id != own)
+            return received
 
         return read
 
@@ -98,12 +99,17 @@ class Node:
         return lambda data: writer.write(kind(Layout([], 0), data) if isinstance(data, list) else kind(data))
 
     def latest(self, topic, kind, qos=RELIABLE):
-        """Returns a function that gives the newest data so far."""
+        """Returns a function that gives the newest message's data, or an empty list before the first."""
+        read = self.latest_message(topic, kind, qos)
+        return lambda: message.data if (message := read()) else []
+
+    def latest_message(self, topic, kind, qos=RELIABLE):
+        """Returns a function that gives the newest message, or None before the first."""
         reader = DataReader(self.participant, Topic(self.participant, f"rt{topic}", kind), qos)
-        newest = [[]]
+        newest = [None]
 
         def read():
-            newest.extend(sample.data for sample in reader.take(100) if sample.sample_info.valid_data)
+            newest.extend(sample for sample in reader.take(100) if sample.sample_info.valid_data)
             del newest[:-1]
             return newest[0]
 

@@ -1,5 +1,6 @@
 """Starts our programs for the tests, and waits for what they do."""
 
+import csv
 import json
 import os
 import re
@@ -14,10 +15,10 @@ REPOSITORY = Path(__file__).parents[2]
 
 
 def until(is_done, meanwhile=lambda: None):
-    """The limit is only so that a broken rig fails its test, and does not hang it."""
+    """Waits for a true result. The time limit only keeps a broken rig from hanging its test."""
     limit = time.monotonic() + 40
     while not (result := is_done()):
-        assert time.monotonic() < limit, "it never happened"
+        assert time.monotonic() < limit, "the condition was never met"
         meanwhile()
         time.sleep(0.02)
     return result
@@ -29,6 +30,12 @@ def near(values, wanted, within=3):
 
 def hil_json(*arguments):
     return json.loads(subprocess.run([HIL, *arguments, "--json"], capture_output=True, check=True).stdout)
+
+
+def read_rows(path):
+    """A CSV file's rows, by column name. A last line with no line end is still being written, and is left out."""
+    lines = path.read_text().splitlines(keepends=True)
+    return list(csv.DictReader(line for line in lines if line.endswith("\n")))
 
 
 class Program:
@@ -45,8 +52,8 @@ class Program:
     def says(self, pattern):
         return until(lambda: re.search(pattern, self.output()))
 
-    def end(self, how=signal.SIGINT):
-        self.process.send_signal(how)
+    def end(self, signal_number=signal.SIGINT):
+        self.process.send_signal(signal_number)
         return self.process.wait()
 
     def listening(self):

@@ -1,9 +1,8 @@
-"""`hil balance` through the Linux code, with a camera that speaks rosbridge."""
+"""`hil balance` through the Linux code, with a camera that publishes over rosbridge."""
 
-import csv
 import json
 
-from harness import HIL, REPOSITORY, until
+from harness import HIL, REPOSITORY, read_rows, until
 from websockets.sync.client import connect
 
 
@@ -16,10 +15,7 @@ def test_the_plate_tilts_away_from_the_ball_and_levels_when_it_is_lost(start, tm
     def references():
         if not (tmp_path / "run.csv").exists():
             return [0, 0, 0]
-        with (tmp_path / "run.csv").open() as file:
-            last = {
-                row["channel"]: float(row["reference_kpa"]) for row in csv.DictReader(file) if row["length_mm"] == ""
-            }
+        last = {row["channel"]: float(row["reference_kpa"]) for row in read_rows(tmp_path / "run.csv")}
         return [last.get(channel, 0) for channel in "123"]
 
     with connect(balance.url) as socket:

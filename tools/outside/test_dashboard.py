@@ -20,10 +20,10 @@ def browser():
 @pytest.fixture
 def visit(browser):
     page = browser.new_page(viewport={"width": 1366, "height": 768})
-    troubles = []
-    page.on("pageerror", lambda error: troubles.append(error))
-    page.on("console", lambda line: "Content Security" in line.text and troubles.append(line.text))
-    page.on("request", lambda request: "//127.0.0.1:" in request.url or troubles.append(request.url))
+    errors = []
+    page.on("pageerror", lambda error: errors.append(error))
+    page.on("console", lambda line: "Content Security" in line.text and errors.append(line.text))
+    page.on("request", lambda request: "//127.0.0.1:" in request.url or errors.append(request.url))
 
     def visit(rig, query=""):
         page.goto(f"http://127.0.0.1:{rig.port}/{query}")
@@ -32,7 +32,7 @@ def visit(browser):
 
     yield visit
     page.close()
-    assert troubles == []
+    assert errors == []
 
 
 def set_point(page, channel, text):
@@ -42,9 +42,9 @@ def set_point(page, channel, text):
     return field
 
 
-def reads(page, channel, is_right):
+def wait_for_reading(page, channel, is_expected):
     cell = page.locator(f"#rows tr:nth-child({channel}) td:nth-child(2)")
-    until(lambda: re.fullmatch(r"-?[\d.]+", text := cell.inner_text()) and is_right(float(text)))
+    until(lambda: re.fullmatch(r"-?[\d.]+", text := cell.inner_text()) and is_expected(float(text)))
 
 
 def test_set_points_waveforms_the_controller_and_a_recording(serve, visit, tmp_path):
@@ -55,17 +55,17 @@ def test_set_points_waveforms_the_controller_and_a_recording(serve, visit, tmp_p
     page.select_option("#format", "mcap")
     page.click("#record")
     set_point(page, 16, "60,0")
-    reads(page, 16, lambda kpa: abs(kpa - 60) < 2)
+    wait_for_reading(page, 16, lambda kpa: abs(kpa - 60) < 2)
     set_point(page, 3, "250")
     expect(page.locator("#problem")).to_contain_text("within -80 to 200 kPa")
     page.get_by_role("button", name="Play").click()
-    reads(page, 1, lambda kpa: kpa > 15)
-    reads(page, 1, lambda kpa: kpa < -15)
+    wait_for_reading(page, 1, lambda kpa: kpa > 15)
+    wait_for_reading(page, 1, lambda kpa: kpa < -15)
     is_drawn = """canvas => canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height).data
         .some((red, at, all) => at % 4 == 0 && all[at + 3] > 100 && all[at + 2] > red + 120)"""
     assert [canvas.evaluate(is_drawn) for canvas in page.locator("canvas").all()] == [True] * 3
     page.click("#release")
-    reads(page, 16, lambda kpa: abs(kpa) < 3)
+    wait_for_reading(page, 16, lambda kpa: abs(kpa) < 3)
     expect(page.locator("#laws")).to_have_text("in use: adaptive")
     page.get_by_role("button", name="Stop recording").click()
     with page.expect_download() as download:
@@ -77,10 +77,10 @@ def test_set_points_waveforms_the_controller_and_a_recording(serve, visit, tmp_p
 def test_the_emergency_stop_is_on_a_key_and_always_in_view(serve, visit):
     page = visit(serve("--rig full"))
     field = set_point(page, 2, "80")
-    reads(page, 2, lambda kpa: kpa > 75)
+    wait_for_reading(page, 2, lambda kpa: kpa > 75)
     field.press("Escape")
     expect(page.locator("#fault")).to_contain_text("asked for the emergency stop")
-    reads(page, 2, lambda kpa: abs(kpa) < 3)
+    wait_for_reading(page, 2, lambda kpa: abs(kpa) < 3)
     page.click("#clear")
     expect(page.locator("#state")).to_have_text("running")
     expect(field).to_have_value("")
@@ -97,7 +97,7 @@ def test_the_emergency_stop_is_on_a_key_and_always_in_view(serve, visit):
     expect(page.locator("#state")).to_have_text("stopped")
 
 
-def test_an_injected_fault_is_told_in_plain_words(serve, visit):
+def test_an_injected_fault_is_explained_in_plain_words(serve, visit):
     page = visit(serve("--set channels=2"))
     page.select_option("#inject-kind", "sensor-open")
     page.select_option("#inject-channel", "2")
@@ -110,7 +110,7 @@ def test_an_injected_fault_is_told_in_plain_words(serve, visit):
     expect(page.locator("#fault")).to_be_hidden()
 
 
-def test_stale_data_and_a_lost_connection_show_and_a_stop_is_not_forgotten(serve, start, visit):
+def test_stale_data_and_a_lost_connection_are_shown_and_a_stop_is_sent_on_reconnection(serve, start, visit):
     rig = serve()
     page = visit(rig)
     rig.process.send_signal(signal.SIGSTOP)

@@ -16,14 +16,14 @@ def test_the_prescale_is_writable_only_in_sleep(plant):
     assert plant.shell(script).split() == ["0x1e", "0x3c"]
 
 
-def test_the_valves_keep_running_after_the_program_has_gone(plant):
+def test_the_valves_keep_running_after_the_program_has_ended(plant):
     plant.shell("i2cset -y 200 0x41 0 0x20; i2cset -y 200 0x41 0xfa 0 0x10 0 0 i; sleep 1")
     assert plant.rows(9)[-1]["duty_pct"] == "100.000"
     assert float(plant.rows(9)[-1]["true_kpa"]) > 190
     assert float(plant.rows(8)[-1]["true_kpa"]) == 0
 
 
-def test_errors_read_as_on_a_pi(plant):
+def test_error_messages_are_those_of_a_pi(plant):
     errors = plant.shell("! i2ctransfer -y 200 w1@0x50 0 2>&1; ! i2ctransfer -y 200 r1@0x40 w1@0x40 0 2>&1")
     assert "Remote I/O error" in errors
     assert "Operation not supported" in errors

@@ -65,7 +65,7 @@ print(clipped, *[kpa(adc, 0) for _ in range(20) if not time.sleep(0.002)])
         ("bus.read_byte(0x80)", "", errno.EINVAL),
     ],
 )
-def test_smbus2_meets_the_pis_errno_values(plant, call, flags, expected):
+def test_smbus2_gets_the_pis_errno_values(plant, call, flags, expected):
     script = f"""
         from smbus2 import SMBus, i2c_msg
         bus = SMBus(200)

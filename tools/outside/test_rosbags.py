@@ -1,13 +1,12 @@
 """Our MCAP against rosbags."""
 
-import csv
 import json
 import signal
 from collections import defaultdict
 
 import numpy
 import pytest
-from harness import hil_json, until
+from harness import hil_json, read_rows, until
 from rosbags.highlevel import AnyReader
 from websockets.sync.client import connect
 
@@ -24,8 +23,7 @@ def test_a_runs_bag_holds_the_papers_topics(tmp_path):
     for name in ("run.csv", "run.mcap"):
         hil_json("run", "--rig", "full", "--channels", "2", "--reference", "sine:0.5", "--out", tmp_path / name)
     topics = read(tmp_path / "run.mcap")
-    with (tmp_path / "run.csv").open() as file:
-        rows = list(csv.DictReader(file))
+    rows = read_rows(tmp_path / "run.csv")
     for topic, column in [
         ("/desired_pressures", "reference_kpa"),
         ("/real_time_pressures", "measured_kpa"),
@@ -37,8 +35,8 @@ def test_a_runs_bag_holds_the_papers_topics(tmp_path):
     assert numpy.isnan(topics["/desired_pressures"][0][1][0])
 
 
-@pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGKILL])
-def test_a_served_rigs_bag_opens_however_it_ended(serve, tmp_path, how):
+@pytest.mark.parametrize("signal_number", [signal.SIGINT, signal.SIGKILL])
+def test_a_served_rigs_bag_opens_however_it_ended(serve, tmp_path, signal_number):
     rig = serve("--record rig.mcap --namespace left")
     with connect(rig.url) as socket:
         socket.send(json.dumps({"op": "publish", "topic": "/left/emergency_stop", "msg": {"data": True}}))
@@ -49,7 +47,7 @@ def test_a_served_rigs_bag_opens_however_it_ended(serve, tmp_path, how):
 
         end = rig_time() + 2.3
         until(lambda: rig_time() > end)
-        rig.end(how)
+        rig.end(signal_number)
     topics = read(tmp_path / "rig.mcap")
     times = [time for time, _ in topics["/left/real_time_pressures"]]
     assert times[0] > 1.7e9 and times[-1] - times[0] > end - 1

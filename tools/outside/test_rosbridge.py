@@ -12,7 +12,7 @@ import cbor2
 import pytest
 import roslibpy
 import websockets
-from harness import HIL, REPOSITORY, hil_json, near, until
+from harness import HIL, REPOSITORY, hil_json, near, read_rows, until
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 from websockets.sync.client import connect
 
@@ -33,8 +33,8 @@ class User:
         )
         until(lambda: self.pressures and self.status)
 
-    def reach(self, wanted, by=None):
-        until(lambda: near(self.pressures, wanted), lambda: self.desired.publish({"data": by or wanted}))
+    def reach(self, wanted, command=None):
+        until(lambda: near(self.pressures, wanted), lambda: self.desired.publish({"data": command or wanted}))
 
 
 @pytest.fixture
@@ -53,19 +53,19 @@ def test_the_readmes_python_moves_a_channel(start):
     assert near(json.loads(done.stdout.splitlines()[-1]), [50] + [0] * 15)
 
 
-def test_roslibpy_commands_leaves_gaps_and_stops(serve, user):
-    me = user(serve("--set channels=3"))
-    me.reach([40, -30, 0], by=[40, -30])
-    me.reach([40, -30, 20], by=[math.nan, None, 20])
-    me.desired.publish({"data": [math.inf]})
-    until(lambda: me.status["refused_count"] == 1)
-    roslibpy.Topic(me.ros, "/emergency_stop", "std_msgs/Bool").publish({"data": True})
-    until(lambda: me.status["state"] == "stopped" and near(me.pressures, [0, 0, 0]))
-    roslibpy.Service(me.ros, "/rig_request", "bipneu/srv/Request").call({"action": "clear"}, timeout=20)
-    me.reach([10, 20, 30])
+def test_roslibpy_commands_some_channels_and_stops_the_rig(serve, user):
+    client = user(serve("--set channels=3"))
+    client.reach([40, -30, 0], command=[40, -30])
+    client.reach([40, -30, 20], command=[math.nan, None, 20])
+    client.desired.publish({"data": [math.inf]})
+    until(lambda: client.status["refused_count"] == 1)
+    roslibpy.Topic(client.ros, "/emergency_stop", "std_msgs/Bool").publish({"data": True})
+    until(lambda: client.status["state"] == "stopped" and near(client.pressures, [0, 0, 0]))
+    roslibpy.Service(client.ros, "/rig_request", "bipneu/srv/Request").call({"action": "clear"}, timeout=20)
+    client.reach([10, 20, 30])
 
 
-def test_roslibpy_can_look_around(serve, user):
+def test_roslibpy_can_list_topics_services_and_nodes(serve, user):
     ros = user(serve()).ros
     assert "/controller_mode" in ros.get_topics()
     assert ros.get_topic_type("/controller_mode") == "std_msgs/msg/Int32MultiArray"
@@ -75,7 +75,7 @@ def test_roslibpy_can_look_around(serve, user):
     assert ros.get_time().to_sec() > 1.7e9
 
 
-def test_two_rigs_keep_to_their_namespaces(serve, user):
+def test_two_rigs_stay_in_their_namespaces(serve, user):
     left, right = (user(serve(f"--namespace {side}"), f"/{side}") for side in ("left", "right"))
     roslibpy.Topic(left.ros, "/right/emergency_stop", "std_msgs/Bool").publish({"data": True})
     left.reach([50])
@@ -104,7 +104,7 @@ def test_lichtblick_can_decode_every_topic_from_the_definitions_alone(serve):
 
 def test_malformed_frames_are_reported_and_an_oversized_one_ends_its_connection(serve, user):
     rig = serve()
-    me = user(rig)
+    client = user(rig)
     frames = ["", "[]", "{", '{"op": 5}', '{"op": "fragment"}', '{"op": "publish"}', b"\0", "[" * 100_000]
     with connect(rig.url) as socket:
         for frame in frames:
@@ -112,8 +112,8 @@ def test_malformed_frames_are_reported_and_an_oversized_one_ends_its_connection(
         with pytest.raises(websockets.ConnectionClosed):
             socket.send(json.dumps({"op": "publish", "topic": "/desired_pressures", "msg": {"data": [50] * 100_000}}))
             socket.recv()
-    until(lambda: me.status["refused_count"] == len(frames) + 1)
-    assert "256 KiB" in me.status["refused"][-1]["reason"] and me.status["timing"]["latency_ms"] is None
+    until(lambda: client.status["refused_count"] == len(frames) + 1)
+    assert "256 KiB" in client.status["refused"][-1]["reason"] and client.status["timing"]["latency_ms"] is None
 
 
 def test_a_huge_layout_is_not_passed_on_and_a_stop_needs_no_body(serve):
@@ -128,7 +128,7 @@ def test_a_huge_layout_is_not_passed_on_and_a_stop_needs_no_body(serve):
         until(lambda: json.loads(json.loads(socket.recv())["msg"]["data"])["emergency_stop"])
 
 
-def test_a_foreign_origin_or_host_is_turned_away(serve):
+def test_a_foreign_origin_or_host_is_refused(serve):
     rig = serve("--allow-origin http://localhost:8080")
     with pytest.raises(websockets.InvalidStatus, match="403"), connect(rig.url, origin="http://other.example"):
         pass
@@ -140,16 +140,16 @@ def test_a_foreign_origin_or_host_is_turned_away(serve):
 
 
 def test_a_streamed_step_overshoots_no_more_than_a_local_one(serve, user, tmp_path):
-    rig = serve("--record steps.csv")
-    me = user(rig)
+    rig = serve("--record steps.csv --set live.timeout_s=60")
+    client = user(rig)
     for level in (0, 100, 40):
-        since = me.status["time_s"]
-        until(lambda: me.status["time_s"] > since + 1.5, lambda: me.desired.publish({"data": [level]}))  # noqa: B023
+        since = client.status["time_s"]
+        until(
+            lambda since=since: client.status["time_s"] > since + 1.5,
+            lambda level=level: client.desired.publish({"data": [level]}),
+        )
     rig.end()
     hil_json("run", "--reference", "steps:0,100,40:1.5", "--out", tmp_path / "local.csv")
-    streamed, local = (
-        [line.split(",") for line in (tmp_path / name).read_text().splitlines()[1:]]
-        for name in ("steps.csv", "local.csv")
-    )
-    assert {float(row[2]) for row in streamed} == {0, 100, 40}
-    assert max(float(row[4]) for row in streamed) < max(float(row[4]) for row in local) + 2
+    streamed, local = read_rows(tmp_path / "steps.csv"), read_rows(tmp_path / "local.csv")
+    assert {float(row["reference_kpa"]) for row in streamed} == {0, 100, 40}
+    assert max(float(row["true_kpa"]) for row in streamed) < max(float(row["true_kpa"]) for row in local) + 2

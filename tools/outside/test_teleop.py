@@ -15,8 +15,8 @@ from harness import HIL, REPOSITORY, TELEOP, until
 ADDRESS = "tcp://127.0.0.1:5556"
 
 
-def follows(teleop, lengths, meanwhile):
-    """Until its last lines show every channel's virtual bellows at its length."""
+def wait_for_lengths(teleop, lengths, meanwhile):
+    """Waits until `teleop`'s last lines show every channel's virtual bellows at its length."""
 
     def is_there():
         lines = [line for line in teleop.output().splitlines() if "virtual bellows" in line][-len(lengths) :]
@@ -33,10 +33,10 @@ class Sofa:
         self.context = zmq.Context()
         self.socket = self.context.socket([zmq.PUB, zmq.REP][pattern])
         self.socket.bind(ADDRESS)
-        self.is_asked = pattern == 1
+        self.answers_requests = pattern == 1
 
     def step(self, message):
-        if self.is_asked:
+        if self.answers_requests:
             if not self.socket.poll(20):
                 return
             assert self.socket.recv_multipart() == [b""]
@@ -54,12 +54,12 @@ def test_sofa_may_start_late_send_any_form_and_start_again(start, pattern):
     teleop = start(TELEOP, f"--source {ADDRESS} --set channels=2 --set live.timeout_s=0.5" + " --pattern 1" * pattern)
     teleop.says("waiting for SOFA")
     with Sofa(pattern) as sofa:
-        follows(teleop, [30, 40.5], lambda: sofa.step(b"double 30.000000 40.500000 "))
+        wait_for_lengths(teleop, [30, 40.5], lambda: sofa.step(b"double 30.000000 40.500000 "))
         until(lambda: "dropped" in teleop.output(), lambda: sofa.step(b"double -nan 1.000000 "))
-        follows(teleop, [10, 50], lambda: sofa.step(b"Vec1d 1 10,000000 1 50,000000 "))
+        wait_for_lengths(teleop, [10, 50], lambda: sofa.step(b"Vec1d 1 10,000000 1 50,000000 "))
     teleop.says(r"virtual bellows.*\n(waiting.*\n)?warning: the source is silent.*\n(waiting.*\n)?\Z")
     with Sofa(pattern) as sofa:
-        follows(teleop, [35, 25], lambda: sofa.step(b"35,000000 25,000000 "))
+        wait_for_lengths(teleop, [35, 25], lambda: sofa.step(b"35,000000 25,000000 "))
     assert teleop.end() == 130
 
 
@@ -70,7 +70,7 @@ def test_the_example_controller_streams_lengths(start, monkeypatch):
     streamer = runpy.run_path(REPOSITORY / "examples/sofa_lengths.py")["LengthStreamer"]
     state = SimpleNamespace(position=SimpleNamespace(value=[[1, 2, 3], [1, 50, 67]]))
     controller = streamer(name="streamer", state=state, ends=[(0, 1)], collapsed=45)
-    follows(start(TELEOP, "--source tcp://localhost:5556"), [35], lambda: controller.onAnimateEndEvent({}))
+    wait_for_lengths(start(TELEOP, "--source tcp://localhost:5556"), [35], lambda: controller.onAnimateEndEvent({}))
     controller.socket.close()
 
 
@@ -79,7 +79,7 @@ def test_a_ros_topic_is_followed_and_can_stop_it(start, topic):
     teleop = start(TELEOP, "--source ros2" + f" --topic {topic}" * ("sender" in topic), ROS_DOMAIN_ID="9")
     node = Node(9)
     send, stop = node.publisher(topic, Floats), node.publisher("/emergency_stop", Bool)
-    follows(teleop, [44], lambda: send([44]))
+    wait_for_lengths(teleop, [44], lambda: send([44]))
     until(lambda: "NaN" in teleop.output(), lambda: send([math.nan]))
     assert until(teleop.process.poll, lambda: stop(True)) == 3 and "e-stop" in teleop.output()
 
@@ -93,14 +93,14 @@ def test_as_a_client_it_uses_the_served_rigs_bellows_and_ends_with_the_rig(serve
 
     teleop = start(TELEOP, f"--source {ADDRESS} --connect {rig.url}")
     with Sofa(0) as sofa:
-        follows(teleop, [20], lambda: sofa.step(b"20"))
+        wait_for_lengths(teleop, [20], lambda: sofa.step(b"20"))
         teleop.says("silent")
-        follows(teleop, [30], lambda: sofa.step(b"30"))
+        wait_for_lengths(teleop, [30], lambda: sofa.step(b"30"))
         rig.end(signal.SIGKILL)
         assert teleop.process.wait() == 3 and "connection-lost" in teleop.output()
 
 
-def test_it_is_its_own_guard_on_a_physical_rig(plant):
+def test_a_length_is_reached_and_vented_on_a_physical_rig(plant):
     rig = REPOSITORY / "hil/examples/pi-on-plant.toml"
     out = plant.shell(f"echo 40 | {TELEOP} --source stdin --rig {rig} --channels 3", "--set plant.load.kind=bellows")
     pressures = [float(row["true_kpa"]) for row in plant.rows(3)]

@@ -18,14 +18,14 @@ fn a_bad_rig_file_is_named_by_its_line_with_a_remedy() {
         ("[[channel]]\n", "r.toml:2", "single brackets"),
     ];
     for (text, place, remedy) in cases {
-        let lab = Lab::new();
-        lab.write("r.toml", format!("extends = \"paper\"\n{text}\n"));
-        lab.hil("run --rig r.toml --reference sine:0.5").exits(2).says(&[place, remedy]);
+        let dir = TestDir::new();
+        dir.write("r.toml", format!("extends = \"paper\"\n{text}\n"));
+        dir.hil("run --rig r.toml --reference sine:0.5").exits(2).says(&[place, remedy]);
     }
-    let lab = Lab::new();
-    lab.write("a.toml", "extends = \"b.toml\"").write("b.toml", "\nextends = \"./a.toml\"");
-    lab.write("empty.toml", "# nothing\n").hil("rig empty.toml").exits(2).says(&["is empty"]);
-    lab.hil("rig a.toml").exits(2).says(&["b.toml:2", "extends itself"]);
+    let dir = TestDir::new();
+    dir.write("a.toml", "extends = \"b.toml\"").write("b.toml", "\nextends = \"./a.toml\"");
+    dir.write("empty.toml", "# nothing\n").hil("rig empty.toml").exits(2).says(&["is empty"]);
+    dir.hil("rig a.toml").exits(2).says(&["b.toml:2", "extends itself"]);
 }
 
 #[test]
@@ -40,22 +40,27 @@ fn a_bad_table_is_named_by_its_line_with_a_remedy() {
         ("reference", "time_s,pressure_kpa\n0,0\n1e300,0\n", "t.csv:3", "30 days"),
         ("reference", "time_s,pressure_kpa\n0,10\n", "t.csv:1", "add a row"),
         ("reference", "", "t.csv is empty", "header"),
-        ("reference", "time_s,pressure_kpa\n0,0\n#DIV/0!,9\n2,0\n", "t.csv:3", "mend the formula"),
+        (
+            "reference",
+            "time_s,pressure_kpa\n0,0\n#DIV/0!,9\n2,0\n",
+            "t.csv:3",
+            "correct the formula",
+        ),
         (
             "drive",
             "time_s,mode,duty_pct\n0,inflate,99\n#N/A,inflate,0\n2,inflate,0\n",
             "t.csv:3",
-            "mend the formula",
+            "correct the formula",
         ),
         ("drive", "time_s,mode,duty_pct\n0,inflate,101\n", "t.csv:2", "0 to 100"),
         ("drive", "time_s,mode,duty_pct\n0,up,10\n", "t.csv:2", "`inflate` or `deflate`"),
     ];
     for (flag, text, place, remedy) in cases {
-        let lab = Lab::new();
-        lab.write("t.csv", text).write("out.csv", "earlier");
-        lab.hil(&format!("run --{flag} t.csv --out out.csv")).exits(2).says(&[place, remedy]);
+        let dir = TestDir::new();
+        dir.write("t.csv", text).write("out.csv", "earlier");
+        dir.hil(&format!("run --{flag} t.csv --out out.csv")).exits(2).says(&[place, remedy]);
         assert_eq!(
-            (lab.read("out.csv").as_str(), lab.path("").read_dir().unwrap().count()),
+            (dir.read("out.csv").as_str(), dir.path("").read_dir().unwrap().count()),
             ("earlier", 2)
         );
     }
@@ -81,13 +86,13 @@ fn bad_flags_get_a_remedy() {
         ("test --tags 'not not'", "tag expression"),
     ];
     for (arguments, remedy) in cases {
-        assert_eq!(Lab::new().hil(arguments).exits(2).says(&[remedy]).out, "");
+        assert_eq!(TestDir::new().hil(arguments).exits(2).says(&[remedy]).out, "");
     }
 }
 
 #[test]
 fn an_output_never_replaces_an_input() {
-    let lab = Lab::new();
-    lab.write("t.csv", "time_s,pressure_kpa\n0,0\n1,5\n");
-    lab.hil("run --reference t.csv --out ./t.csv").exits(2).says(&["is an input"]);
+    let dir = TestDir::new();
+    dir.write("t.csv", "time_s,pressure_kpa\n0,0\n1,5\n");
+    dir.hil("run --reference t.csv --out ./t.csv").exits(2).says(&["is an input"]);
 }

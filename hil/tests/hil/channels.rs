@@ -8,16 +8,16 @@ fn staircase(channels: usize) -> String {
 }
 
 #[test]
-fn no_sample_is_from_the_wrong_input_even_with_a_quick_kernel_and_slow_adcs() {
+fn no_sample_is_from_the_wrong_input_even_with_a_fast_kernel_and_slow_adcs() {
     for (channels, flags) in [
         (16, ""),
         (32, "--set channels=32"),
         (16, "--set bus.overhead_us=0 --set bus.clock_hz=1e6 --set plant.adc_time_scale=1.1"),
         (16, "--fault nack@1.503 --fault adc-reset:6@2.001"),
     ] {
-        let lab = Lab::new();
-        lab.write("t.csv", staircase(channels));
-        let run = lab
+        let dir = TestDir::new();
+        dir.write("t.csv", staircase(channels));
+        let run = dir
             .hil(&format!(
                 "run --rig full --channels all --reference t.csv {flags} --out a.csv --json"
             ))
@@ -28,72 +28,72 @@ fn no_sample_is_from_the_wrong_input_even_with_a_quick_kernel_and_slow_adcs() {
             assert_eq!(value(&run, "/timing/missed_deadlines"), 0.0);
             assert!((0..channels).all(|index| value(&run, &format!("/channels/{index}/sample_rate_hz")) == 100.0));
         }
-        let settled = lab
+        let settled = dir
             .rows("a.csv")
             .into_iter()
-            .filter(|row| (1.4..3.0).contains(&number(&row[0])) && !row[3].is_empty());
-        let worst =
-            settled.map(|row| (number(&row[3]) - number(&row[4])).abs()).fold(0.0, f64::max);
+            .filter(|row| (1.4..3.0).contains(&row.number("time_s")) && row.has("measured_kpa"));
+        let worst = settled
+            .map(|row| (row.number("measured_kpa") - row.number("true_kpa")).abs())
+            .fold(0.0, f64::max);
         assert!(worst > 0.0 && worst < 4.0, "{flags}: {worst} kPa");
     }
 }
 
 #[test]
 fn a_rate_that_the_bus_cannot_carry_is_refused_with_the_rate_that_it_can() {
-    let lab = Lab::new();
+    let dir = TestDir::new();
     let at = |hz: u32| {
         format!(
             "run --rig full --channels all --reference sine:1 --set rates.sample_hz={hz} --set rates.control_hz={hz}"
         )
     };
-    lab.hil(&at(200)).exits(2).says(&["it can carry 111 Hz"]);
-    lab.hil(&at(112)).exits(2);
-    let run = lab.hil(&format!("{} --json", at(111))).exits(0).json();
+    dir.hil(&at(200)).exits(2).says(&["it can carry 111 Hz"]);
+    dir.hil(&at(112)).exits(2);
+    let run = dir.hil(&format!("{} --json", at(111))).exits(0).json();
     assert!(
         value(&run, "/timing/bus_load") <= 0.9 && value(&run, "/timing/missed_deadlines") == 0.0
     );
-    lab.hil(&format!("{} --set boards_per_bus=1", at(160))).exits(0);
+    dir.hil(&format!("{} --set boards_per_bus=1", at(160))).exits(0);
 }
 
 #[test]
 fn the_example_gives_each_of_sixteen_channels_its_own_reference() {
-    let lab = Lab::new();
-    lab.write("t.csv", include_str!("../../examples/sixteen.csv"));
-    let run = lab
+    let dir = TestDir::new();
+    dir.write("t.csv", include_str!("../../examples/sixteen.csv"));
+    let run = dir
         .hil("run --rig full --channels all --reference t.csv --out a.csv --json")
         .exits(0)
         .json();
     assert!((0..16).all(|index| value(&run, &format!("/channels/{index}/true/ess_kpa")) < 1.0));
-    let levels: Vec<_> = lab
+    let levels: Vec<_> = dir
         .rows("a.csv")
         .iter()
-        .filter(|row| row[0] == "3.000")
-        .map(|row| number(&row[4]))
+        .filter(|row| row.text("time_s") == "3.000")
+        .map(|row| row.number("true_kpa"))
         .collect();
     assert!(levels.len() == 16 && levels.is_sorted());
 }
 
 #[test]
 fn a_fault_on_one_bus_vents_the_other() {
-    let lab = Lab::new();
-    lab.hil("run --rig full --set channels=32 --channels 1,32 --reference steps:80 --fault bus-stuck:32@1 --out a.csv").exits(3);
-    let rows = lab.rows("a.csv");
-    assert!(
-        number(&rows[rows.len() - 2][4]).abs() < 4.0 && number(&rows[rows.len() - 1][4]) > 60.0
-    );
+    let dir = TestDir::new();
+    dir.hil("run --rig full --set channels=32 --channels 1,32 --reference steps:80 --fault bus-stuck:32@1 --out a.csv").exits(3);
+    let rows = dir.rows("a.csv");
+    let [first, last] = rows.last_chunk().unwrap();
+    assert!(first.number("true_kpa").abs() < 4.0 && last.number("true_kpa") > 60.0);
 }
 
 #[test]
-fn a_physical_rig_is_refused_what_only_a_virtual_one_has() {
-    let lab = Lab::new();
+fn options_for_a_virtual_rig_are_refused_on_a_physical_one() {
+    let dir = TestDir::new();
     let run = "run --rig pi --set bus.device=/nonexistent/i2c --reference sine:1";
-    lab.hil(&format!("{run} --fault leak@1")).exits(2).says(&["only into a virtual rig"]);
-    lab.hil(&format!("{run} --set plant.flow_scale=2")).exits(2).says(&["physical rig"]);
-    lab.hil(&format!("{run} --set channels=32")).exits(2).says(&["[bus.2]"]);
-    lab.write("a.csv", "earlier");
+    dir.hil(&format!("{run} --fault leak@1")).exits(2).says(&["only into a virtual rig"]);
+    dir.hil(&format!("{run} --set plant.flow_scale=2")).exits(2).says(&["physical rig"]);
+    dir.hil(&format!("{run} --set channels=32")).exits(2).says(&["[bus.2]"]);
+    dir.write("a.csv", "earlier");
     assert_eq!(
-        lab.hil(&format!("{run} --out a.csv --json")).exits(3).json()["fault"]["kind"],
+        dir.hil(&format!("{run} --out a.csv --json")).exits(3).json()["fault"]["kind"],
         "rig-unavailable"
     );
-    assert_eq!(lab.read("a.csv"), "earlier");
+    assert_eq!(dir.read("a.csv"), "earlier");
 }

@@ -2,7 +2,7 @@ use super::*;
 
 /// The kind and the channel of each problem.
 fn problems(flags: &str) -> Vec<(String, Option<u64>)> {
-    let finished = Lab::new().hil(&format!("doctor --rig full --json {flags}"));
+    let finished = TestDir::new().hil(&format!("doctor --rig full --json {flags}"));
     let findings = finished.json()["findings"].as_array().unwrap().clone();
     let problems: Vec<_> =
         findings.iter().filter(|finding| finding["severity"] == "problem").collect();
@@ -24,7 +24,7 @@ fn healthy_rigs_have_no_problem() {
     ] {
         assert_eq!(problems(&format!("--move-valves --set plant.{plant}")), [], "{plant}");
     }
-    Lab::new().hil("doctor --rig pi --set bus.device=virtual").exits(0).says(&[
+    TestDir::new().hil("doctor --rig pi --set bus.device=virtual").exits(0).says(&[
         "relief valve",
         "OE is not wired",
         "--move-valves",
@@ -32,7 +32,7 @@ fn healthy_rigs_have_no_problem() {
 }
 
 #[test]
-fn what_needs_no_valve_is_found_without_moving_one() {
+fn some_problems_are_found_without_moving_a_valve() {
     assert_eq!(problems("--fault sensor-open:7@0"), [("sensor-open".into(), Some(7))]);
     assert_eq!(problems("--fault valve-stuck-open:2@0"), [("valve-stuck-open".into(), Some(2))]);
     assert_eq!(problems("--fault bus-stuck@0"), [("bus-stuck".into(), None)]);
@@ -45,7 +45,7 @@ fn what_needs_no_valve_is_found_without_moving_one() {
 }
 
 #[test]
-fn moving_the_valves_finds_the_rest() {
+fn moving_the_valves_finds_the_other_problems() {
     let cases = [
         ("--fault valve-stuck-shut:5@0", "valve-stuck-shut"),
         ("--fault polarity-stuck:5@0", "polarity-stuck"),

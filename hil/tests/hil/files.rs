@@ -1,7 +1,7 @@
 use super::*;
 
 /// The same text as different editors save it.
-fn savings(text: &str) -> Vec<Vec<u8>> {
+fn encodings(text: &str) -> Vec<Vec<u8>> {
     let windows = text.replace('\n', "\r\n");
     let utf16 = |bytes: fn(u16) -> [u8; 2]| {
         format!("\u{feff}{windows}").encode_utf16().flat_map(bytes).collect()
@@ -32,10 +32,10 @@ fn encodings_and_line_ends_change_nothing() {
         ),
     ];
     for (name, text, command) in files {
-        let lab = Lab::new();
+        let dir = TestDir::new();
         // The last line of a run holds its wall time.
         let result = |bytes: &[u8]| {
-            lab.write(name, bytes)
+            dir.write(name, bytes)
                 .hil(command)
                 .exits(0)
                 .out
@@ -46,15 +46,15 @@ fn encodings_and_line_ends_change_nothing() {
                 .to_owned()
         };
         let clean = result(text.as_bytes());
-        assert!(savings(text).iter().all(|bytes| result(bytes) == clean), "{name}");
+        assert!(encodings(text).iter().all(|bytes| result(bytes) == clean), "{name}");
     }
 }
 
 #[test]
-fn an_output_through_a_link_replaces_the_file_and_keeps_the_link() {
-    let lab = Lab::new();
-    lab.write("real.csv", "earlier");
-    std::os::unix::fs::symlink("real.csv", lab.path("link.csv")).unwrap();
-    lab.hil("run --reference sine:1 --out link.csv").exits(0);
-    assert!(lab.path("link.csv").is_symlink() && lab.read("real.csv").starts_with("time_s"));
+fn an_output_through_a_symlink_replaces_the_file_and_keeps_the_symlink() {
+    let dir = TestDir::new();
+    dir.write("real.csv", "earlier");
+    std::os::unix::fs::symlink("real.csv", dir.path("link.csv")).unwrap();
+    dir.hil("run --reference sine:1 --out link.csv").exits(0);
+    assert!(dir.path("link.csv").is_symlink() && dir.read("real.csv").starts_with("time_s"));
 }

@@ -1,79 +1,169 @@
 //! The code that would run on a Pi, under `hil plant` in real time. The machine may stall, so
-//! these tests look at what happened and never at when.
+//! these tests wait for conditions, and assert on what happened but never on when.
 
+use std::io::Write;
 use std::os::unix::process::ExitStatusExt;
+use std::process::Child;
 use std::sync::{Mutex, MutexGuard};
+use std::thread::sleep;
+use std::time::{Duration, Instant};
 
-use nix::sys::signal::Signal;
+use nix::sys::signal::{Signal, kill};
+use nix::unistd::Pid;
 use serde_json::json;
 
 use super::*;
-use crate::served::{Process, Served};
+use crate::served::{NO_CLIENT_TIMEOUT, Process, Served};
+use crate::waiting::{repeat_until_set_up, wait_until};
 
 /// Real-time threads would starve each other.
 static ONE_AT_A_TIME: Mutex<()> = Mutex::new(());
 
-/// Holds 60 kPa for ever, and returns once its telemetry shows that it has for a while.
-const START_A_RUN: &str = r#"
-    "$1" run --rig pi.toml --reference steps:60:600 --out run.csv --json $2 > run.json & run=$!
-    until grep -qs '^0\.9' run.csv; do kill -0 $run || exit 99; sleep 0.05; done
-"#;
+/// The physical rig without the second of sensor zeroing, which only two tests here go through.
+const RIG: &str = "--rig pi.toml --set sensor.max_offset_kpa=0";
 
-struct Bench(Lab, #[expect(dead_code, reason = "held until dropped")] MutexGuard<'static, ()>);
+/// `hil plant` times a fault from its own start, so each attempt gives the program twice as long.
+fn fault_time_s(attempt: u32) -> f64 {
+    f64::from(1 << attempt)
+}
 
-impl Bench {
+/// The stretches of more than `seconds` without a row, as the times before and after.
+fn gaps(rows: &[Row], seconds: f64) -> impl Iterator<Item = (f64, f64)> {
+    let times = rows.windows(2).map(|pair| (pair[0].number("time_s"), pair[1].number("time_s")));
+    times.filter(move |(before, after)| after - before > seconds)
+}
+
+struct LinuxRig {
+    dir: TestDir,
+    _lock: MutexGuard<'static, ()>,
+}
+
+impl LinuxRig {
     fn new() -> Self {
-        let turn = ONE_AT_A_TIME.lock().unwrap_or_else(std::sync::PoisonError::into_inner);
-        let lab = Lab::new();
-        lab.write("pi.toml", include_str!("../../examples/pi-on-plant.toml"));
-        Self(lab, turn)
+        let _lock = ONE_AT_A_TIME.lock().unwrap_or_else(std::sync::PoisonError::into_inner);
+        let dir = TestDir::new();
+        dir.write("pi.toml", include_str!("../../examples/pi-on-plant.toml"));
+        Self { dir, _lock }
+    }
+
+    fn plant_arguments(flags: &str, command: &str) -> String {
+        format!("plant --rig full --out plant.csv {flags} -- {command}")
     }
 
     fn plant(&self, flags: &str, command: &str) -> Finished {
-        self.0.hil(&format!("plant --rig full --out plant.csv {flags} -- {command}"))
+        self.dir.hil(&Self::plant_arguments(flags, command))
     }
 
-    /// Runs a shell script while four channels are under pressure, and exits as their run does.
-    fn during_a_run(&self, script: &str) -> Finished {
-        self.0.write("script.sh", format!("{START_A_RUN}\n{script}\nwait $run"));
-        self.plant("", "sh script.sh $HIL '--channels 1-4'")
+    fn serve(&self, plant_flags: &str, flags: &str) -> Served {
+        let serve = format!("$HIL serve --listen 127.0.0.1:0 {NO_CLIENT_TIMEOUT} {flags}");
+        Served::of(Process::start(&self.dir, &Self::plant_arguments(plant_flags, &serve)))
+    }
+
+    /// Starts an endless run, and returns once its four channels are near 60 kPa.
+    fn start_run(&self) -> BackgroundRun {
+        let mut plant = self.dir.command(&Self::plant_arguments("", "sh -s $HIL"));
+        plant.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped());
+        let mut run = BackgroundRun { plant: plant.spawn().unwrap(), pid: None };
+        run.shell(&format!(
+            r#""$1" run {RIG} --channels 1-4 --reference steps:60:600 --out run.csv --json > run.json &
+            run=$!; echo $run > pid.new; mv pid.new pid"#
+        ));
+        wait_until(|| self.dir.path("pid").exists());
+        run.pid = Some(Pid::from_raw(self.dir.read("pid").trim().parse().unwrap()));
+        let is_filled = |row: &Row| row.has("measured_kpa") && row.number("measured_kpa") > 55.0;
+        wait_until(|| {
+            let rows = self.dir.rows_so_far("run.csv");
+            rows.last_chunk::<4>().is_some_and(|last_tick| last_tick.iter().all(is_filled))
+        });
+        run
     }
 
     fn run_json(&self) -> Value {
-        serde_json::from_str(&self.0.read("run.json")).unwrap()
+        serde_json::from_str(&self.dir.read("run.json")).unwrap()
     }
 
-    /// Channel 1's true pressures, and its flow valve's last duty.
-    fn truth(&self) -> (Vec<f64>, f64) {
-        let rows: Vec<_> =
-            self.0.rows("plant.csv").into_iter().filter(|row| row[1] == "1").collect();
-        (rows.iter().map(|row| number(&row[4])).collect(), number(&rows.last().unwrap()[5]))
+    /// The plant's own record of channel 1.
+    fn true_rows(&self) -> Vec<Row> {
+        self.dir.rows("plant.csv").into_iter().filter(|row| row.text("channel") == "1").collect()
     }
 
+    /// Whether channel 1 was above 50 kPa at this time of the plant's.
+    fn was_filled_at(&self, time_s: f64) -> bool {
+        let row = self.true_rows().into_iter().find(|row| row.number("time_s") >= time_s);
+        row.is_some_and(|row| row.number("true_kpa") > 50.0)
+    }
+
+    fn was_filled(&self) -> bool {
+        self.true_rows().iter().any(|row| row.number("true_kpa") > 50.0)
+    }
+
+    /// Asserts that channel 1 was filled, and ended with its flow valve shut.
     #[track_caller]
-    fn assert_filled_then(&self, vented: bool) {
-        let (pressures, duty) = self.truth();
-        assert!(pressures.iter().any(|kpa| *kpa > 50.0) && duty == 0.0);
-        assert_eq!(
-            pressures.last().unwrap().abs() < 5.0,
-            vented,
-            "it ended at {:?}",
-            pressures.last()
-        );
+    fn assert_filled_then(&self, end: End) {
+        let last = self.true_rows().pop().unwrap();
+        assert!(self.was_filled() && last.number("duty_pct") == 0.0, "{last:?}");
+        assert_eq!(last.number("true_kpa").abs() < 5.0, end == End::Vented, "{last:?}");
+    }
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum End {
+    Vented,
+    UnderPressure,
+}
+
+/// A `hil run` in the background of a shell, which runs under `hil plant`.
+struct BackgroundRun {
+    plant: Child,
+    /// `None` until the run has started, and once it has ended.
+    pid: Option<Pid>,
+}
+
+impl BackgroundRun {
+    /// In the script, `$1` is the `hil` binary.
+    fn shell(&mut self, script: &str) {
+        writeln!(self.plant.stdin.as_mut().unwrap(), "{script}").unwrap();
+    }
+
+    fn signal(&self, signal: Signal) {
+        kill(self.pid.unwrap(), signal).unwrap();
+    }
+
+    /// Freezes the run for at least `duration`.
+    fn stall(&self, duration: Duration) {
+        self.signal(Signal::SIGSTOP);
+        let status = format!("/proc/{}/status", self.pid.unwrap());
+        wait_until(|| std::fs::read_to_string(&status).unwrap().contains("State:\tT"));
+        sleep(duration);
+        self.signal(Signal::SIGCONT);
+    }
+
+    /// The exit status is the run's.
+    fn finish(mut self) -> Finished {
+        self.shell("wait $run; exit");
+        self.pid = None;
+        let out = std::io::read_to_string(self.plant.stdout.take().unwrap()).unwrap();
+        let err = std::io::read_to_string(self.plant.stderr.take().unwrap()).unwrap();
+        Finished { status: self.plant.wait().unwrap().code().unwrap(), out, err }
+    }
+}
+
+impl Drop for BackgroundRun {
+    fn drop(&mut self) {
+        // The shell, and with it the plant, ends when `wait` closes its input.
+        let _ = self.pid.map(|pid| kill(pid, Signal::SIGKILL));
+        let _ = self.plant.wait();
     }
 }
 
 #[test]
-fn a_short_part_of_the_suite_passes_and_the_rest_is_skipped_with_why() {
-    let bench = Bench::new();
-    bench.0.write(
-        "short.feature",
-        "Feature: Short
-  Scenario: Fitted
+fn a_scenario_passes_and_those_that_cannot_run_are_skipped_with_a_reason() {
+    let feature = "Feature: Short
+  Scenario: Connected
     Given a fixed load of 20 mL
     When channel 1 tracks a 50 kPa sine at 0.5 Hz
     Then the average error is at most 4.23 kPa
-  Scenario: Not fitted
+  Scenario: Not connected
     Given a bellows load
     When channel 1 tracks a 50 kPa sine at 0.5 Hz
     Then the average error is at most 3.60 kPa
@@ -81,128 +171,161 @@ fn a_short_part_of_the_suite_passes_and_the_rest_is_skipped_with_why() {
   Scenario: Simulated
     When channel 1 holds 10 kPa for 1 s
     Then the run raises no alarm
-  Scenario: Overreaching
+  Scenario: Above the limit
     Given the setting limits.max_kpa is 250
     When channel 1 holds 250 kPa for 1 s
     Then the run raises no alarm
-",
-    );
-    let finished = bench.plant("", "$HIL test short.feature --rig pi.toml").exits(0);
-    finished.says(&[
+";
+    let rig = LinuxRig::new();
+    rig.dir.write("short.feature", feature);
+    let (finished, rows) = repeat_until_set_up(|_| {
+        let finished = rig.plant("", "$HIL test short.feature --rig pi.toml");
+        let rows = rig.dir.rows("hil-report/telemetry/01-connected.csv");
+        // No law can meet the bound while the machine does not run it.
+        let stalled_s: f64 = gaps(&rows, 0.04).map(|(before, after)| after - before).sum();
+        (finished.status == 0 || stalled_s < 0.2).then_some((finished, rows))
+    });
+    finished.exits(0).says(&[
         "1 passed, 0 failed, 3 skipped",
         "no terminal",
         "@virtual",
         "past the rig file's limits",
     ]);
-    assert!(bench.0.rows("hil-report/telemetry/01-fitted.csv").iter().all(|row| row[4].is_empty()));
-    bench.plant("", "$HIL test --rig pi.toml --tags @bellows").exits(2).says(&["no scenario ran"]);
+    assert!(!rows.is_empty() && rows.iter().all(|row| !row.has("true_kpa")));
+    rig.plant("", "$HIL test --rig pi.toml --tags @bellows").exits(2).says(&["no scenario ran"]);
 }
 
 #[test]
-fn signals_end_in_the_safe_stop_with_whole_telemetry() {
-    for signal in ["INT", "TERM", "HUP"] {
-        let bench = Bench::new();
-        bench.during_a_run(&format!("kill -{signal} $run")).exits(130);
-        bench.assert_filled_then(true);
-        assert!(
-            bench.run_json()["interrupted"] == true
-                && bench.0.rows("run.csv").last().unwrap()[5] == "0.000"
-        );
+fn signals_end_in_the_safe_stop_with_complete_telemetry() {
+    for signal in [Signal::SIGINT, Signal::SIGTERM, Signal::SIGHUP] {
+        let rig = LinuxRig::new();
+        let run = rig.start_run();
+        run.signal(signal);
+        run.finish().exits(130);
+        rig.assert_filled_then(End::Vented);
+        assert_eq!(rig.run_json()["interrupted"], true);
+        assert_eq!(rig.dir.rows("run.csv").last().unwrap().number("duty_pct"), 0.0);
     }
 }
 
 #[test]
 fn after_sigkill_the_guard_shuts_the_valves() {
-    let bench = Bench::new();
-    bench.during_a_run("kill -KILL $run").exits(137);
-    bench.assert_filled_then(false);
+    let rig = LinuxRig::new();
+    let run = rig.start_run();
+    run.signal(Signal::SIGKILL);
+    run.finish().exits(137);
+    rig.assert_filled_then(End::UnderPressure);
 }
 
 #[test]
-fn during_a_hang_the_guard_shuts_the_valves_and_a_long_one_ends_the_run() {
-    let bench = Bench::new();
-    bench.during_a_run("kill -STOP $run; sleep 1.5; kill -CONT $run").exits(3).says(&["stalled"]);
-    bench.assert_filled_then(true);
-    let rows = bench.0.rows("plant.csv");
-    let sealed =
-        rows.iter().filter(|row| row[1] == "1" && number(&row[4]) > 30.0 && number(&row[5]) == 0.0);
-    assert!(sealed.count() > 50);
+fn during_a_long_stall_the_guard_shuts_the_valves_and_the_run_then_ends() {
+    let rig = LinuxRig::new();
+    let run = rig.start_run();
+    run.stall(Duration::from_millis(1200));
+    run.finish().exits(3).says(&["stalled"]);
+    rig.assert_filled_then(End::Vented);
+    let is_sealed = |row: &Row| row.number("true_kpa") > 30.0 && row.number("duty_pct") == 0.0;
+    assert!(rig.true_rows().into_iter().filter(is_sealed).count() > 50);
 }
 
 #[test]
-fn a_short_stall_is_counted_and_survived_and_a_second_process_is_kept_out() {
-    let bench = Bench::new();
-    let script = r#"kill -STOP $run; sleep 0.15; kill -CONT $run
-        "$1" run --rig pi.toml --reference sine:1; echo "second: $?"
-        sleep 1.5; kill -TERM $run"#;
-    bench.during_a_run(script).exits(130).says(&["rig-busy", "second: 3"]);
-    assert!(value(&bench.run_json(), "/timing/missed_deadlines") >= 10.0);
-    let rows = bench.0.rows("run.csv");
-    let last_tracked = rows.iter().rfind(|row| !row[7].is_empty() && !row[3].is_empty()).unwrap();
-    assert!((number(&last_tracked[3]) - 60.0).abs() < 8.0, "{last_tracked:?}");
+fn a_short_stall_is_counted_and_recovered_from_and_a_second_process_is_refused() {
+    let rig = LinuxRig::new();
+    let last_time_s = |rows: &[Row]| rows.last().unwrap().number("time_s");
+    let (mut run, before_stall_s) = repeat_until_set_up(|_| {
+        let _ = ["pid", "run.csv"].map(|name| std::fs::remove_file(rig.dir.path(name)));
+        let run = rig.start_run();
+        let (time_s, started) = (last_time_s(&rig.dir.rows("run.csv")), Instant::now());
+        run.stall(Duration::from_millis(150));
+        // A stall of 1 s ends the run, and a busy machine can stretch this one.
+        (started.elapsed() < Duration::from_millis(800)).then_some((run, time_s))
+    });
+    run.shell(r#""$1" run --rig pi.toml --reference sine:1; echo "second: $?"; touch refused"#);
+    // Late ticks end a run after 1 s, so the run must go on for longer than that.
+    wait_until(|| {
+        let rows = rig.dir.rows("run.csv");
+        let stall = gaps(&rows, 0.12).find(|(before, _)| *before >= before_stall_s);
+        stall.is_some_and(|(_, after)| last_time_s(&rows) > after + 1.1)
+            && rig.dir.path("refused").exists()
+    });
+    run.signal(Signal::SIGTERM);
+    run.finish().exits(130).says(&["rig-busy", "second: 3"]);
+    assert!(value(&rig.run_json(), "/timing/missed_deadlines") >= 10.0);
+    let rows = rig.dir.rows("run.csv");
+    let last_tracked = rows.iter().rfind(|row| row.has("window") && row.has("measured_kpa"));
+    assert!((last_tracked.unwrap().number("measured_kpa") - 60.0).abs() < 8.0, "{last_tracked:?}");
 }
 
 #[test]
 fn the_stop_button_and_oe_work_through_the_gpio_chip() {
-    for (fault, vented) in [("e-stop", true), ("bus-stuck", false)] {
-        let bench = Bench::new();
-        let run =
-            "$HIL run --rig pi.toml --set sensor.max_offset_kpa=0 --reference steps:60:60 --json";
-        assert_eq!(
-            bench.plant(&format!("--fault {fault}@3"), run).exits(3).json()["fault"]["kind"],
-            fault
-        );
-        bench.assert_filled_then(vented);
+    for (fault, end) in [("e-stop", End::Vented), ("bus-stuck", End::UnderPressure)] {
+        let rig = LinuxRig::new();
+        let finished = repeat_until_set_up(|attempt| {
+            let time_s = fault_time_s(attempt);
+            let run = format!("$HIL run {RIG} --reference steps:60:60 --json");
+            let finished = rig.plant(&format!("--fault {fault}@{time_s}"), &run);
+            rig.was_filled_at(time_s).then_some(finished)
+        });
+        assert_eq!(finished.exits(3).json()["fault"]["kind"], fault);
+        rig.assert_filled_then(end);
     }
 }
 
 #[test]
 fn a_full_disk_vents_a_physical_rig() {
-    let bench = Bench::new();
-    bench
-        .plant("", "$HIL run --rig pi.toml --channels 1-4 --reference steps:60:600 --out /dev/full")
-        .exits(3)
-        .says(&["telemetry-lost"]);
-    bench.assert_filled_then(true);
+    let rig = LinuxRig::new();
+    let run = format!("$HIL run {RIG} --channels 1-4 --reference steps:60:600 --out /dev/full");
+    // The first write fails after half a second, which a stall can use up before the loads fill.
+    repeat_until_set_up(|_| {
+        rig.plant("", &run).exits(3).says(&["telemetry-lost"]);
+        rig.was_filled().then_some(())
+    });
+    rig.assert_filled_then(End::Vented);
 }
 
 #[test]
 fn two_buses_run_side_by_side() {
-    let bench = Bench::new();
-    let run = "$HIL run --rig pi.toml --set channels=32 --set bus.2.device=/dev/i2c-201 --channels 1,32 --reference steps:60:2 --json";
-    let run =
-        bench.plant("--set channels=32 --set bus.2.output_enable_line=none", run).exits(0).json();
+    let rig = LinuxRig::new();
+    let plant = "--set channels=32 --set bus.2.output_enable_line=none";
+    let run = format!(
+        "$HIL run {RIG} --set channels=32 --set bus.2.device=/dev/i2c-201 --channels 1,32 \
+         --reference steps:60:1.5 --out run.csv --json"
+    );
+    let finished = repeat_until_set_up(|_| {
+        let finished = rig.plant(plant, &run);
+        // The loads leak while a stall keeps their valves shut.
+        gaps(&rig.dir.rows("run.csv"), 0.3).next().is_none().then_some(finished)
+    });
+    let json = finished.exits(0).json();
     assert!(
-        (0..2).all(|index| value(&run, &format!("/channels/{index}/measured/ess_kpa")) < 5.0),
-        "{run:#}"
+        (0..2).all(|index| value(&json, &format!("/channels/{index}/measured/ess_kpa")) < 5.0),
+        "{json:#}"
     );
 }
 
 #[test]
 fn a_missing_board_and_a_slow_bus_are_found() {
-    let bench = Bench::new();
+    let rig = LinuxRig::new();
     let slow = "--set channels=8 --set bus.clock_hz=1e5 --set rates.control_hz=40 --set rates.sample_hz=40";
-    let doctor = bench.plant(slow, "$HIL doctor --rig pi.toml").exits(3);
+    let doctor = rig.plant(slow, "$HIL doctor --rig pi.toml").exits(3);
     doctor.says(&["no PCA9685 answers at 0x41", "i2c_arm_baudrate", "channel 8: the sensor reads"]);
-    bench
-        .plant(slow, "$HIL run --rig pi.toml --channels 1-8 --reference sine:1")
+    rig.plant(slow, "$HIL run --rig pi.toml --channels 1-8 --reference sine:1")
         .exits(3)
         .says(&["bus-slow", "carries these channels at"]);
 }
 
 #[test]
 fn the_commands_status_and_other_files_pass_through() {
-    let bench = Bench::new();
-    bench
-        .plant(
-            "",
-            "sh -c 'test -c /dev/i2c-200 && test ! -e /dev/i2c-201 && cat pi.toml && exit 7'",
-        )
-        .exits(7)
-        .says(&["extends"]);
-    bench.plant("", "no-such-program").exits(2);
+    let rig = LinuxRig::new();
+    rig.plant(
+        "",
+        "sh -c 'test -c /dev/i2c-200 && test ! -e /dev/i2c-201 && cat pi.toml && exit 7'",
+    )
+    .exits(7)
+    .says(&["extends"]);
+    rig.plant("", "no-such-program").exits(2);
     let killed =
-        bench.0.command("plant -- sh -c 'kill -TERM $PPID; exec sleep 60'").status().unwrap();
+        rig.dir.command("plant -- sh -c 'kill -TERM $PPID; exec sleep 60'").status().unwrap();
     assert_eq!(
         (killed.code(), killed.signal()),
         (Some(143), None),
@@ -212,34 +335,48 @@ fn the_commands_status_and_other_files_pass_through() {
 
 #[test]
 fn a_stuck_polarity_valve_is_not_cleared_while_its_load_is_full() {
-    let bench = Bench::new();
-    let serve = "$HIL serve --listen 127.0.0.1:0 --rig pi.toml --set channels=1";
-    let plant =
-        format!("plant --rig full --set plant.leak_scale=0.3 --fault polarity-stuck@5 -- {serve}");
-    let mut rig = Served::of(Process::start(&bench.0, &plant));
-    let mut user = rig.user();
-    user.reach(&[100.0]);
-    user.until(|user| user.time_s() > 5.0);
-    user.holding = Some(vec![20.0]);
-    user.until_state("stopped");
-    let refusal = user.ask(json!({"action": "clear"}));
-    assert_eq!(rig.process.end(Signal::SIGTERM), Some(3));
+    let rig = LinuxRig::new();
+    let (refusal, status) = repeat_until_set_up(|attempt| {
+        let time_s = fault_time_s(attempt + 1);
+        let plant = format!("--set plant.leak_scale=0.3 --fault polarity-stuck@{time_s}");
+        let mut served = rig.serve(&plant, &format!("{RIG} --set channels=1"));
+        let mut client = served.client();
+        let has_fault = |status: &Value| !status["fault"].is_null();
+        client.holding = Some(vec![100.0]);
+        // The served rig starts after the plant, so the valve is stuck by this time of the rig's.
+        client.until(|client| client.time_s() > time_s || has_fault(&client.status));
+        client.holding = Some(vec![20.0]);
+        client.until_state("stopped");
+        let refusal = client.request(json!({"action": "clear"}));
+        let status = served.process.end(Signal::SIGTERM);
+        let at_fault = rig.true_rows().into_iter().find(|row| row.number("time_s") >= time_s);
+        let is_stuck_inflating = at_fault.is_some_and(|row| row.text("mode") == "inflate");
+        (rig.was_filled_at(time_s) && is_stuck_inflating).then_some((refusal, status))
+    });
+    assert_eq!(status, Some(3));
     assert!(refusal.unwrap_err().contains("by hand"));
 }
 
 #[test]
 fn a_physical_rig_is_served_cleared_and_vented_at_the_end() {
-    let bench = Bench::new();
-    let serve = "$HIL serve --listen 127.0.0.1:0 --rig pi.toml --set channels=2";
-    let plant = format!("plant --rig full --out plant.csv -- {serve}");
-    let mut rig = Served::of(Process::start(&bench.0, &plant));
-    let mut user = rig.user();
-    let refusal = user.ask(json!({"action": "inject", "fault": "leak"})).unwrap_err();
+    let rig = LinuxRig::new();
+    let mut served = rig.serve("", "--rig pi.toml --set channels=2");
+    let mut client = served.client();
+    let refusal = client.request(json!({"action": "inject", "fault": "leak"})).unwrap_err();
     assert!(refusal.contains("virtual"));
-    user.stop(true);
-    user.until_state("stopped");
-    user.ask(json!({"action": "clear"})).unwrap();
-    user.reach(&[70.0]);
-    assert_eq!(rig.process.end(Signal::SIGTERM), Some(130));
-    bench.assert_filled_then(true);
+    client.stop(true);
+    client.until_state("stopped");
+    client.request(json!({"action": "clear"})).unwrap();
+    client.reach(&[70.0]);
+    assert_eq!(served.process.end(Signal::SIGTERM), Some(130));
+    rig.assert_filled_then(End::Vented);
+}
+
+#[test]
+fn a_labs_own_loop_drives_the_physical_rig_and_leaves_it_vented() {
+    let rig = LinuxRig::new();
+    let run = rig.plant("", &format!("{} pi.toml", example("own_loop"))).exits(0);
+    assert_eq!(run.out.lines().count(), 5);
+    let true_kpa: Vec<_> = rig.true_rows().iter().map(|row| row.number("true_kpa")).collect();
+    assert!(true_kpa.iter().any(|kpa| *kpa > 40.0) && true_kpa.last().unwrap().abs() < 5.0);
 }

@@ -4,12 +4,15 @@
 mod bad_input;
 mod balance;
 mod channels;
+mod command_line;
 mod controller_on_plant;
+mod csv_row;
 mod doctor;
 mod files;
 mod identify;
 mod linux;
 mod relay;
+mod released;
 mod remote;
 mod rigs;
 mod running;
@@ -21,24 +24,33 @@ mod snapshots;
 mod studies;
 mod tables;
 mod trajectories;
+mod waiting;
 
 use std::path::PathBuf;
 use std::process::{Command, Stdio};
 
 use serde_json::Value;
 
+use csv_row::{Row, parse_rows};
+
 const HIL: &str = env!("CARGO_BIN_EXE_hil");
 
-/// An empty folder to run in.
-struct Lab(tempfile::TempDir);
+/// `cargo test` builds the examples beside the binary.
+fn example(name: &str) -> String {
+    PathBuf::from(HIL).with_file_name("examples").join(name).display().to_string()
+}
 
+/// An empty folder to run `hil` in.
+struct TestDir(tempfile::TempDir);
+
+/// A finished command's exit status, standard output and standard error.
 struct Finished {
     status: i32,
     out: String,
     err: String,
 }
 
-impl Lab {
+impl TestDir {
     fn new() -> Self {
         Self(tempfile::tempdir().unwrap())
     }
@@ -75,13 +87,13 @@ impl Lab {
         Finished { status: output.status.code().unwrap(), out, err }
     }
 
-    /// A telemetry file's rows, by cell.
-    fn rows(&self, name: &str) -> Vec<Vec<String>> {
-        self.read(name)
-            .lines()
-            .skip(1)
-            .map(|row| row.split(',').map(str::to_owned).collect())
-            .collect()
+    fn rows(&self, name: &str) -> Vec<Row> {
+        parse_rows(&self.read(name))
+    }
+
+    /// For a file that a running program may not have created yet.
+    fn rows_so_far(&self, name: &str) -> Vec<Row> {
+        if self.path(name).exists() { self.rows(name) } else { Vec::new() }
     }
 }
 
@@ -108,10 +120,6 @@ impl Finished {
     fn json(&self) -> Value {
         serde_json::from_str(&self.out).unwrap()
     }
-}
-
-fn number(cell: &str) -> f64 {
-    cell.parse().unwrap()
 }
 
 fn value(json: &Value, pointer: &str) -> f64 {

@@ -1,4 +1,4 @@
-//! A way to a served rig that loses chosen messages, as the queue of a slow reader does.
+//! A relay to a served rig that drops chosen messages, as the queue of a slow reader does.
 
 use std::io::{BufRead, BufReader, Write, copy};
 use std::net::{TcpListener, TcpStream};
@@ -6,8 +6,9 @@ use std::thread;
 
 use tungstenite::protocol::frame::FrameSocket;
 
-/// The address for one client, which never gets the rig's messages that `loses` picks by their text.
-pub fn lossy(url: &str, mut loses: impl FnMut(&str) -> bool + Send + 'static) -> String {
+/// Returns the relay's address, for one client. A message from the rig is dropped if `drops` is true
+/// of its text.
+pub fn lossy(url: &str, mut drops: impl FnMut(&str) -> bool + Send + 'static) -> String {
     let listener = TcpListener::bind("127.0.0.1:0").unwrap();
     let relay = format!("ws://{}", listener.local_addr().unwrap());
     let address = url.trim_start_matches("ws://").to_owned();
@@ -22,7 +23,7 @@ pub fn lossy(url: &str, mut loses: impl FnMut(&str) -> bool + Send + 'static) ->
         client.write_all(handshake.as_bytes()).unwrap();
         let (mut rig, mut client) = (FrameSocket::new(rig), FrameSocket::new(client));
         while let Ok(Some(frame)) = rig.read(None) {
-            if !loses(&String::from_utf8_lossy(frame.payload())) && client.send(frame).is_err() {
+            if !drops(&String::from_utf8_lossy(frame.payload())) && client.send(frame).is_err() {
                 break;
             }
         }

@@ -2,7 +2,7 @@ use super::*;
 
 #[test]
 fn a_campaign_breaks_no_promise() {
-    let report = Lab::new().hil("campaign --runs 400 --json").exits(0).json();
+    let report = TestDir::new().hil("campaign --runs 400 --json").exits(0).json();
     assert!(
         report["runs"] == 400 && report["faults"].as_object().unwrap().len() == 13,
         "{report:#}"
@@ -11,38 +11,42 @@ fn a_campaign_breaks_no_promise() {
 
 #[test]
 fn a_campaign_can_fail_and_its_failures_replay() {
-    let lab = Lab::new();
-    let report = lab.hil("campaign --runs 60 --set plant.load.volume_ml=1 --json").exits(1).json();
+    let dir = TestDir::new();
+    let report = dir.hil("campaign --runs 60 --set plant.load.volume_ml=1 --json").exits(1).json();
     let mut broken = report["broken"].as_array().unwrap().iter();
-    let breach = broken
-        .find(|breach| breach["promise"].as_str().unwrap().contains("the true pressure reached"))
+    let violation = broken
+        .find(|violation| {
+            violation["promise"].as_str().unwrap().contains("the true pressure reached")
+        })
         .unwrap();
-    let (_, replay) = breach["replay"].as_str().unwrap().split_once(" run ").unwrap();
-    lab.hil(&format!("run {replay} --out a.csv"));
-    assert!(lab.rows("a.csv").iter().any(|row| number(&row[4]) > 140.0));
+    let (_, replay) = violation["replay"].as_str().unwrap().split_once(" run ").unwrap();
+    dir.hil(&format!("run {replay} --out a.csv"));
+    assert!(dir.rows("a.csv").iter().any(|row| row.number("true_kpa") > 140.0));
 }
 
 #[test]
-fn a_load_whose_air_warms_after_venting_is_vented_until_it_stays() {
+fn a_load_whose_air_warms_after_venting_is_vented_until_its_pressure_stays_at_zero() {
     for cooling_s in [0.5, 1.0, 3.0] {
-        let lab = Lab::new();
+        let dir = TestDir::new();
         let plant = format!(
             "--set plant.load.cooling_time_s={cooling_s} --set plant.valve.dead_zone_shift_pct=2.5"
         );
         let run =
-            lab.hil(&format!("run --reference steps:190:8 {plant} --out a.csv --json")).exits(0);
+            dir.hil(&format!("run --reference steps:190:8 {plant} --out a.csv --json")).exits(0);
         assert_eq!(run.json()["events"], serde_json::json!([]));
-        let rows = lab.rows("a.csv");
+        let rows = dir.rows("a.csv");
         let last_second = &rows[rows.len() - 190..];
         assert!(
-            last_second.iter().all(|row| number(&row[4]).abs() < 3.0 && number(&row[5]) == 0.0)
+            last_second
+                .iter()
+                .all(|row| row.number("true_kpa").abs() < 3.0 && row.number("duty_pct") == 0.0)
         );
     }
 }
 
 /// Runs on which noise or the run's end can mislead the supervisor.
 #[test]
-fn close_calls_are_named_rightly() {
+fn borderline_runs_get_the_right_diagnosis() {
     let cases = [
         (
             "syringe",
@@ -73,7 +77,7 @@ fn close_calls_are_named_rightly() {
         let plant = format!(
             "--set plant.valve.dead_zone_shift_pct={shift} --set plant.flow_scale={flow} --set plant.leak_scale={leak}"
         );
-        let run = Lab::new()
+        let run = TestDir::new()
             .hil(&format!("run --json --rig {rig} {plant} --set plant.load.{rest}"))
             .json();
         assert_eq!(run["fault"]["kind"].as_str(), expected, "{rest}");
@@ -81,25 +85,25 @@ fn close_calls_are_named_rightly() {
 }
 
 #[test]
-fn a_fault_gives_status_3_its_cause_and_whole_telemetry() {
-    let lab = Lab::new();
-    let run = lab.hil("run --rig full --channels 2-4 --reference steps:80 --fault sensor-open:3@1 --out a.csv --json").exits(3).json();
+fn a_fault_gives_status_3_its_cause_and_complete_telemetry() {
+    let dir = TestDir::new();
+    let run = dir.hil("run --rig full --channels 2-4 --reference steps:80 --fault sensor-open:3@1 --out a.csv --json").exits(3).json();
     assert!(
         run["fault"]["kind"] == "sensor-open"
             && run["fault"]["channel"] == 3
             && run["events"][0]["kind"] == "pressure-remains"
     );
-    let rows = lab.rows("a.csv");
+    let rows = dir.rows("a.csv");
     let ends: Vec<_> = rows[rows.len() - 3..]
         .iter()
-        .map(|row| (number(&row[4]).abs() < 4.0, number(&row[5])))
+        .map(|row| (row.number("true_kpa").abs() < 4.0, row.number("duty_pct")))
         .collect();
     assert_eq!(
         ends,
         [(true, 0.0), (false, 0.0), (true, 0.0)],
-        "the others are vented, and the blind one is sealed"
+        "the others are vented, and the channel without a sensor is sealed"
     );
-    lab.hil("metrics a.csv").exits(0);
+    dir.hil("metrics a.csv").exits(0);
 }
 
 #[test]
@@ -118,7 +122,7 @@ fn faults_are_named_at_the_ends_of_the_range_too() {
     for ((fault, reference, seconds), rig) in
         cases.into_iter().flat_map(|case| [(case, "syringe"), (case, "bellows")])
     {
-        let run = Lab::new()
+        let run = TestDir::new()
             .hil(&format!(
                 "run --rig {rig} --reference {reference} --fault {fault}@{seconds} --json"
             ))
@@ -142,7 +146,7 @@ fn the_corners_of_the_healthy_range_raise_no_alarm() {
             pick(&["volume_ml=8", "volume_ml=35", "kind=bellows"], corner / 16),
         );
         assert_eq!(
-            Lab::new().hil(&arguments).exits(0).json()["events"],
+            TestDir::new().hil(&arguments).exits(0).json()["events"],
             Value::Array(Vec::new()),
             "{arguments}"
         );
@@ -150,7 +154,7 @@ fn the_corners_of_the_healthy_range_raise_no_alarm() {
 }
 
 #[test]
-fn a_sensor_with_no_noise_raises_no_alarm_even_at_the_supplys_pressure() {
+fn a_sensor_with_no_noise_raises_no_alarm_even_at_supply_pressure() {
     let plants = [
         "flow_scale=1",
         "load.kind=bellows",
@@ -163,7 +167,7 @@ fn a_sensor_with_no_noise_raises_no_alarm_even_at_the_supplys_pressure() {
             "run --reference multi-step --controller {law} --set plant.sensor.noise_kpa=0 --set plant.{plant} --json"
         );
         assert_eq!(
-            Lab::new().hil(&run).exits(0).json()["events"],
+            TestDir::new().hil(&run).exits(0).json()["events"],
             Value::Array(Vec::new()),
             "{run}"
         );
@@ -171,15 +175,15 @@ fn a_sensor_with_no_noise_raises_no_alarm_even_at_the_supplys_pressure() {
 }
 
 #[test]
-fn a_load_far_from_its_model_is_a_warning_in_closed_loop_and_nothing_in_open_loop() {
-    let lab = Lab::new();
-    lab.hil("run --reference steps:60,-30 --set plant.load.volume_ml=200")
+fn a_load_far_from_its_model_is_a_warning_in_closed_loop_but_not_in_open_loop() {
+    let dir = TestDir::new();
+    dir.hil("run --reference steps:60,-30 --set plant.load.volume_ml=200")
         .exits(0)
         .says(&["model-mismatch"]);
-    lab.write("d.csv", "time_s,mode,duty_pct\n0,inflate,100\n2,inflate,0\n");
+    dir.write("d.csv", "time_s,mode,duty_pct\n0,inflate,100\n2,inflate,0\n");
     for plant in ["--set plant.load.volume_ml=1000", "--set plant.leak_scale=30"] {
         assert_eq!(
-            lab.hil(&format!("run --drive d.csv {plant} --json")).exits(0).json()["events"],
+            dir.hil(&format!("run --drive d.csv {plant} --json")).exits(0).json()["events"],
             Value::Array(Vec::new())
         );
     }
@@ -187,15 +191,15 @@ fn a_load_far_from_its_model_is_a_warning_in_closed_loop_and_nothing_in_open_loo
 
 #[test]
 fn a_drive_keeps_the_limits_and_the_sensor_checks() {
-    let lab = Lab::new();
-    lab.write("d.csv", "time_s,mode,duty_pct\n0,inflate,25\n4,inflate,0\n");
+    let dir = TestDir::new();
+    dir.write("d.csv", "time_s,mode,duty_pct\n0,inflate,25\n4,inflate,0\n");
     for (flags, fault) in [
         ("--set limits.max_kpa=50", "over-pressure"),
         ("--fault sensor-open@1", "sensor-open"),
         ("--fault sensor-stuck@1", "sensor-stuck"),
     ] {
         assert_eq!(
-            lab.hil(&format!("run --drive d.csv {flags} --json")).exits(3).json()["fault"]["kind"],
+            dir.hil(&format!("run --drive d.csv {flags} --json")).exits(3).json()["fault"]["kind"],
             fault
         );
     }
@@ -203,18 +207,18 @@ fn a_drive_keeps_the_limits_and_the_sensor_checks() {
 
 #[test]
 fn a_drive_does_not_inflate_far_on_a_frozen_sensor() {
-    let lab = Lab::new();
-    lab.write("d.csv", "time_s,mode,duty_pct\n0,inflate,0\n0.5,inflate,100\n2,inflate,0\n");
-    lab.hil("run --drive d.csv --set limits.max_kpa=60 --fault sensor-stuck@0.55 --out a.csv")
+    let dir = TestDir::new();
+    dir.write("d.csv", "time_s,mode,duty_pct\n0,inflate,0\n0.5,inflate,100\n2,inflate,0\n");
+    dir.hil("run --drive d.csv --set limits.max_kpa=60 --fault sensor-stuck@0.55 --out a.csv")
         .exits(3)
         .says(&["sensor-stuck"]);
-    assert!(lab.rows("a.csv").iter().all(|row| number(&row[4]) < 75.0));
+    assert!(dir.rows("a.csv").iter().all(|row| row.number("true_kpa") < 75.0));
 }
 
 #[test]
 fn a_steady_reading_too_large_for_an_offset_keeps_the_run_from_starting() {
     for offset in [-40, 12] {
-        let run = Lab::new()
+        let run = TestDir::new()
             .hil(&format!(
                 "run --rig full --reference steps:40 --set plant.sensor.offset_kpa={offset} --json"
             ))
@@ -225,33 +229,34 @@ fn a_steady_reading_too_large_for_an_offset_keeps_the_run_from_starting() {
 }
 
 #[test]
-fn a_stuck_bus_with_no_oe_line_says_that_the_valves_are_out_of_reach() {
+fn a_stuck_bus_with_no_oe_line_says_that_the_valves_cannot_be_switched_off() {
     let run =
         "run --reference steps:0,100:1 --fault bus-stuck@1.05 --set bus.output_enable_line=none";
-    Lab::new().hil(run).exits(3).says(&["bus-stuck", "Cut the air"]);
+    TestDir::new().hil(run).exits(3).says(&["bus-stuck", "Shut off the air supply"]);
 }
 
 #[test]
 fn a_full_disk_ends_in_the_safe_stop() {
-    let run = Lab::new().hil("run --reference steps:100:60 --out /dev/full --json").exits(3).json();
+    let run =
+        TestDir::new().hil("run --reference steps:100:60 --out /dev/full --json").exits(3).json();
     assert!(run["fault"]["kind"] == "telemetry-lost" && value(&run, "/timing/run_s") < 10.0);
 }
 
 #[test]
 fn an_offset_is_zeroed_but_trapped_air_is_not() {
-    let lab = Lab::new();
+    let dir = TestDir::new();
     for (offset, trapped, expected_bias) in
         [(5.0, 0.0, 0.0), (-3.0, 6.0, 0.0), (0.0, -5.0, 0.0), (2.0, 60.0, 2.0)]
     {
         let plant =
             format!("--set plant.sensor.offset_kpa={offset} --set plant.initial_kpa={trapped}");
-        let run = lab
+        let run = dir
             .hil(&format!("run --rig full --reference steps:40:3 {plant} --out a.csv --json"))
             .exits(0)
             .json();
-        let bias = lab.rows("a.csv")[100..300]
+        let bias = dir.rows("a.csv")[100..300]
             .iter()
-            .map(|row| number(&row[3]) - number(&row[4]))
+            .map(|row| row.number("measured_kpa") - row.number("true_kpa"))
             .sum::<f64>()
             / 200.0;
         assert!((bias - expected_bias).abs() < 0.35, "{plant}: {bias}");

@@ -11,12 +11,12 @@ const TIGHT: &str = "Feature: A <b>bold</b> & \"tight\" feature
 
 #[test]
 fn the_built_in_features_pass_and_leave_a_report() {
-    let lab = Lab::new();
-    let summary = lab.hil("test --json").exits(0).json();
+    let dir = TestDir::new();
+    let summary = dir.hil("test --json").exits(0).json();
     let passed = value(&summary, "/passed") as usize;
     assert!(passed >= 25 && summary["failed"] == 0 && summary["skipped"] == 0, "{summary:#}");
 
-    let page = lab.read("hil-report/index.html");
+    let page = dir.read("hil-report/index.html");
     let runs = page.matches("<b>When</b>").count();
     assert!(runs >= passed && page.matches("<figure><svg").count() == runs);
     assert_eq!(
@@ -27,18 +27,18 @@ fn the_built_in_features_pass_and_leave_a_report() {
     assert!(page.contains("at most 2.53 kPa") && page.contains(env!("CARGO_PKG_VERSION")));
     assert!(
         !page.contains("src=") && !page.contains("<link") && !page.contains("url("),
-        "it must work offline"
+        "the report must work offline"
     );
-    assert_eq!(lab.read("hil-report/junit.xml").matches("<testcase ").count(), passed);
-    assert_eq!(lab.path("hil-report/telemetry").read_dir().unwrap().count(), runs);
-    let features: Value = serde_json::from_str(&lab.read("hil-report/cucumber.json")).unwrap();
+    assert_eq!(dir.read("hil-report/junit.xml").matches("<testcase ").count(), passed);
+    assert_eq!(dir.path("hil-report/telemetry").read_dir().unwrap().count(), runs);
+    let features: Value = serde_json::from_str(&dir.read("hil-report/cucumber.json")).unwrap();
     assert_eq!(features[0]["elements"][0]["steps"][3]["result"]["status"], "passed");
 }
 
 #[test]
 fn the_papers_figures_are_met_on_other_seeds() {
     for seed in 2..=6 {
-        Lab::new()
+        TestDir::new()
             .hil(&format!("test --tags @simulation --seed {seed}"))
             .exits(0)
             .says(&["8 passed, 0 failed", "index.html"]);
@@ -47,9 +47,9 @@ fn the_papers_figures_are_met_on_other_seeds() {
 
 #[test]
 fn a_failed_bound_gives_its_value_its_worst_stage_and_a_replay() {
-    let lab = Lab::new();
-    lab.write("tight.feature", TIGHT);
-    let failed = lab.hil("test tight.feature --seed 7 --json").exits(1);
+    let dir = TestDir::new();
+    dir.write("tight.feature", TIGHT);
+    let failed = dir.hil("test tight.feature --seed 7 --json").exits(1);
     let failed = failed.says(&[
         "tight.feature:6",
         "the bound is at most 0.1 kPa",
@@ -63,32 +63,32 @@ fn a_failed_bound_gives_its_value_its_worst_stage_and_a_replay() {
     );
 
     let (_, replay) = scenario["message"].as_str().unwrap().rsplit_once(" run ").unwrap();
-    let replayed = lab.hil(&format!("run {replay} --json")).exits(0).json();
+    let replayed = dir.hil(&format!("run {replay} --json")).exits(0).json();
     assert_eq!(replayed["channels"][0]["measured"]["ae_kpa"], scenario["measurements"][0]["value"]);
     for (file, escaped) in [
         ("index.html", "Too &lt;/summary&gt; tight"),
         ("junit.xml", "&lt;b&gt;bold&lt;/b&gt; &amp;"),
     ] {
-        assert!(lab.read(&format!("hil-report/{file}")).contains(escaped));
+        assert!(dir.read(&format!("hil-report/{file}")).contains(escaped));
     }
 }
 
 #[test]
 fn bounds_over_seeds_and_between_runs_can_fail() {
-    let lab = Lab::new();
-    lab.write(
+    let dir = TestDir::new();
+    dir.write(
         "x.feature",
         "Feature: X\n Scenario: Y\n  Given the mean over 2 seeds\n  And the adaptive controller
   When channel 1 holds 50 kPa for 1 s\n  Given the pid controller\n  When channel 1 holds 50 kPa for 1 s
   Then the average error is at most 0.1 kPa\n  And the average error is within 30 % of 20 kPa
   And the average error is at most 0.5 times that of the run before\n",
     );
-    let failed = lab.hil("test x.feature --seed 4 --json").exits(1);
+    let failed = dir.hil("test x.feature --seed 4 --json").exits(1);
     let found =
         failed.says(&["x.feature:8", "x.feature:9", "x.feature:10", "mean of 2 seeds"]).json();
     let mean = |law: &str| {
         let run = |seed| {
-            lab.hil(&format!("run --reference steps:50:1 --controller {law} --seed {seed} --json"))
+            dir.hil(&format!("run --reference steps:50:1 --controller {law} --seed {seed} --json"))
         };
         [4, 5]
             .map(|seed| value(&run(seed).json(), "/channels/0/measured/ae_kpa") / 2.0)
@@ -106,8 +106,8 @@ fn bounds_over_seeds_and_between_runs_can_fail() {
 
 #[test]
 fn a_scenario_may_use_rules_settings_and_a_table_beside_it() {
-    let lab = Lab::new();
-    lab.write("suite/ramp.csv", "time_s,pressure_kpa\n0,0\n2,40\n").write(
+    let dir = TestDir::new();
+    dir.write("suite/ramp.csv", "time_s,pressure_kpa\n0,0\n2,40\n").write(
         "suite/ramp.feature",
         "Feature: Ramp
   Background:
@@ -121,8 +121,12 @@ fn a_scenario_may_use_rules_settings_and_a_table_beside_it() {
       And the run raises no alarm
 ",
     );
-    lab.hil("test suite --report out").exits(0).says(&["1 passed"]);
-    assert_eq!(lab.rows("out/telemetry/01-up.csv")[401][..3], ["1.000", "2", "20.000"]);
+    dir.hil("test suite --report out").exits(0).says(&["1 passed"]);
+    let row = &dir.rows("out/telemetry/01-up.csv")[401];
+    assert_eq!(
+        ["time_s", "channel", "reference_kpa"].map(|column| row.number(column)),
+        [1.0, 2.0, 20.0]
+    );
 }
 
 #[test]
@@ -157,11 +161,11 @@ fn a_suite_that_could_not_fail_is_an_error_and_runs_nothing() {
         ("When channel 1 holds 9 kPa for 1 s\n  nonsense", &["x.feature:7", "not valid Gherkin"]),
     ];
     for (steps, phrases) in cases {
-        let lab = Lab::new();
+        let dir = TestDir::new();
         let good = " Scenario: Good\n  When channel 1 holds 9 kPa for 1 s\n  Then the run raises no alarm\n";
-        lab.write("x.feature", format!("Feature: X\n{good} Scenario: Bad\n  {steps}\n"));
-        lab.hil("test x.feature").exits(2).says(phrases);
-        assert!(!lab.path("hil-report").exists());
+        dir.write("x.feature", format!("Feature: X\n{good} Scenario: Bad\n  {steps}\n"));
+        dir.hil("test x.feature").exits(2).says(phrases);
+        assert!(!dir.path("hil-report").exists());
     }
-    Lab::new().hil("test --tags @nothing").exits(2).says(&["no scenario"]);
+    TestDir::new().hil("test --tags @nothing").exits(2).says(&["no scenario"]);
 }

@@ -18,20 +18,22 @@ fn assert_accepted(name: &str, text: &str) {
     });
 }
 
-/// About 60 of a run's rows that have a sample, to a tenth.
-fn thinned(arguments: &str) -> String {
-    let lab = Lab::new();
-    lab.hil(&format!("run {arguments} --out a.csv"));
-    let rows: Vec<_> = lab.rows("a.csv").into_iter().filter(|row| !row[3].is_empty()).collect();
+/// About 60 of a run's rows that have a sample, with one decimal.
+fn sampled_rows(arguments: &str) -> String {
+    let dir = TestDir::new();
+    dir.hil(&format!("run {arguments} --out a.csv"));
+    let rows: Vec<_> =
+        dir.rows("a.csv").into_iter().filter(|row| row.has("measured_kpa")).collect();
     let mut text =
         format!("hil run {arguments}\n\n time_s  reference  measured      true    duty  mode\n");
     for row in rows.iter().step_by(rows.len() / 60) {
         let [time, reference, measured, truth, duty] =
-            [0, 2, 3, 4, 5].map(|column| number(&row[column]));
+            ["time_s", "reference_kpa", "measured_kpa", "true_kpa", "duty_pct"]
+                .map(|column| row.number(column));
         writeln!(
             text,
             "{time:7.3} {reference:10.1} {measured:9.1} {truth:9.1} {duty:7.1}  {}",
-            row[6]
+            row.text("mode")
         )
         .unwrap();
     }
@@ -40,21 +42,21 @@ fn thinned(arguments: &str) -> String {
 
 #[test]
 fn telemetry() {
-    assert_accepted("multi_step_dm_smc_paper", &thinned("--rig paper --reference multi-step"));
+    assert_accepted("multi_step_dm_smc_paper", &sampled_rows("--rig paper --reference multi-step"));
     assert_accepted(
         "multi_step_pid_syringe",
-        &thinned("--rig syringe --controller pid --reference multi-step"),
+        &sampled_rows("--rig syringe --controller pid --reference multi-step"),
     );
-    assert_accepted("sine_dm_smc_bellows", &thinned("--rig bellows --reference sine:0.5"));
+    assert_accepted("sine_dm_smc_bellows", &sampled_rows("--rig bellows --reference sine:0.5"));
 }
 
-struct Tapped<'a>(SharedPlant, &'a RefCell<Vec<String>>);
+struct LoggedBus<'a>(SharedPlant, &'a RefCell<Vec<String>>);
 
-impl ErrorType for Tapped<'_> {
+impl ErrorType for LoggedBus<'_> {
     type Error = BusError;
 }
 
-impl I2c for Tapped<'_> {
+impl I2c for LoggedBus<'_> {
     fn transaction(
         &mut self,
         address: u8,
@@ -75,7 +77,7 @@ impl I2c for Tapped<'_> {
     }
 }
 
-impl Clock for Tapped<'_> {
+impl Clock for LoggedBus<'_> {
     fn now(&mut self) -> Duration {
         self.0.with(|plant| plant.now())
     }
@@ -94,14 +96,14 @@ fn start_up_traffic() {
     setup.channels[0].sensor.max_offset = Kpa(0.0);
     let law: Box<dyn Law> =
         Box::new(DmSmc::new(&Gains::default(), FlowModel::new(&setup.channels[0].model)));
-    let tap = || Tapped(plant.clone(), &log);
+    let bus = || LoggedBus(plant.clone(), &log);
     drop(
         Controller::start(
             &setup,
             vec![law],
             Hardware::new(
-                tap,
-                tap(),
+                bus,
+                bus(),
                 Some(plant.output_enable_pin()),
                 Some(plant.emergency_stop_pin()),
             ),

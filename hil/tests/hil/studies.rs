@@ -3,10 +3,10 @@
 use super::*;
 
 #[test]
-fn compare_gives_the_papers_four_tables_with_what_run_gives() {
-    let lab = Lab::new();
+fn compare_gives_the_papers_four_tables_with_the_same_figures_as_run() {
+    let dir = TestDir::new();
     let found =
-        lab.hil("compare --seeds 1 --seed 3 --controller dm-smc,adaptive --json").exits(0).json();
+        dir.hil("compare --seeds 1 --seed 3 --controller dm-smc,adaptive --json").exits(0).json();
     assert_eq!(found["tables"].as_array().unwrap().len(), 4);
     for (row, paper, run, metric) in [
         ("0/experiments/0/rows/1", 1.59, "--rig paper --reference multi-step", "true/ae_kpa"),
@@ -18,19 +18,19 @@ fn compare_gives_the_papers_four_tables_with_what_run_gives() {
         ),
     ] {
         let cells = found.pointer(&format!("/tables/{row}/cells")).unwrap();
-        let run = lab.hil(&format!("run {run} --seed 3 --json")).exits(0).json();
+        let run = dir.hil(&format!("run {run} --seed 3 --json")).exits(0).json();
         assert_eq!(value(cells, "/0/ours/mean"), value(&run, &format!("/channels/0/{metric}")));
         assert!(value(cells, "/0/paper/mean") == paper && cells[1]["paper"].is_null());
     }
-    let page = lab.read("hil-compare/index.html");
+    let page = dir.read("hil-compare/index.html");
     assert!(page.matches("<svg").count() == 12 && page.contains("not to a rig"));
 }
 
 #[test]
 fn compare_takes_a_rig_and_a_reference_and_shows_a_run_that_stopped() {
     let flags = "compare --rig syringe --reference steps:50:2 --seeds 1";
-    Lab::new().hil(flags).exits(0).says(&["mi-nmpc", "average error", "index.html"]);
-    Lab::new()
+    TestDir::new().hil(flags).exits(0).says(&["mi-nmpc", "average error", "index.html"]);
+    TestDir::new()
         .hil(&format!("{flags} --set plant.flow_scale=0"))
         .exits(3)
         .says(&["stopped", "replay:"]);
@@ -41,38 +41,38 @@ const SWEEP: &str = "sweep --controller dm-smc,pid --reference sine:0.5 --seeds 
 
 #[test]
 fn a_sweep_ranks_the_tunings_and_its_worst_case_replays() {
-    let lab = Lab::new();
-    let found = lab.hil(&format!("{SWEEP} --json --out runs.csv")).exits(0).json();
+    let dir = TestDir::new();
+    let found = dir.hil(&format!("{SWEEP} --json --out runs.csv")).exits(0).json();
     let tunings = found["tunings"].as_array().unwrap();
     assert!(tunings.len() == 6 && tunings.is_sorted_by_key(|tuning| value(tuning, "/mean")));
     assert_eq!(
         tunings[5]["settings"],
         serde_json::json!(["gains.dm_smc.inflate.lambda=1", "gains.dm_smc.deflate.lambda=1"])
     );
-    let errors: Vec<_> = lab.rows("runs.csv").iter().map(|row| number(&row[6])).collect();
+    let errors: Vec<_> = dir.rows("runs.csv").iter().map(|row| row.number("ae_kpa")).collect();
     assert_eq!(errors.len(), 24);
     assert!((errors.iter().sum::<f64>() / 24.0 - value(&found, "/overall/mean")).abs() < 1e-4);
 
     let (_, replay) = found["overall"]["replay"].as_str().unwrap().split_once(" run ").unwrap();
-    let replayed = lab.hil(&format!("run {replay} --json")).exits(0).json();
+    let replayed = dir.hil(&format!("run {replay} --json")).exits(0).json();
     assert!(replay.contains("dead_zone_shift_pct=2"));
     assert_eq!(replayed["channels"][0]["true"]["ae_kpa"], found["overall"]["worst"]);
 }
 
 #[test]
-fn the_threads_change_nothing() {
-    let [one, several] =
-        [1, 5].map(|threads| Lab::new().hil(&format!("{SWEEP} --threads {threads}")).exits(0).out);
+fn the_number_of_threads_changes_nothing() {
+    let [one, several] = [1, 5]
+        .map(|threads| TestDir::new().hil(&format!("{SWEEP} --threads {threads}")).exits(0).out);
     assert!(one == several && one.contains("Best tuning: --controller"), "{one}\n{several}");
 }
 
 #[test]
-fn a_sweep_beats_a_channels_own_value_and_tells_of_a_key_with_no_effect() {
-    let lab = Lab::new();
-    lab.write("r.toml", "extends = \"paper\"\nchannel.1.gains.dm_smc.inflate.lambda = 2\n");
+fn a_sweep_overrides_a_channels_own_value_and_reports_a_key_with_no_effect() {
+    let dir = TestDir::new();
+    dir.write("r.toml", "extends = \"paper\"\nchannel.1.gains.dm_smc.inflate.lambda = 2\n");
     let keys = "--vary gains.dm_smc.inflate.lambda=4,16 --vary gains.adaptive.settling_ms=10,50";
     let swept =
-        lab.hil(&format!("sweep --rig r.toml --reference sine:0.5 --seeds 1 {keys}")).exits(0);
+        dir.hil(&format!("sweep --rig r.toml --reference sine:0.5 --seeds 1 {keys}")).exits(0);
     let swept = swept.says(&[
         "dm-smc --set channel.1.gains.dm_smc.inflate.lambda=16",
         "settling_ms` changed no result",
@@ -83,12 +83,12 @@ fn a_sweep_beats_a_channels_own_value_and_tells_of_a_key_with_no_effect() {
 #[test]
 fn a_run_that_stops_is_a_sweeps_worst_case() {
     let swept =
-        Lab::new().hil("sweep --reference steps:50:2 --seeds 1 --vary plant.flow_scale=0,1");
+        TestDir::new().hil("sweep --reference steps:50:2 --seeds 1 --vary plant.flow_scale=0,1");
     swept.exits(3).says(&["stopped on valve-stuck-shut", "plant.flow_scale=0 "]);
 }
 
 #[test]
-fn a_sweep_is_checked_whole_before_it_runs() {
+fn a_sweep_is_fully_checked_before_it_runs() {
     for (flags, phrase) in [
         ("--vary plant.flow_scal=1,2", "did you mean `plant.flow_scale`"),
         ("--vary plant.flow_scale=1..200", "from 0 to 100"),
@@ -100,18 +100,18 @@ fn a_sweep_is_checked_whole_before_it_runs() {
         ("--metric ae", "ae_kpa"),
         ("--rig pi", "needs a virtual rig"),
     ] {
-        Lab::new().hil(&format!("sweep {flags}")).exits(2).says(&[phrase]);
+        TestDir::new().hil(&format!("sweep {flags}")).exits(2).says(&[phrase]);
     }
 }
 
 #[test]
-fn adaptive_holds_at_every_corner_of_its_range() {
+fn adaptive_meets_its_bounds_at_every_corner_of_its_range() {
     let corners = "sweep --rig paper --controller adaptive --json --seeds 1 --vary plant.flow_scale=0.8,1.2 \
         --vary plant.valve.dead_zone_shift_pct=-1.5,1.5 --vary plant.leak_scale=0.6,1.5 --vary plant.load.volume_ml=8,25";
     for (flags, bound) in
         [("--metric ess_kpa", 0.30), ("--reference sine:0.1 --reference sine:0.3", 0.45)]
     {
-        let found = Lab::new().hil(&format!("{corners} {flags}")).exits(0).json();
+        let found = TestDir::new().hil(&format!("{corners} {flags}")).exits(0).json();
         assert!(
             value(&found, "/overall/worst") <= bound && found["overall"]["warned"] == 0,
             "{:#}",
@@ -122,13 +122,15 @@ fn adaptive_holds_at_every_corner_of_its_range() {
 
 #[test]
 fn a_law_that_learns_adds_its_estimates_to_the_telemetry() {
-    let lab = Lab::new();
-    lab.hil("run --controller adaptive --reference multi-step --set plant.valve.dead_zone_shift_pct=2 --out a.csv").exits(0);
-    assert!(lab.read("a.csv").contains(",volume_ml,est_dead_zone_inflate_pct,"));
-    let last = lab.rows("a.csv").pop().unwrap();
+    let dir = TestDir::new();
+    dir.hil("run --controller adaptive --reference multi-step --set plant.valve.dead_zone_shift_pct=2 --out a.csv").exits(0);
+    assert!(dir.read("a.csv").contains(",volume_ml,est_dead_zone_inflate_pct,"));
+    let last = dir.rows("a.csv").pop().unwrap();
+    let shifts = ["est_dead_zone_inflate_pct", "est_dead_zone_deflate_pct"];
     assert!(
-        last.len() == 14 && last[9..11].iter().all(|shift| (number(shift) - 2.0).abs() < 0.5),
+        last.columns().len() == 14
+            && shifts.iter().all(|shift| (last.number(shift) - 2.0).abs() < 0.5),
         "{last:?}"
     );
-    lab.hil("metrics a.csv").exits(0);
+    dir.hil("metrics a.csv").exits(0);
 }

@@ -3,12 +3,12 @@
 use super::*;
 
 /// The reference at 0, 0.5, 1 and 1.5 s.
-fn played(bytes: &[u8], flags: &str) -> Vec<f64> {
-    let lab = Lab::new();
-    lab.write("t.txt", bytes)
+fn reference_values(bytes: &[u8], flags: &str) -> Vec<f64> {
+    let dir = TestDir::new();
+    dir.write("t.txt", bytes)
         .hil(&format!("run --rig paper --reference t.txt --out a.csv {flags}"))
         .exits(0);
-    lab.rows("a.csv").iter().step_by(100).take(4).map(|row| number(&row[2])).collect()
+    dir.rows("a.csv").iter().step_by(100).take(4).map(|row| row.number("reference_kpa")).collect()
 }
 
 #[test]
@@ -48,7 +48,7 @@ fn each_form_of_a_reference_gives_the_same_values() {
         ("time_ms\tp_pa\n0\t0\n500\t-12,500.0\n1500\t25,000.0\n", ""),
         ("time_s,pressure_kpa\n0,0\n1,-12.5\n3,25\n", "--speed 2"),
     ] {
-        assert_eq!(played(text.as_bytes(), flags), [0.0, -12.5, 6.25, 25.0], "{text}");
+        assert_eq!(reference_values(text.as_bytes(), flags), [0.0, -12.5, 6.25, 25.0], "{text}");
     }
 }
 
@@ -56,22 +56,25 @@ fn each_form_of_a_reference_gives_the_same_values() {
 fn a_long_timetable_is_read() {
     let rows: String =
         (0..=1500).map(|ms| format!("{} sec,{}\n", f64::from(ms) / 1e3, ms / 50)).collect();
-    assert_eq!(played(format!("Time,p_kpa\n{rows}").as_bytes(), ""), [0.0, 10.0, 20.0, 30.0]);
+    assert_eq!(
+        reference_values(format!("Time,p_kpa\n{rows}").as_bytes(), ""),
+        [0.0, 10.0, 20.0, 30.0]
+    );
 }
 
 #[test]
-fn a_unit_survives_its_encoding() {
+fn a_unit_is_read_in_every_encoding() {
     let text = "Größe\r\nt [µs];p [kPa]\r\n0;0\r\n1500000;30\r\n";
     let utf16 = text.encode_utf16().flat_map(u16::to_le_bytes).collect();
     for bytes in
         [format!("\u{feff}{text}").into(), utf16, text.chars().map(|c| c as u8).collect::<Vec<_>>()]
     {
-        assert_eq!(played(&bytes, ""), [0.0, 10.0, 20.0, 30.0]);
+        assert_eq!(reference_values(&bytes, ""), [0.0, 10.0, 20.0, 30.0]);
     }
 }
 
 #[test]
-fn what_is_ambiguous_or_wrong_is_named_with_the_option_that_settles_it() {
+fn an_ambiguous_or_wrong_table_is_refused_with_the_option_that_fixes_it() {
     for (text, flags, phrases) in [
         ("time,pressure\n0,0\n1,5\n", "", ["t.csv:1", "--unit"]),
         ("A title\n0 0\n1 5\n", "", ["t.csv:1", "no `time_s`"]),
@@ -111,27 +114,27 @@ fn what_is_ambiguous_or_wrong_is_named_with_the_option_that_settles_it() {
         ("time,p_bar\n0,0\n1,2.5\n", "", ["2.5 bar (250 kPa)", "limit of 200 kPa"]),
         ("time,p_kpa\n0,0\n1,5\n", "--repeat 4000000", ["30 days", "--repeat"]),
     ] {
-        let lab = Lab::new();
-        lab.write("t.csv", text)
+        let dir = TestDir::new();
+        dir.write("t.csv", text)
             .hil(&format!("run --reference t.csv {flags}"))
             .exits(2)
             .says(&phrases);
     }
-    Lab::new().hil("run --reference steps:20 --unit psi").exits(2).says(&["built in"]);
+    TestDir::new().hil("run --reference steps:20 --unit psi").exits(2).says(&["built in"]);
 }
 
 #[test]
 fn a_bad_first_row_is_named_however_many_follow() {
-    let lab = Lab::new();
-    lab.write(
+    let dir = TestDir::new();
+    dir.write(
         "d.csv",
         format!("time_s,mode,duty_pct\nNaN,inflate,0\n{}", "1,inflate,0\n".repeat(2000)),
     );
-    lab.hil("run --drive d.csv").exits(2).says(&["d.csv:2", "`NaN`"]);
+    dir.hil("run --drive d.csv").exits(2).says(&["d.csv:2", "`NaN`"]);
 }
 
 #[test]
-fn a_column_named_for_one_channel_that_drives_another_is_warned_of() {
+fn a_column_named_for_one_channel_that_drives_another_gets_a_warning() {
     for (headings, flags, warns) in [
         ("ch2_kpa,ch1_kpa", "", true),
         ("Channel 1 (kPa),Channel 10 (kPa)", "", true),
@@ -142,76 +145,76 @@ fn a_column_named_for_one_channel_that_drives_another_is_warned_of() {
         ("ch0_kpa,ch1_kpa", "", false),
         ("inch2_kpa,inch1_kpa", "", false),
     ] {
-        let lab = Lab::new();
-        lab.write("t.csv", format!("time_s,{headings}\n0,0,0\n0.1,5,5\n"));
-        let run = lab.hil(&format!("run --rig full --reference t.csv {flags}")).exits(0);
+        let dir = TestDir::new();
+        dir.write("t.csv", format!("time_s,{headings}\n0,0,0\n0.1,5,5\n"));
+        let run = dir.hil(&format!("run --rig full --reference t.csv {flags}")).exits(0);
         assert_eq!(run.err.contains("named for channel"), warns, "{headings} {flags}");
     }
 }
 
 #[test]
 fn a_reference_at_a_limit_in_another_unit_is_allowed() {
-    let lab = Lab::new();
-    lab.write("t.csv", "time,p_bar\n0,0\n1,1.1\n")
+    let dir = TestDir::new();
+    dir.write("t.csv", "time,p_bar\n0,0\n1,1.1\n")
         .hil("run --reference t.csv --set limits.max_kpa=110")
         .exits(0);
 }
 
 #[test]
 fn drives_and_telemetry_are_read_the_same_way() {
-    let lab = Lab::new();
-    lab.write("clean.csv", "time_s,mode,duty_pct\n0,inflate,30.5\n0.5,deflate,40\n1,deflate,0\n");
-    lab.write(
+    let dir = TestDir::new();
+    dir.write("clean.csv", "time_s,mode,duty_pct\n0,inflate,30.5\n0.5,deflate,40\n1,deflate,0\n");
+    dir.write(
         "saved.csv",
         "Valve test\nTime (ms);MODE;Duty (%)\n0;1;30,5 %\n500; Deflate;4e1\n1000;0;0\n",
     );
-    lab.write("units.csv", "Time,Mode,Duty\nms,-,%\n0,1,30.5\n500,0,40\n1000,0,0\n");
+    dir.write("units.csv", "Time,Mode,Duty\nms,-,%\n0,1,30.5\n500,0,40\n1000,0,0\n");
     ["clean", "saved", "units"]
         .iter()
-        .for_each(|name| _ = lab.hil(&format!("run --drive {name}.csv --out {name}.out")).exits(0));
+        .for_each(|name| _ = dir.hil(&format!("run --drive {name}.csv --out {name}.out")).exits(0));
     assert!(
-        lab.read("clean.out") == lab.read("saved.out")
-            && lab.read("clean.out") == lab.read("units.out")
+        dir.read("clean.out") == dir.read("saved.out")
+            && dir.read("clean.out") == dir.read("units.out")
     );
 
-    lab.hil("run --reference sine:1 --out a.csv").exits(0);
-    lab.write("b.csv", lab.read("a.csv").replace(',', ";").replace('.', ",").to_uppercase());
-    assert_eq!(lab.hil("metrics a.csv").exits(0).out, lab.hil("metrics b.csv").exits(0).out);
+    dir.hil("run --reference sine:1 --out a.csv").exits(0);
+    dir.write("b.csv", dir.read("a.csv").replace(',', ";").replace('.', ",").to_uppercase());
+    assert_eq!(dir.hil("metrics a.csv").exits(0).out, dir.hil("metrics b.csv").exits(0).out);
 }
 
 #[test]
-fn a_file_past_a_limit_is_refused() {
-    let lab = Lab::new();
-    std::fs::File::create(lab.path("huge.csv")).unwrap().set_len(3 << 30).unwrap();
-    lab.hil("run --reference huge.csv").exits(2).says(&["2048 MiB"]);
-    lab.write("wide.csv", format!("time{}\n0\n", ",p_kpa".repeat(5000)))
+fn a_file_that_exceeds_a_limit_is_refused() {
+    let dir = TestDir::new();
+    std::fs::File::create(dir.path("huge.csv")).unwrap().set_len(3 << 30).unwrap();
+    dir.hil("run --reference huge.csv").exits(2).says(&["2048 MiB"]);
+    dir.write("wide.csv", format!("time{}\n0\n", ",p_kpa".repeat(5000)))
         .hil("run --reference wide.csv")
         .exits(2)
         .says(&["4096"]);
-    lab.write("prose.csv", "word\n".repeat(2000))
+    dir.write("prose.csv", "word\n".repeat(2000))
         .hil("run --reference prose.csv")
         .exits(2)
         .says(&["like a table"]);
     (0..40).for_each(|level| {
-        _ = lab.write(&format!("{level}.toml"), format!("extends = \"{}.toml\"", level + 1))
+        _ = dir.write(&format!("{level}.toml"), format!("extends = \"{}.toml\"", level + 1))
     });
-    lab.hil("rig 0.toml").exits(2).says(&["over 32 files"]);
+    dir.hil("rig 0.toml").exits(2).says(&["over 32 files"]);
 }
 
 #[test]
 fn a_name_stays_text_in_csv_and_html() {
-    let lab = Lab::new();
-    lab.write("=<b>,x.csv", "time_s,p_kpa\n0,0\n1,5\n");
-    lab.hil("sweep --reference '=<b>,x.csv' --seeds 1 --out runs.csv").exits(0);
-    assert!(lab.read("runs.csv").contains("dm-smc,\"'=<b>,x.csv\",1,"));
-    lab.hil("compare --reference '=<b>,x.csv' --seeds 1 --controller pid").exits(0);
-    let page = lab.read("hil-compare/index.html");
+    let dir = TestDir::new();
+    dir.write("=<b>,x.csv", "time_s,p_kpa\n0,0\n1,5\n");
+    dir.hil("sweep --reference '=<b>,x.csv' --seeds 1 --out runs.csv").exits(0);
+    assert!(dir.read("runs.csv").contains("dm-smc,\"'=<b>,x.csv\",1,"));
+    dir.hil("compare --reference '=<b>,x.csv' --seeds 1 --controller pid").exits(0);
+    let page = dir.read("hil-compare/index.html");
     assert!(page.contains("=&lt;b&gt;,x.csv") && !page.contains("=<b>,"));
 }
 
 #[test]
 fn an_error_suggests_the_header_of_its_own_kind_of_table() {
-    let lab = Lab::new();
+    let dir = TestDir::new();
     for (command, unitless, header) in [
         ("run --reference", "time_s,pressure\n0,0\n1,5\n", "`time_s,pressure_kpa`"),
         ("run --drive", "", "`time_s,mode,duty_pct`"),
@@ -227,7 +230,7 @@ fn an_error_suggests_the_header_of_its_own_kind_of_table() {
         ),
     ] {
         for text in ["", "a,b\n0,1\n", "no table\n", unitless] {
-            lab.write("t.csv", text).hil(&format!("{command} t.csv")).exits(2).says(&[header]);
+            dir.write("t.csv", text).hil(&format!("{command} t.csv")).exits(2).says(&[header]);
         }
     }
 }

@@ -16,13 +16,18 @@ config:
 ";
 
 /// Channel 1's reference every quarter of a second, to the reference's end.
-fn played(name: &str, text: &str, flags: &str) -> Vec<f64> {
-    let lab = Lab::new();
-    let run = lab
+fn reference_values(name: &str, text: &str, flags: &str) -> Vec<f64> {
+    let dir = TestDir::new();
+    let run = dir
         .write(name, text)
         .hil(&format!("run --reference {name} --channels 1 --out a.csv --json {flags}"));
     let quarters = (4.0 * value(&run.exits(0).json(), "/timing/run_s")) as usize;
-    lab.rows("a.csv").iter().step_by(50).take(quarters + 1).map(|row| number(&row[2])).collect()
+    dir.rows("a.csv")
+        .iter()
+        .step_by(50)
+        .take(quarters + 1)
+        .map(|row| row.number("reference_kpa"))
+        .collect()
 }
 
 fn waveform(kind: &str) -> String {
@@ -35,16 +40,16 @@ fn waveform(kind: &str) -> String {
 #[test]
 fn only_the_main_part_repeats_and_speeds_up() {
     let expected = [0.0, 2.5, 5.0, 7.5, 20.0, 30.0, 20.0, 30.0, 40.0, 30.0, 20.0, 10.0, 0.0];
-    assert_eq!(played("t.yaml", PARTS, "--unit kpa --repeat 2 --speed 4"), expected);
+    assert_eq!(reference_values("t.yaml", PARTS, "--unit kpa --repeat 2 --speed 4"), expected);
 }
 
 #[test]
 fn pressures_are_psi_unless_said_otherwise() {
-    assert_eq!(played("t.yaml", &PARTS.replace("'40'", "20"), "")[2], 34.474);
+    assert_eq!(reference_values("t.yaml", &PARTS.replace("'40'", "20"), "")[2], 34.474);
 }
 
 #[test]
-fn built_and_older_files_play_alike() {
+fn built_and_older_files_give_the_same_reference() {
     for (name, text) in [
         (
             "t.traj",
@@ -60,7 +65,7 @@ fn built_and_older_files_play_alike() {
         ),
         ("oldest.txt", "\u{feff}setpoints:\r\n  - [0, 4]\r\n  - [5e-1, 8]\r\n"),
     ] {
-        assert_eq!(played(name, text, "--unit kpa"), [4.0, 6.0, 8.0], "{name}");
+        assert_eq!(reference_values(name, text, "--unit kpa"), [4.0, 6.0, 8.0], "{name}");
     }
 }
 
@@ -76,14 +81,14 @@ fn each_waveform_has_its_phase() {
         ("sawtooth-f", [10.0, 15.051, 20.101, 25.152, 10.0]),
         ("sawtooth-r", [10.0, 25.152, 20.101, 15.051, 10.0]),
     ] {
-        assert_eq!(played("w.yaml", &waveform(kind), "--unit kpa"), expected, "{kind}");
+        assert_eq!(reference_values("w.yaml", &waveform(kind), "--unit kpa"), expected, "{kind}");
     }
 }
 
 #[test]
 fn a_cubic_is_periodic() {
     let text = "settings: {traj_type: interp}\nconfig: {interp_type: cubic, subsample_num: 8, setpoints: {main: [[0, 0], [1, 32], [2, 0]]}}";
-    assert_eq!(played("c.yaml", text, "--unit kpa")[..5], [0.0, 5.0, 16.0, 27.0, 32.0]);
+    assert_eq!(reference_values("c.yaml", text, "--unit kpa")[..5], [0.0, 5.0, 16.0, 27.0, 32.0]);
 }
 
 #[test]
@@ -114,14 +119,14 @@ fn a_bad_trajectory_is_refused_by_its_line_before_a_valve_moves() {
         (format!("setpoints: {}{}", "[".repeat(100), "]".repeat(100)), ["t.yaml:1", "32 levels"]),
         (format!("k0: &a0 [1, 1]\n{doubling}"), ["t.yaml:", "aliases"]),
     ] {
-        let lab = Lab::new();
-        lab.write("t.yaml", text)
+        let dir = TestDir::new();
+        dir.write("t.yaml", text)
             .hil("run --rig full --reference t.yaml --out a.csv")
             .exits(2)
             .says(&phrases);
-        assert!(!lab.path("a.csv").exists());
+        assert!(!dir.path("a.csv").exists());
     }
-    Lab::new()
+    TestDir::new()
         .write("t.yaml", PARTS)
         .hil("run --reference t.yaml --repeat -1")
         .exits(2)
@@ -129,17 +134,17 @@ fn a_bad_trajectory_is_refused_by_its_line_before_a_valve_moves() {
 }
 
 #[test]
-fn a_step_plays_a_trajectory_and_its_replay_says_how() {
-    let lab = Lab::new();
+fn a_step_plays_a_trajectory_and_its_replay_has_the_same_options() {
+    let dir = TestDir::new();
     let step =
         "When channel 1 tracks the trajectory in \"t.yaml\", in kPa, 2 times, at 4 times the speed";
-    lab.write("t.yaml", PARTS).write(
+    dir.write("t.yaml", PARTS).write(
         "t.feature",
         format!("Feature: T\n Scenario: S\n  {step}\n  Then the peak error is at most 1 kPa\n"),
     );
-    lab.hil("test t.feature").exits(1).says(&["--unit kpa --repeat 2 --speed 4"]);
-    assert_eq!(lab.rows("hil-report/telemetry/01-s.csv")[350][2], "30.000");
-    lab.write("t.feature", lab.read("t.feature").replace("in kPa", "in furlongs"))
+    dir.hil("test t.feature").exits(1).says(&["--unit kpa --repeat 2 --speed 4"]);
+    assert_eq!(dir.rows("hil-report/telemetry/01-s.csv")[350].text("reference_kpa"), "30.000");
+    dir.write("t.feature", dir.read("t.feature").replace("in kPa", "in furlongs"))
         .hil("test t.feature")
         .exits(2)
         .says(&["t.feature:3"]);

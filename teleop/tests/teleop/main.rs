@@ -1,6 +1,8 @@
 //! The `teleop` binary, tested as a user runs it. `tools/outside` tests its other sources.
 #![allow(clippy::unwrap_used)]
 
+mod released;
+
 use std::io::{BufRead, BufReader, Write};
 use std::process::{Child, Command, Stdio};
 
@@ -13,11 +15,11 @@ fn start(folder: &TempDir, arguments: &str) -> Child {
     command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap()
 }
 
-/// Its standard output and its standard error.
+/// Asserts the exit status, and returns standard output and standard error.
 #[track_caller]
 fn teleop(folder: &TempDir, arguments: &str, input: &str, status: i32) -> [String; 2] {
     let mut child = start(folder, arguments);
-    // It may have refused its arguments already.
+    // The write fails if `teleop` has already refused its arguments.
     let _ = child.stdin.take().unwrap().write_all(input.as_bytes());
     let output = child.wait_with_output().unwrap();
     let texts = [output.stdout, output.stderr].map(|bytes| String::from_utf8(bytes).unwrap());
@@ -35,10 +37,12 @@ fn column(folder: &TempDir, file: &str, name: &str) -> Vec<f64> {
     let text = std::fs::read_to_string(folder.path().join(file)).unwrap();
     let index =
         text.lines().next().unwrap().split(',').position(|heading| heading == name).unwrap();
-    text.lines().skip(1).filter_map(|row| row.split(',').nth(index).unwrap().parse().ok()).collect()
+    // A running `teleop` may still be writing a last line that has no line end.
+    let rows = text.split_inclusive('\n').skip(1).filter_map(|line| line.strip_suffix('\n'));
+    rows.filter_map(|row| row.split(',').nth(index).unwrap().parse().ok()).collect()
 }
 
-fn of_each(json: &Value, key: &str) -> Vec<f64> {
+fn per_channel(json: &Value, key: &str) -> Vec<f64> {
     json["lengths"]
         .as_array()
         .unwrap()
@@ -55,7 +59,7 @@ fn assert_near(values: &[f64], wanted: &[f64], within: f64) {
 }
 
 #[test]
-fn a_newcomers_length_is_reached_at_a_limited_rate_reported_and_vented() {
+fn a_length_is_reached_at_a_limited_rate_reported_and_vented() {
     let folder = TempDir::new().unwrap();
     let [out, err] = teleop(&folder, "--source stdin --out run.csv", "40\n", 0);
     assert!(
@@ -70,28 +74,28 @@ fn a_newcomers_length_is_reached_at_a_limited_rate_reported_and_vented() {
 }
 
 #[test]
-fn the_newest_good_message_counts_and_the_others_are_counted() {
+fn the_newest_good_message_is_followed_and_bad_ones_are_counted() {
     let input = format!("10 10 10\nnan\n1 2 3 4\n{}\n30 999\r\nforty", "7".repeat(100_000));
     let (json, err) = follow(
         &TempDir::new().unwrap(),
         "--set channels=4 --channels 4,1,2 --set limits.max_kpa=150",
         &input,
     );
-    assert_near(&of_each(&json, "true_mm"), &[30.0, 59.7, 10.0], 1.0);
-    assert_eq!(of_each(&json, "channel"), [4.0, 1.0, 2.0]);
+    assert_near(&per_channel(&json, "true_mm"), &[30.0, 59.7, 10.0], 1.0);
+    assert_eq!(per_channel(&json, "channel"), [4.0, 1.0, 2.0]);
     assert_eq!(json["messages"], serde_json::json!({"good": 2, "clamped": 1, "dropped": 4}));
     assert!(err.contains("999.00 mm for channel 1 is clamped") && err.contains("dropped"), "{err}");
 }
 
 #[test]
-fn sofas_pressure_is_divided_by_its_step() {
+fn sofas_pressure_is_divided_by_its_time_step() {
     let flags = "--input pressures --pressure-unit hpa --sofa-dt 0.01 --fields 2";
     let (json, _) = follow(&TempDir::new().unwrap(), flags, "double 9,000000 2,500000 7,000000 \n");
-    assert_near(&of_each(&json, "pressure_kpa"), &[25.0], 1.9);
+    assert_near(&per_channel(&json, "pressure_kpa"), &[25.0], 1.9);
 }
 
 #[test]
-fn a_silent_source_brings_the_bellows_back_until_it_speaks_again() {
+fn the_bellows_are_vented_after_a_timeout_until_the_next_message() {
     let folder = TempDir::new().unwrap();
     let mut child = start(&folder, "--source stdin --set live.timeout_s=1 --out run.csv");
     let (mut input, mut lines) =
@@ -115,13 +119,13 @@ fn a_silent_source_brings_the_bellows_back_until_it_speaks_again() {
 }
 
 #[test]
-fn a_calibrated_map_and_a_spreadsheets_are_followed() {
+fn maps_from_a_calibration_and_from_a_spreadsheet_are_followed() {
     let folder = TempDir::new().unwrap();
     let curved = "--set plant.load.bellows=[[-75,0,0],[20,15,50],[200,25,73]] --set plant.load.hysteresis_pct=2";
     teleop(&folder, &format!("calibrate --out map.csv {curved}"), "", 0);
     assert_eq!(column(&folder, "map.csv", "pressure_kpa").len(), 23);
     let (json, _) = follow(&folder, &format!("--map map.csv {curved}"), "60\n");
-    assert_near(&of_each(&json, "true_mm"), &[60.0], 1.0);
+    assert_near(&per_channel(&json, "true_mm"), &[60.0], 1.0);
 
     std::fs::write(
         folder.path().join("sheet.csv"),
@@ -133,9 +137,9 @@ fn a_calibrated_map_and_a_spreadsheets_are_followed() {
         "--map sheet.csv --input pressures --pressure-unit kpa --sofa-dt 1 --fields 1",
         "150 nan\n",
     );
-    assert_near(&of_each(&json, "pressure_kpa"), &[100.0], 1.3);
+    assert_near(&per_channel(&json, "pressure_kpa"), &[100.0], 1.3);
     let (json, _) = follow(&folder, "--map sheet.csv", "40\n");
-    assert_near(&of_each(&json, "pressure_kpa"), &[50.0], 1.3);
+    assert_near(&per_channel(&json, "pressure_kpa"), &[50.0], 1.3);
 }
 
 #[test]
@@ -150,7 +154,7 @@ fn an_operators_lengths_are_kept_even_if_they_stop_early() {
 }
 
 #[test]
-fn a_calibration_waits_for_its_pressures_and_says_when_it_is_no_map() {
+fn a_calibration_waits_for_its_pressures_and_says_when_the_result_is_not_a_map() {
     let folder = TempDir::new().unwrap();
     teleop(&folder, "calibrate --out map.csv --steps 2 --hold 0.01", "", 0);
     assert_near(&column(&folder, "map.csv", "length_mm"), &[0.0, 73.0, 0.0], 1.0);
@@ -170,7 +174,7 @@ fn an_earlier_file_is_replaced_only_once_a_length_has_come() {
 }
 
 #[test]
-fn a_fault_or_a_length_out_of_reach_has_its_status() {
+fn a_fault_or_a_length_out_of_reach_has_its_exit_status() {
     let folder = TempDir::new().unwrap();
     assert!(
         teleop(&folder, "--source stdin --fault sensor-open@0.3", "40\n", 3)[1]
