@@ -1,11 +1,15 @@
-"""A SOFA controller that streams bellows' lengths to `teleop`, with no CommunicationController needed.
+"""A SOFA controller that streams bellows' lengths to `teleop`, without a CommunicationController.
 
-It is tested against a stand-in for SOFA's classes. In SOFA itself (25.12) it has run only on a mass on a spring.
-It needs `pip install pyzmq` in SOFA's Python. In your scene's createScene:
+The tests run this file against a mock of SOFA's classes. In SOFA itself (25.12), it has run only in a scene with a
+mass on a spring.
+
+Run `pip install pyzmq` in SOFA's Python, and add this to your scene's createScene:
 
     root.addObject(LengthStreamer(name="streamer", state=bellows.dofs, ends=[(0, 41)], collapsed=40.0))
 
-Then, before or after the scene starts: teleop --source tcp://localhost:5556
+Then run this, before or after the scene starts:
+
+    teleop --source tcp://localhost:5556
 """
 
 import math
@@ -16,10 +20,10 @@ import zmq
 
 
 class LengthStreamer(Sofa.Core.Controller):  # type: ignore[misc]
-    """Sends one length for each channel after every step, in the scene's unit (see --length-unit).
+    """Sends one length for each channel after every time step, in the scene's unit (see teleop's --length-unit).
 
-    `state` is a MechanicalObject. Each of `ends` has the indices of a node at a bellows' foot and of one at its tip.
-    `collapsed` is their distance at the length that your map calls 0.
+    `state` is a MechanicalObject. `ends` has a pair of node indices for each bellows: its base and its tip.
+    `collapsed` is the distance between those nodes when the length in your map is 0.
     """
 
     def __init__(
@@ -29,9 +33,9 @@ class LengthStreamer(Sofa.Core.Controller):  # type: ignore[misc]
         ends: list[tuple[int, int]],
         collapsed: float = 0.0,
         address: str = "tcp://127.0.0.1:5556",
-        **named: Any,
+        **kwargs: Any,
     ) -> None:
-        super().__init__(**named)
+        super().__init__(**kwargs)
         self.bellows_state, self.ends, self.collapsed = state, ends, collapsed
         self.socket: zmq.Socket[bytes] = zmq.Context.instance().socket(zmq.PUB)
         self.socket.setsockopt(zmq.LINGER, 0)
@@ -39,5 +43,5 @@ class LengthStreamer(Sofa.Core.Controller):  # type: ignore[misc]
 
     def onAnimateEndEvent(self, _event: Any) -> None:
         nodes = self.bellows_state.position.value
-        lengths = [math.dist(nodes[foot][:3], nodes[tip][:3]) - self.collapsed for foot, tip in self.ends]
+        lengths = [math.dist(nodes[base][:3], nodes[tip][:3]) - self.collapsed for base, tip in self.ends]
         self.socket.send_string("double " + " ".join(f"{length:f}" for length in lengths))

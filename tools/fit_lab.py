@@ -1,6 +1,9 @@
-"""Fits the `lab` preset to the paper's DM-SMC results on its fixed load, and rewrites the preset.
+"""Fits the `lab` preset to the paper's hardware results, and rewrites the preset.
 
-The argument is the path of `hil`. Nothing of the PID or bellows columns is used.
+The fit uses only dual-mode sliding-mode control (DM-SMC) on the fixed load, so the paper's results for PID and for
+the bellows remain a test of it.
+
+Usage: fit_lab.py PATH_TO_HIL
 """
 
 import csv
@@ -18,13 +21,13 @@ from scipy.optimize import differential_evolution  # type: ignore[import-untyped
 
 ROOT = Path(__file__).parent.parent
 REFERENCES = ["multi-step", "sine:0.1", "sine:0.25", "sine:0.5"]
-# The scenarios and the results use seeds from 1, so they are held out.
+# The scenarios and the results use seeds from 1 upwards, so the fit must not use those.
 SEEDS = [1001]
-SPOOLS = {"inflate": [-1.48, 8.96e-2, -1.09e-3, 4.38e-6], "deflate": [-2.27, 1.25e-1, -1.62e-3, 6.95e-6]}
-# In percent duty: how far past the edge a real valve opens faster than the cubic.
+SPOOL_CUBICS = {"inflate": [-1.48, 8.96e-2, -1.09e-3, 4.38e-6], "deflate": [-2.27, 1.25e-1, -1.62e-3, 6.95e-6]}
+# In percent duty: the range above the dead zone's edge in which a real valve opens faster than the cubic.
 KNEE_WIDTH = 2.5
 
-# What is free, within what a real rig could plausibly have.
+# The fitted parameters, each with a range that is plausible for a real rig.
 RANGES = {
     "flow_scale": (0.8, 1.6),
     "vacuum_flow_scale": (0.8, 1.6),
@@ -39,14 +42,15 @@ RANGES = {
     "cooling_time_s": (0.5, 3.0),
     "lag_ms": (1.0, 10.0),
 }
-# On the logarithm of ours over the paper's. The average errors lead, and the rest keep the fit honest.
+# Each weight multiplies the square of log(our figure / the paper's figure). The average errors matter most.
+# The other metrics stop the fit from matching them with unrealistic behaviour.
 WEIGHTS = {"ae_kpa": 1.0, "ess_kpa": 0.05, "max_error_kpa": 0.05, "pwm_energy_pct_s": 3.0, "switches": 0.06}
-# An average error that is further off than this costs that much more.
-NEAR, FAR = 0.18, 80.0
-FALSE_ALARM = 1.0
+# An average error whose log ratio exceeds the tolerance adds the squared excess, times this weight, to the cost.
+AE_TOLERANCE, AE_EXCESS_WEIGHT = 0.18, 80.0
+FALSE_ALARM_COST = 1.0
 
 PRESET = """\
-# As syringe, with real imperfections and the published gains; fitted to the paper's tables, not to a rig
+# Like syringe, with realistic imperfections and the published gains; fitted to the paper's tables, not to a rig
 # tools/fit_lab.py writes this file.
 
 [bus]
@@ -58,19 +62,21 @@ emergency_stop_line = 27
 [plant]
 valve.model = "pulsed"
 
-# Fitted.
-c_po = {c_po:.3g} # {flow_scale} times the paper's
-c_on = {c_on:.3g} # {vacuum_flow_scale} times
+# These values are fitted.
+c_po = {c_po:.3g} # {flow_scale} times the paper's value
+c_on = {c_on:.3g} # {vacuum_flow_scale} times the paper's value
 leak_scale = {leak_scale:.2f}
 compressor_kpa = {compressor_kpa:.0f}
 load.cooling_time_s = {cooling_time_s:.2f}
 sensor.lag_ms = {lag_ms:.1f}
-# The paper's curve with its dead zone moved by {inflate_shift:+.2f} %, a knee of {inflate_knee} % and a slope of {inflate_slope}.
+# The paper's spool curves, reshaped. The shift moves the dead zone's edge, the knee is extra duty
+# just above that edge, and the slope multiplies the duty above it.
+# Shift {inflate_shift:+.2f} %, knee {inflate_knee} %, slope {inflate_slope}.
 valve.spool_inflate = {inflate}
-# The same, with {deflate_shift:+.2f} %, {deflate_knee} % and {deflate_slope}.
+# Shift {deflate_shift:+.2f} %, knee {deflate_knee} %, slope {deflate_slope}.
 valve.spool_deflate = {deflate}
 
-# Assumed, as the tables say too little of them.
+# These values are assumed, because the paper's tables say too little about them.
 droop.compressor_kpa_per_lpm = 2
 droop.vacuum_kpa_per_lpm = 1
 valve.dead_zone_drift_pct = 0.3
@@ -82,23 +88,23 @@ pwm_oscillator_hz = 25.2e6
 """
 
 
-def spool(mode: str, named: dict[str, float]) -> str:
-    """The paper's curve, made monotone, and read at a duty that is warped beyond the dead zone's edge."""
-    shift, knee, slope = (named[f"{mode}_{part}"] for part in ["shift", "knee", "slope"])
-    curve = Polynomial(SPOOLS[mode])
+def spool(mode: str, parameters: dict[str, float]) -> str:
+    """Returns a spool curve in TOML: the paper's cubic, made monotone, with its duty axis shifted and warped."""
+    shift, knee, slope = (parameters[f"{mode}_{part}"] for part in ["shift", "knee", "slope"])
+    curve = Polynomial(SPOOL_CUBICS[mode])
     edge = min(complex(root).real for root in curve.roots() if abs(complex(root).imag) < 1e-9)
     rows, opening = [], 0.0
-    for past in [0, 1, 2, 3.5, 5, 7, 10, 14, 20, 28, 38, 50, 70]:
-        warped = edge + slope * past + knee * (1 - math.exp(-past / KNEE_WIDTH))
+    for above_edge in [0, 1, 2, 3.5, 5, 7, 10, 14, 20, 28, 38, 50, 70]:
+        warped = edge + slope * above_edge + knee * (1 - math.exp(-above_edge / KNEE_WIDTH))
         opening = max(opening, round(float(curve(min(warped, 100))), 3))
-        rows.append(f"[{edge + shift + past:.2f}, {opening}]")
+        rows.append(f"[{edge + shift + above_edge:.2f}, {opening}]")
     return "[\n  " + ", ".join(rows[:7]) + ",\n  " + ", ".join(rows[7:]) + ",\n]"
 
 
 def preset(values: list[float]) -> str:
-    named = {name: round(float(value), 2) for name, value in zip(RANGES, values, strict=True)}
-    flows = {"c_po": 2.64e-10 * named["flow_scale"], "c_on": 3.44e-10 * named["vacuum_flow_scale"]}
-    return PRESET.format(**named, **flows, **{mode: spool(mode, named) for mode in SPOOLS})
+    parameters = {name: round(float(value), 2) for name, value in zip(RANGES, values, strict=True)}
+    flows = {"c_po": 2.64e-10 * parameters["flow_scale"], "c_on": 3.44e-10 * parameters["vacuum_flow_scale"]}
+    return PRESET.format(**parameters, **flows, **{mode: spool(mode, parameters) for mode in SPOOL_CUBICS})
 
 
 def published() -> dict[tuple[str, str], float]:
@@ -113,7 +119,7 @@ def published() -> dict[tuple[str, str], float]:
 
 
 def simulate(hil: str, values: list[float]) -> tuple[dict[tuple[str, str], float], int]:
-    """DM-SMC's measured metrics, and how many runs raised an alarm."""
+    """Returns DM-SMC's measured metrics, and the number of runs that raised an alarm."""
     figures, alarms = {}, 0
     with tempfile.NamedTemporaryFile("w", suffix=".toml") as rig:
         print(preset(values), file=rig, flush=True)
@@ -125,19 +131,20 @@ def simulate(hil: str, values: list[float]) -> tuple[dict[tuple[str, str], float
             ]
             alarms += sum(bool(run["fault"] or run["events"]) for run in runs)
             for metric in WEIGHTS:
-                each = [(run["channels"][0]["measured"] or {}).get(metric) or 1e3 for run in runs]
-                figures[reference, metric] = statistics.mean(each)
+                per_seed = [(run["channels"][0]["measured"] or {}).get(metric) or 1e3 for run in runs]
+                figures[reference, metric] = statistics.mean(per_seed)
     return figures, alarms
 
 
 def main(hil: str) -> None:
     paper = published()
 
-    def misfit(values: list[float]) -> float:
+    def cost(values: list[float]) -> float:
         ours, alarms = simulate(hil, values)
-        misses = [(metric, abs(math.log(ours[ref, metric] / figure))) for (ref, metric), figure in paper.items()]
-        far = sum(max(0.0, miss - NEAR) ** 2 for metric, miss in misses if metric == "ae_kpa")
-        return sum(WEIGHTS[metric] * miss**2 for metric, miss in misses) + FAR * far + FALSE_ALARM * alarms
+        errors = [(metric, abs(math.log(ours[ref, metric] / figure))) for (ref, metric), figure in paper.items()]
+        excess = sum(max(0.0, error - AE_TOLERANCE) ** 2 for metric, error in errors if metric == "ae_kpa")
+        weighted = sum(WEIGHTS[metric] * error**2 for metric, error in errors)
+        return weighted + AE_EXCESS_WEIGHT * excess + FALSE_ALARM_COST * alarms
 
     with ThreadPoolExecutor() as pool:
         options = {
@@ -148,8 +155,8 @@ def main(hil: str) -> None:
             "updating": "deferred",
             "rng": 1,
         }
-        best = differential_evolution(misfit, list(RANGES.values()), workers=pool.map, **options).x
-    (ROOT / "hil/presets/lab.toml").write_text(preset(best))
+        best = differential_evolution(cost, list(RANGES.values()), workers=pool.map, **options).x
+    (ROOT / "rig/presets/lab.toml").write_text(preset(best))
     ours, alarms = simulate(hil, best)
     for key, figure in paper.items():
         print(f"{key[0]:<11}{key[1]:<17}{ours[key]:8.2f} against {figure:7.2f} ({ours[key] / figure - 1:+.0%})")

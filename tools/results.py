@@ -1,4 +1,7 @@
-"""Prints the tracking, calibration and ball tables of docs/results.md. The argument is the path of `hil`."""
+"""Prints the tracking, calibration and ball tables of docs/results.md.
+
+Usage: results.py PATH_TO_HIL
+"""
 
 import itertools
 import json
@@ -18,16 +21,16 @@ RIGS = ["paper", "syringe --measured", "bellows --measured"]
 CONDUCTANCES = {"c_po": 2.64e-10, "c_on": 3.44e-10, "c_oa": 6.94e-12, "c_ao": 4.52e-12}
 
 
-def hil(words: str, settings: dict[str, Any] | None = None) -> Any:
+def hil(arguments: str, settings: dict[str, Any] | None = None) -> Any:
     flags = [f"--set={key}={value}" for key, value in (settings or {}).items()]
-    return json.loads(subprocess.check_output([sys.argv[1], *words.split(), *flags, "--json"]))
+    return json.loads(subprocess.check_output([sys.argv[1], *arguments.split(), *flags, "--json"]))
 
 
 def tracking() -> None:
     for rig, law in itertools.product(RIGS, LAWS):
         sweep = f"sweep --rig {rig} --controller {law} --seeds 100"
-        tallies = [hil(f"{sweep} --reference {reference} --metric {key}")["overall"] for reference, key in FIGURES]
-        cells = " | ".join(f"{tally['mean']:.2f} ({tally['worst']:.2f})" for tally in tallies)
+        summaries = [hil(f"{sweep} --reference {reference} --metric {key}")["overall"] for reference, key in FIGURES]
+        cells = " | ".join(f"{summary['mean']:.2f} ({summary['worst']:.2f})" for summary in summaries)
         print(f"| `{rig.split()[0]}`, {law} | {cells} |")
 
 
@@ -45,10 +48,11 @@ def calibration(rig: str, folder: Path) -> None:
         written = tomllib.loads((folder / f"{rig}-{seed}.toml").read_text())
         model = written.get("model") or written["channel"]["1"]["model"]
         scales = zip(CONDUCTANCES.items(), [flow, flow, leak, leak], strict=True)
-        misses = [100 * abs(model[key] / (scale * value) - 1) for (key, value), scale in scales]
+        errors_pct = [100 * abs(model[key] / (scale * value) - 1) for (key, value), scale in scales]
         errors = sine_errors(rig, plant | {f"model.{key}": value for key, value in model.items()})
-        ratio = max(error / usual for error, usual in zip(errors, nominal, strict=True))
-        worst = [max(pair) for pair in zip(worst, [max(misses[2:]), max(misses[:2]), ratio, seconds], strict=True)]
+        ratio = max(error / baseline for error, baseline in zip(errors, nominal, strict=True))
+        row = [max(errors_pct[2:]), max(errors_pct[:2]), ratio, seconds]
+        worst = [max(pair) for pair in zip(worst, row, strict=True)]
     print("| `{}` | {:.1f} % | {:.1f} % | {:.2f} | {:.0f} s |".format(rig, *worst))
 
 

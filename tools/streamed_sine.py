@@ -1,4 +1,4 @@
-"""Streams a 0.5 Hz sine at 60 Hz to a served rig with roslibpy, and compares it with a local run.
+"""Streams a 0.5 Hz sine at 60 Hz to a served rig with roslibpy, and compares its error with a local run's.
 
 Usage: streamed_sine.py PATH_TO_HIL
 """
@@ -35,7 +35,7 @@ def stream(hil: str, flags: list[str], record: Path) -> None:
 
 
 def average_error(record: Path) -> float:
-    """Against the sine that was meant, at the phase in which it arrived."""
+    """Returns the true pressure's mean absolute error from the ideal sine, at the phase that the rig received."""
     with record.open() as file:
         rows = [row for row in csv.DictReader(file) if row["window"] and row["channel"] == "1"]
     times, reference, truth = (
