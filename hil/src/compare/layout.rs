@@ -102,7 +102,7 @@ impl Layout {
             setting: "",
             rig: rig.name.clone(),
             pressure: Pressure::True,
-            metrics: &Metric::ALL,
+            metrics: Metric::ALL,
             shows_time: true,
             experiments: experiments.collect::<Result<_>>()?,
         })

@@ -58,10 +58,6 @@ pub struct Session {
     opened: Instant,
 }
 
-#[expect(
-    clippy::large_enum_variant,
-    reason = "a box would cost the control loop a pointer on each call"
-)]
 enum Backend {
     /// The controllers run in this process.
     Local(LocalLoop),

@@ -109,7 +109,9 @@ impl BusThread {
 
     /// A failure to send is reported by `reply`.
     fn request(&self, exchange: Exchange) {
-        let _ = self.requests.as_ref().map(|requests| requests.send(exchange));
+        if let Some(requests) = &self.requests {
+            let _ = requests.send(exchange);
+        }
     }
 
     fn reply(&self) -> Result<Exchange, Incident> {
