@@ -25,12 +25,20 @@ pub struct BusBudget {
     wirings: Vec<Wiring>,
     clock: Hertz,
     overhead: Duration,
+    confirms_every_sample: bool,
 }
 
 impl BusBudget {
     /// `overhead` is what the operating system adds to each transfer.
     pub fn new(wirings: &[Wiring], clock: Hertz, overhead: Duration) -> Self {
-        Self { wirings: wirings.into(), clock, overhead }
+        Self { wirings: wirings.into(), clock, overhead, confirms_every_sample: false }
+    }
+
+    /// The budget with the further transfers of
+    /// [`Setup::confirms_every_sample`](crate::Setup::confirms_every_sample).
+    #[must_use]
+    pub fn confirming_every_sample(self) -> Self {
+        Self { confirms_every_sample: true, ..self }
     }
 
     /// Whether the bus stays under 90 % load and every tick ends in time, even if all valves move.
@@ -39,6 +47,7 @@ impl BusBudget {
         let period = 1.0 / rates.control.0;
         let (read, select) = (self.seconds(READ_WORD), self.seconds(SELECT_INPUT));
         let after_sampling = self.valve_writes() + self.seconds(READ_BYTE) + read;
+        let sample = if self.confirms_every_sample { 2.0 * read } else { read };
         let mut schedule = Schedule::new(&self.wirings, rates);
         let mut ready_at = vec![0.0; schedule.adc_addresses.len()];
         let mut busy = 0.0;
@@ -46,7 +55,8 @@ impl BusBudget {
             let mut time = f64::from(tick) * period;
             for _ in 0..schedule.due() {
                 let slot = schedule.next_slot();
-                let transfers = if slot.next_input == slot.input { read } else { read + select };
+                let transfers =
+                    if slot.next_input == slot.input { sample } else { sample + select };
                 time = time.max(ready_at[slot.adc]) + transfers;
                 ready_at[slot.adc] = time + SETTLING.as_secs_f64();
                 busy += transfers;
@@ -113,6 +123,19 @@ mod tests {
             fastest(4, 400e3),
             Some((1e6 / (3.0 * 695.0 + 4.0 * 295.0 + 1530.0 + 297.5_f64)).floor())
         );
+    }
+
+    #[test]
+    fn at_100_hz_every_sample_of_one_board_can_be_confirmed_but_not_of_two() {
+        let rates = Rates { control: Hertz(100.0), sample: Hertz(100.0), ..Rates::default() };
+        let carries = |channels: u8| {
+            let wirings: Vec<_> =
+                (0..channels).map(|channel| Wiring::standard(channel / 8, channel % 8)).collect();
+            BusBudget::new(&wirings, Hertz(400e3), Duration::from_micros(40))
+                .confirming_every_sample()
+                .carries(rates)
+        };
+        assert_eq!([8, 16].map(carries), [true, false]);
     }
 
     #[test]

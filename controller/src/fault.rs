@@ -100,6 +100,14 @@ pub enum FaultKind {
     SensorOffset(Kpa),
     #[error("the load does not vent. Check its flow valve, its tube and both supplies")]
     NotVented,
+    #[error(
+        "the settings of the ADC at {0:#04x} keep changing, so a second user of the bus is driving it. Stop the other program that uses this I²C bus"
+    )]
+    BusShared(u8),
+    #[error(
+        "the PWM chip at {0:#04x} has its external-clock bit (EXTCLK) set, probably by another program, so it gives no output. Switch the board's power off and on, as only a reset clears that bit"
+    )]
+    ExternalClock(u8),
 }
 
 impl FaultKind {
@@ -109,6 +117,8 @@ impl FaultKind {
             Self::BadSetup(_) => "bad-setup",
             Self::ChipMissing(_) => "chip-missing",
             Self::BusStuck => "bus-stuck",
+            Self::BusShared(_) => "bus-shared",
+            Self::ExternalClock(_) => "external-clock",
             Self::SensorLost => "sensor-lost",
             Self::SensorOpen => "sensor-open",
             Self::SensorStuck => "sensor-stuck",
@@ -185,6 +195,12 @@ pub enum EventKind {
     CutTheAir,
     #[error("while stopping: {0}")]
     FurtherFault(FaultKind),
+    #[error(
+        "the settings of the ADC at {0:#04x} were changed without a reset, and were written again. Check that no other program uses this I²C bus"
+    )]
+    AdcChanged(u8),
+    #[error("the run does not use this channel, but its load is sealed at about {:.0} kPa. Pressure remains: release it with `hil vent`, or by hand", .0.0)]
+    PressureOutsideRun(Kpa),
 }
 
 impl EventKind {
@@ -192,13 +208,14 @@ impl EventKind {
     pub fn name(&self) -> &'static str {
         match self {
             Self::Nack(_) => "nack",
-            Self::AdcReset(_) => "adc-reset",
+            Self::AdcReset(_) | Self::AdcChanged(_) => "adc-reset",
             Self::PwmReset(_) => "pwm-reset",
             Self::Leak(_) => "leak",
             Self::ModelMismatch => "model-mismatch",
             Self::NotZeroed(_) => "not-zeroed",
             Self::PressureRemains(_) | Self::PressureUnknown => "pressure-remains",
             Self::ValvesOutOfReach => "valves-out-of-reach",
+            Self::PressureOutsideRun(_) => "pressure-remains",
             Self::CutTheAir => "cut-the-air",
             Self::FurtherFault(kind) => kind.name(),
         }

@@ -21,6 +21,7 @@ mod chips;
 mod clock;
 mod controller;
 mod fault;
+mod idle_loads;
 mod law;
 mod laws;
 mod listen;
@@ -36,6 +37,7 @@ pub use budget::BusBudget;
 pub use clock::Clock;
 pub use controller::{Controller, Hardware, State};
 pub use fault::{Event, EventKind, Fault, FaultKind};
+pub use idle_loads::{IdleChannel, check_idle_loads};
 pub use law::{Command, Estimates, Law, Mode, Observation, PerMode};
 pub use laws::{
     Adaptive, AdaptiveGains, DmSmc, DmSmcGains, EstimatorGains, Gains, MiNmpc, ModeSelector,

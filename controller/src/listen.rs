@@ -13,7 +13,7 @@ use crate::units::Kpa;
 
 /// Takes `count` samples of each channel at the sample rate, and does not write to the PWM chips.
 /// The readings are not zeroed. `None` means a failed transfer, or a voltage outside the sensor's
-/// range.
+/// range. It fails if an ADC is missing, or if another program uses one.
 pub fn listen<I: I2c>(
     setup: &Setup,
     mut bus: impl FnMut() -> I,
@@ -31,7 +31,7 @@ pub fn listen<I: I2c>(
         });
         clock.wait_until(next_round);
     }
-    Ok(readings)
+    incidents.fault.map_or(Ok(readings), Err)
 }
 
 #[cfg(test)]

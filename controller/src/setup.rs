@@ -18,6 +18,10 @@ pub struct Setup {
     pub channels: Vec<ChannelSetup>,
     /// The addresses of PWM chips that no listed channel uses. These are switched off too.
     pub idle_pwm_addresses: Vec<u8>,
+    /// Whether the ADC's config is read back after every sample, to find another program's change of
+    /// input. Otherwise that is done only after a sample that jumps. See
+    /// [`BusBudget::confirming_every_sample`](crate::BusBudget::confirming_every_sample).
+    pub confirms_every_sample: bool,
 }
 
 impl Setup {

@@ -188,9 +188,31 @@ fn a_prescale_that_does_not_read_back_fails_start_up() {
 
 #[test]
 fn a_sample_is_one_transfer_and_becomes_gauge_kpa() {
-    running(&[sample(798), mode1_read_back()], ON_THEN_OFF, |mut bench| {
+    running(&[sample(430), mode1_read_back()], ON_THEN_OFF, |mut bench| {
         let measured = bench.track().measured.unwrap();
-        assert!((measured.0 - (0.24783 * 798.0 + 3.48 - 101.0)).abs() < 0.01);
+        assert!((measured.0 - (0.24783 * 430.0 + 3.48 - 101.0)).abs() < 0.01);
+    });
+}
+
+#[test]
+fn a_sample_that_jumps_counts_if_the_adcs_config_is_unchanged() {
+    let traffic = [sample(798), read(ADC, 0x01, &[0x40, 0xC3]), mode1_read_back()];
+    running(&traffic, ON_THEN_OFF, |mut bench| assert!(bench.track().measured.is_some()));
+}
+
+#[test]
+fn a_sample_of_another_programs_input_never_reaches_the_law() {
+    let traffic = [
+        sample(798),
+        read(ADC, 0x01, &[0xF1, 0xE3]),
+        read(ADC, 0x02, &[0x80, 0x10]), // no reset
+        write(ADC, &[0x01, 0xC0, 0xC3]),
+        mode1_read_back(),
+    ];
+    running(&traffic, ON_THEN_OFF, |mut bench| {
+        assert_eq!(bench.track().measured, None);
+        assert!(bench.shown_to_law.lock().unwrap().is_empty());
+        assert_eq!(bench.events(), [EventKind::AdcChanged(ADC)]);
     });
 }
 

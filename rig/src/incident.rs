@@ -45,6 +45,10 @@ incident_kinds! {
     ChipMissing = "chip-missing",
     /// The PWM chips cannot be reached.
     BusStuck = "bus-stuck",
+    /// Another program keeps changing an ADC's settings.
+    BusShared = "bus-shared",
+    /// A PWM chip is set to an external clock, so it gives no output.
+    ExternalClock = "external-clock",
     /// A sensor's ADC no longer answers.
     SensorLost = "sensor-lost",
     /// A sensor's voltage is outside its range.

@@ -27,6 +27,8 @@ enum Register {
 /// Input 0, ±6.144 V, continuous, 3300 samples/s, comparator off; without the status (OS) bit.
 const CONFIG_INPUT_0: u16 = 0x40C3;
 const OS: u16 = 0x8000;
+/// The samples per second that each value of the config's data-rate field selects.
+const DATA_RATES: [u64; 8] = [128, 250, 490, 920, 1600, 2400, 3300, 3300];
 /// A value that is kept in an unused threshold register, and that a reset erases. The config register
 /// cannot show every reset, because each change of input rewrites it.
 const RESET_MARKER: i16 = -2047;
@@ -50,7 +52,7 @@ impl Code {
     }
 }
 
-pub(super) struct AdcChip<I> {
+pub(crate) struct AdcChip<I> {
     pub address: u8,
     driver: Ads1x1x<I, ic::Ads1015, ic::Resolution12Bit, mode::Continuous>,
     raw: I,
@@ -58,6 +60,10 @@ pub(super) struct AdcChip<I> {
     input: Option<u8>,
     /// The time from which results are certain to come from the selected input.
     ready_at: Duration,
+    /// How long a conversion with another program's config may take, until that config is replaced.
+    foreign_conversion: Option<Duration>,
+    /// Until this time a result may come from such a conversion. It can be too long to wait for.
+    foreign_until: Option<Duration>,
 }
 
 impl<I: I2c> AdcChip<I> {
@@ -78,7 +84,15 @@ impl<I: I2c> AdcChip<I> {
         on_bus(driver.set_full_scale_range(FullScaleRange::Within6_144V))?;
         on_bus(driver.set_data_rate(DataRate12Bit::Sps3300))?;
         let driver = on_bus(driver.into_continuous())?;
-        let mut chip = Self { address, driver, raw: bus(), input: None, ready_at: Duration::ZERO };
+        let mut chip = Self {
+            address,
+            driver,
+            raw: bus(),
+            input: None,
+            ready_at: Duration::ZERO,
+            foreign_conversion: None,
+            foreign_until: None,
+        };
         chip.restore()?;
         chip.ready_at = clock.now() + SETTLING_FROM_UNKNOWN;
         chip.verify()?;
@@ -87,7 +101,7 @@ impl<I: I2c> AdcChip<I> {
 
     /// Sets the chip up again after a reset. The next [`Self::select`] rewrites the whole config.
     pub fn restore(&mut self) -> Result<(), ChipError> {
-        self.input = None;
+        (self.input, self.foreign_conversion) = (None, None);
         on_bus(self.driver.set_low_threshold_raw(RESET_MARKER))
     }
 
@@ -96,12 +110,17 @@ impl<I: I2c> AdcChip<I> {
         if holds_marker { Ok(()) } else { Err(ChipError::SettingsLost) }
     }
 
-    /// Finds another program's change to the config, which is never rewritten if only one input is used.
+    /// Finds a change to the config. The next [`Self::select`] then rewrites it.
     pub fn verify_config(&mut self) -> Result<(), ChipError> {
         let Some(input) = self.input else { return Ok(()) };
-        let as_written =
-            self.register(Register::Config)? & !OS == CONFIG_INPUT_0 | u16::from(input) << 12;
-        if as_written { Ok(()) } else { Err(ChipError::SettingsLost) }
+        let config = self.register(Register::Config)?;
+        if config & !OS == CONFIG_INPUT_0 | u16::from(input) << 12 {
+            return Ok(());
+        }
+        // The chip's clock may be 10 % slow.
+        let micros = 1_100_000 / DATA_RATES[usize::from(config >> 5 & 0b111)];
+        (self.input, self.foreign_conversion) = (None, Some(Duration::from_micros(micros)));
+        Err(ChipError::SettingsLost)
     }
 
     pub fn select(&mut self, input: u8, clock: &mut impl Clock) -> Result<(), ChipError> {
@@ -116,6 +135,9 @@ impl<I: I2c> AdcChip<I> {
             })?;
             self.input = Some(input);
             self.ready_at = self.ready_at.max(clock.now() + SETTLING);
+            if let Some(conversion) = self.foreign_conversion.take() {
+                self.foreign_until = Some(self.ready_at + conversion);
+            }
         }
         Ok(())
     }
@@ -124,6 +146,10 @@ impl<I: I2c> AdcChip<I> {
     pub fn read(&mut self, input: u8, clock: &mut impl Clock) -> Result<Code, ChipError> {
         self.select(input, clock)?;
         clock.wait_until(self.ready_at);
+        self.foreign_until.take_if(|time| *time <= clock.now());
+        if self.foreign_until.is_some() {
+            return Err(ChipError::SettingsLost);
+        }
         on_bus(self.driver.read()).map(Code)
     }
 

@@ -2,12 +2,14 @@
 //! (ADC). Both are used through their driver crates, with workarounds for those crates' pitfalls.
 
 mod adc;
+mod interference;
 mod pwm;
 mod sampler;
 mod schedule;
 mod valves;
 
-pub(crate) use adc::{Code, SETTLING};
+pub(crate) use adc::{AdcChip, Code, SETTLING};
+pub(crate) use pwm::PwmChip;
 pub(crate) use sampler::{Sample, Sampler};
 pub(crate) use schedule::Schedule;
 pub(crate) use valves::Valves;
@@ -23,6 +25,8 @@ pub(crate) enum ChipError {
     Bus,
     /// The chip's registers do not hold what was written.
     SettingsLost,
+    /// A PWM chip waits for a clock on its EXTCLK pin. Only a reset ends that.
+    ExternalClock,
 }
 
 /// An error that takes this long was a timeout, and the next transfer would take as long.

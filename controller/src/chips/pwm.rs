@@ -21,6 +21,7 @@ enum Register {
 const FULL_OFF: u8 = 0x10;
 /// Awake, with auto-increment and without all-call.
 const MODE1_RUNNING: u8 = 0x20;
+const MODE1_EXTCLK: u8 = 0x40;
 const OSCILLATOR_START: Duration = Duration::from_micros(500);
 const COUNTS: u16 = 4096;
 /// Up to this many outputs, writing each is quicker than writing all sixteen.
@@ -43,11 +44,13 @@ impl From<Level> for ChannelOnOffControl {
     }
 }
 
-pub(super) struct PwmChip<I> {
+pub(crate) struct PwmChip<I> {
     pub address: u8,
-    pub wanted: [Level; 16],
+    pub(super) wanted: [Level; 16],
     /// Cleared when the chip has or may have lost its settings.
     pub configured: bool,
+    /// Whether [`ChipError::ExternalClock`] has been reported for this chip.
+    pub is_clock_reported: bool,
     driver: Pca9685<I>,
     raw: I,
     prescale: u8,
@@ -62,6 +65,7 @@ impl<I: I2c> PwmChip<I> {
             address,
             wanted: Default::default(),
             configured: false,
+            is_clock_reported: false,
             driver: Pca9685::new(bus(), address).ok()?,
             raw: bus(),
             prescale: (25e6 / (f64::from(COUNTS) * rate.0) - 0.5).max(3.0) as u8,
@@ -90,8 +94,11 @@ impl<I: I2c> PwmChip<I> {
         clock.wait(OSCILLATOR_START);
         self.flush()?;
         self.expect(Register::PreScale, self.prescale)?;
-        self.verify()?;
-        self.configured = true;
+        match self.register(Register::Mode1)? {
+            MODE1_RUNNING => self.configured = true,
+            mode if mode & MODE1_EXTCLK != 0 => return Err(ChipError::ExternalClock),
+            _ => return Err(ChipError::SettingsLost),
+        }
         Ok(())
     }
 
@@ -144,8 +151,12 @@ impl<I: I2c> PwmChip<I> {
     }
 
     fn expect(&mut self, register: Register, value: u8) -> Result<(), ChipError> {
+        if self.register(register)? == value { Ok(()) } else { Err(ChipError::SettingsLost) }
+    }
+
+    fn register(&mut self, register: Register) -> Result<u8, ChipError> {
         let mut read = [0];
         on_bus(self.raw.write_read(self.address, &[register as u8], &mut read))?;
-        if read == [value] { Ok(()) } else { Err(ChipError::SettingsLost) }
+        Ok(read[0])
     }
 }

@@ -5,6 +5,7 @@ use alloc::vec::Vec;
 use embedded_hal::i2c::I2c;
 
 use super::adc::{AdcChip, Code};
+use super::interference::{Change, ConfigChanges, Trend};
 use super::{BusAccess, ChipError, Schedule};
 use crate::clock::Clock;
 use crate::fault::{EventKind, FaultKind, IncidentLog};
@@ -13,6 +14,8 @@ use crate::units::Kpa;
 
 /// One ADC's registers are read back once in this many ticks.
 const TICKS_PER_READ_BACK: usize = 4;
+/// An ADS1015 has one of four addresses.
+const MAX_ADCS: usize = 4;
 
 /// The result of reading one channel.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -20,6 +23,7 @@ pub(crate) enum Sample {
     /// An absolute pressure within the sensor's range.
     Good(Kpa),
     OutOfRange,
+    /// The transfer failed, or the result may come from another input.
     NoResponse,
 }
 
@@ -35,7 +39,12 @@ impl Sample {
 
 pub(crate) struct Sampler<I> {
     adcs: Vec<AdcChip<I>>,
+    /// One for each ADC.
+    changes: Vec<ConfigChanges>,
     sensors: Vec<SensorSetup>,
+    /// One for each channel.
+    trends: Vec<Trend>,
+    confirms_every_sample: bool,
     schedule: Schedule,
     ticks: usize,
 }
@@ -56,7 +65,10 @@ impl<I: I2c> Sampler<I> {
         };
         Ok(Self {
             adcs: schedule.adc_addresses.iter().map(start).collect::<Result<_, _>>()?,
+            changes: schedule.adc_addresses.iter().map(|_| ConfigChanges::default()).collect(),
             sensors: setup.channels.iter().map(|channel| channel.sensor).collect(),
+            trends: setup.channels.iter().map(|_| Trend::default()).collect(),
+            confirms_every_sample: setup.confirms_every_sample,
             schedule,
             ticks: 0,
         })
@@ -89,16 +101,36 @@ impl<I: I2c> Sampler<I> {
         incidents: &mut IncidentLog,
         mut deliver: impl FnMut(usize, Sample),
     ) {
+        // Healthy small loads jump too, and the bus has time to confirm one jump for each ADC.
+        let mut has_confirmed = [false; MAX_ADCS];
         for _ in 0..count {
             let slot = self.schedule.next_slot();
-            let adc = &mut self.adcs[slot.adc];
+            let (adc, changes) = (&mut self.adcs[slot.adc], &mut self.changes[slot.adc]);
             let code = access.attempt(|clock| adc.read(slot.input, clock));
             let pressure = |code: Code| code.absolute_pressure(&self.sensors[slot.channel]);
-            let sample = code.map_or(Sample::NoResponse, |code| {
+            let mut sample = code.map_or(Sample::NoResponse, |code| {
                 pressure(code).map_or(Sample::OutOfRange, Sample::Good)
             });
-            if sample == Sample::OutOfRange {
-                read_back(adc, AdcChip::verify, access, incidents);
+            let trend = &mut self.trends[slot.channel];
+            let is_jump = match sample {
+                Sample::Good(pressure) => trend.is_jump(pressure),
+                Sample::OutOfRange => {
+                    let _ = check_for_reset(adc, access, incidents);
+                    true
+                }
+                Sample::NoResponse => false,
+            };
+            let needs_confirming = self.confirms_every_sample
+                || is_jump && !has_confirmed[slot.adc]
+                || changes.is_recent(|| access.clock.now());
+            if needs_confirming && code.is_ok() {
+                has_confirmed[slot.adc] = true;
+                if check_config(adc, changes, access, incidents).is_err() {
+                    sample = Sample::NoResponse;
+                }
+            }
+            if let Sample::Good(pressure) = sample {
+                trend.add(pressure);
             }
             // If this fails, the next read selects its input itself.
             let _ = access.attempt(|clock| adc.select(slot.next_input, clock));
@@ -115,21 +147,45 @@ impl<I: I2c> Sampler<I> {
         self.ticks = (self.ticks + 1) % (2 * TICKS_PER_READ_BACK * self.adcs.len());
         if self.ticks.is_multiple_of(TICKS_PER_READ_BACK) {
             let turn = self.ticks / TICKS_PER_READ_BACK;
-            let check = if turn % 2 == 1 { AdcChip::verify } else { AdcChip::verify_config };
-            read_back(&mut self.adcs[turn / 2], check, access, incidents);
+            let (adc, changes) = (&mut self.adcs[turn / 2], &mut self.changes[turn / 2]);
+            let _ = if turn % 2 == 1 {
+                check_for_reset(adc, access, incidents)
+            } else {
+                check_config(adc, changes, access, incidents)
+            };
         }
     }
 }
 
-fn read_back<I: I2c>(
+/// Sets an ADC up again if it has been reset. Returns `Ok` only if it certainly has not.
+fn check_for_reset<I: I2c>(
     adc: &mut AdcChip<I>,
-    check: fn(&mut AdcChip<I>) -> Result<(), ChipError>,
     access: &mut BusAccess<impl Clock>,
     incidents: &mut IncidentLog,
-) {
-    if access.attempt(|_| check(adc)) == Err(ChipError::SettingsLost)
+) -> Result<(), ChipError> {
+    let verified = access.attempt(|_| adc.verify());
+    if verified == Err(ChipError::SettingsLost)
         && access.attempt(|_| adc.restore().and_then(|()| adc.verify())).is_ok()
     {
         incidents.record_event(EventKind::AdcReset(adc.address), None);
     }
+    verified
+}
+
+/// Returns `Ok` if the ADC's config is as written. A change without a reset is another program's.
+fn check_config<I: I2c>(
+    adc: &mut AdcChip<I>,
+    changes: &mut ConfigChanges,
+    access: &mut BusAccess<impl Clock>,
+    incidents: &mut IncidentLog,
+) -> Result<(), ChipError> {
+    let verified = access.attempt(|_| adc.verify_config());
+    if verified == Err(ChipError::SettingsLost) && check_for_reset(adc, access, incidents).is_ok() {
+        match changes.record(access.clock.now()) {
+            Change::Isolated => incidents.record_event(EventKind::AdcChanged(adc.address), None),
+            Change::Repeated => incidents.record_fault(FaultKind::BusShared(adc.address), None),
+            Change::AlreadyReported => {}
+        }
+    }
+    verified
 }

@@ -42,7 +42,10 @@ impl<I: I2c> Valves<I> {
             let _ = chip.switch_off();
         }
         for chip in &mut valves.chips[..valves.in_use] {
-            chip.configure(clock).map_err(|_| FaultKind::ChipMissing(chip.address))?;
+            chip.configure(clock).map_err(|error| match error {
+                ChipError::ExternalClock => FaultKind::ExternalClock(chip.address),
+                _ => FaultKind::ChipMissing(chip.address),
+            })?;
         }
         Ok(valves)
     }
@@ -86,7 +89,12 @@ impl<I: I2c> Valves<I> {
         for (index, chip) in self.chips[..self.in_use].iter_mut().enumerate() {
             result = result.and(access.attempt(|clock| {
                 if !chip.configured {
-                    chip.configure(clock)?;
+                    let configured = chip.configure(clock);
+                    if configured == Err(ChipError::ExternalClock) && !chip.is_clock_reported {
+                        chip.is_clock_reported = true;
+                        incidents.record_fault(FaultKind::ExternalClock(chip.address), None);
+                    }
+                    configured?;
                     incidents.record_event(EventKind::PwmReset(chip.address), None);
                     return Ok(());
                 }
