@@ -2,6 +2,7 @@
 
 use std::time::Duration;
 
+use crate::chips::AdcPart;
 use crate::load::LoadConfig;
 use crate::sensor_part::SensorPart;
 use crate::units::{Conductance, Hertz, Kpa, Percent, Volts};
@@ -239,6 +240,8 @@ impl Default for ValveConfig {
 pub struct SensorConfig {
     /// The type of sensor.
     pub part: SensorPart,
+    /// The type of ADC. Of the channels that share an ADC, the first one decides.
+    pub adc: AdcPart,
     /// The standard deviation of the white noise on each conversion.
     pub noise: Kpa,
     /// Added to every reading.
@@ -255,6 +258,7 @@ impl Default for SensorConfig {
     fn default() -> Self {
         Self {
             part: SensorPart::default(),
+            adc: AdcPart::default(),
             noise: Kpa(0.5),
             offset: Kpa(0.0),
             gain_error: Percent(0.0),

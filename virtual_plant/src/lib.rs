@@ -38,6 +38,7 @@ mod units;
 
 pub use ball_plate::{BallPlate, BallPlateConfig, Spot};
 pub use bus::{BusError, Message};
+pub use chips::AdcPart;
 pub use config::{
     BusConfig, ChannelConfig, DroopConfig, PlantConfig, SensorConfig, Supply, ValveConfig,
     ValveModel, Wiring,

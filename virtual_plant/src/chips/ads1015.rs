@@ -1,4 +1,5 @@
 //! The ADS1015's registers and its conversions. The ALERT pin is not wired, so it is not modelled.
+//! The ADS1115 has the same registers, with lower rates and 16-bit results.
 
 use crate::units::{NEVER, Nanos, Volts};
 
@@ -9,9 +10,48 @@ const OS: u16 = 1 << 15;
 const SINGLE_SHOT: u16 = 1 << 8;
 const WAKE_UP: Nanos = 25_000;
 
-const SAMPLES_PER_SECOND: [f64; 8] = [128.0, 250.0, 490.0, 920.0, 1600.0, 2400.0, 3300.0, 3300.0];
+/// For 12-bit results.
 const MILLIVOLTS_PER_CODE: [f64; 8] = [3.0, 2.0, 1.0, 0.5, 0.25, 0.125, 0.125, 0.125];
 const DIFFERENTIAL_PAIRS: [(u8, u8); 4] = [(0, 1), (0, 3), (1, 3), (2, 3)];
+
+/// A type of analogue-to-digital converter (ADC).
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum AdcPart {
+    /// 12 bits, at up to 3300 samples/s.
+    #[default]
+    Ads1015,
+    /// 16 bits, at up to 860 samples/s.
+    Ads1115,
+}
+
+impl AdcPart {
+    /// Every type.
+    pub const ALL: &[Self] = &[Self::Ads1015, Self::Ads1115];
+
+    /// The name in rig files.
+    pub fn name(&self) -> &'static str {
+        match self {
+            Self::Ads1015 => "ads1015",
+            Self::Ads1115 => "ads1115",
+        }
+    }
+
+    fn samples_per_second(self) -> [f64; 8] {
+        match self {
+            Self::Ads1015 => [128.0, 250.0, 490.0, 920.0, 1600.0, 2400.0, 3300.0, 3300.0],
+            Self::Ads1115 => [8.0, 16.0, 32.0, 64.0, 128.0, 250.0, 475.0, 860.0],
+        }
+    }
+
+    /// The conversion register for an input that is given in 12-bit codes.
+    fn register(self, codes: f64) -> u16 {
+        match self {
+            Self::Ads1015 => ((codes.round().clamp(-2048.0, 2047.0) as i16) << 4) as u16,
+            Self::Ads1115 => (16.0 * codes).round() as i16 as u16,
+        }
+    }
+}
 
 /// A conversion keeps the settings that it started with.
 #[derive(Debug, Clone, Copy)]
@@ -23,6 +63,7 @@ struct Conversion {
 #[derive(Debug)]
 pub(crate) struct Ads1015 {
     pub address: u8,
+    part: AdcPart,
     periods: [Nanos; 8],
     registers: [u16; 4],
     pointer: usize,
@@ -32,9 +73,17 @@ pub(crate) struct Ads1015 {
 }
 
 impl Ads1015 {
-    pub fn new(address: u8, time_scale: f64) -> Self {
-        let periods = SAMPLES_PER_SECOND.map(|rate| (time_scale * 1e9 / rate) as Nanos);
-        Self { address, periods, registers: POWER_ON, pointer: 0, running: None, finished: None }
+    pub fn new(address: u8, part: AdcPart, time_scale: f64) -> Self {
+        let periods = part.samples_per_second().map(|rate| (time_scale * 1e9 / rate) as Nanos);
+        Self {
+            address,
+            part,
+            periods,
+            registers: POWER_ON,
+            pointer: 0,
+            running: None,
+            finished: None,
+        }
     }
 
     pub fn reset(&mut self) {
@@ -82,8 +131,8 @@ impl Ads1015 {
                 Some(&(plus, minus)) => input(plus, ends).0 - input(minus, ends).0,
                 None => input(mux as u8 - 4, ends).0,
             };
-            let code = (volts * 1e3 / MILLIVOLTS_PER_CODE[field(config, 9)]).round();
-            self.registers[CONVERSION] = ((code.clamp(-2048.0, 2047.0) as i16) << 4) as u16;
+            let codes = volts * 1e3 / MILLIVOLTS_PER_CODE[field(config, 9)];
+            self.registers[CONVERSION] = self.part.register(codes);
         }
         self.registers[CONVERSION]
     }

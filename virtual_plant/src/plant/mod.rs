@@ -59,7 +59,7 @@ impl Plant {
                 pwms.push(Pca9685::new(wiring.pwm_address, bus.pwm_oscillator));
             }
             if adcs.iter().all(|chip| chip.address != wiring.adc_address) {
-                adcs.push(Ads1015::new(wiring.adc_address, bus.adc_time_scale));
+                adcs.push(Ads1015::new(wiring.adc_address, channel.sensor.adc, bus.adc_time_scale));
             }
             channels.push(Channel::new(channel, config, pwm, seeds.next_u64())?);
         }

@@ -35,6 +35,18 @@ fn codes_follow_the_sensors_transfer_function() {
 }
 
 #[test]
+fn an_ads1115_is_slower_and_uses_all_sixteen_bits() {
+    let mut rig =
+        switched_on(&config(|channel| channel.sensor.adc = bipneu_virtual_plant::AdcPart::Ads1115));
+    // These rate bits give 475 samples/s. Ambient is 1.1805 V, in steps of 187.5 µV.
+    configure_adc(&mut rig, 0xC1C3);
+    rig.delay_us(1800);
+    assert_eq!(adc_register(&mut rig, 0), 0);
+    rig.delay_us(400);
+    assert_eq!(adc_register(&mut rig, 0), 6296);
+}
+
+#[test]
 fn a_read_before_the_conversion_ends_gives_the_last_result() {
     let mut rig = two_inputs();
     configure_adc(&mut rig, 0xC1C3);
