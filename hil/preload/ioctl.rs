@@ -3,7 +3,8 @@
 use std::ffi::c_int;
 
 use crate::protocol::{
-    GPIO_GET_LINEHANDLE, I2C_FUNCS, I2C_M_RD, I2C_MAX_BYTES, I2C_RDWR, I2C_SMBUS, IOCTL,
+    GPIO_GET_LINEHANDLE, GPIO_V2_GET_LINE, I2C_FUNCS, I2C_M_RD, I2C_MAX_BYTES, I2C_RDWR, I2C_SMBUS,
+    IOCTL,
 };
 use crate::sys::{CLOEXEC, EFAULT, EINVAL, Errno};
 use crate::{bytes_at, client, copy_out};
@@ -11,8 +12,6 @@ use crate::{bytes_at, client, copy_out};
 const I2C_FAMILY: u32 = 0x07;
 const GPIO_FAMILY: u32 = 0xB4;
 const MAX_MESSAGES: u32 = 42;
-/// Where `struct gpiohandle_request` has its `fd`.
-const HANDLE_FD_OFFSET: usize = 360;
 
 #[repr(C)]
 #[derive(Clone, Copy)]
@@ -58,10 +57,11 @@ pub unsafe fn forward(fd: c_int, request: u32, argument: *mut u8) -> Result<i64,
             I2C_RDWR | I2C_SMBUS if argument.is_null() => Err(EFAULT),
             I2C_RDWR => transfer(fd, header, &argument.cast::<RdwrArgument>().read_unaligned()),
             I2C_SMBUS => smbus(fd, header, &argument.cast::<SmbusArgument>().read_unaligned()),
-            GPIO_GET_LINEHANDLE => {
+            GPIO_GET_LINEHANDLE | GPIO_V2_GET_LINE => {
                 let handle = client::connect_and_call(CLOEXEC, header, bytes_at(argument, size)?)?;
-                copy_out(&handle.to_ne_bytes(), argument.add(HANDLE_FD_OFFSET), size_of::<c_int>())
-                    .map(|()| 0)
+                // Both requests end with the field for the new descriptor.
+                let field = argument.add(size - size_of::<c_int>());
+                copy_out(&handle.to_ne_bytes(), field, size_of::<c_int>()).map(|()| 0)
             }
             _ => {
                 let reply = client::call(fd, header, bytes_at(argument, size)?)?;

@@ -62,6 +62,21 @@ interpose!(statx: (folder: c_int, path: *const c_char, flags: c_int, mask: c_uin
 interpose!(access eaccess euidaccess: (path: *const c_char, mode: c_int) -> c_int = |real| real(substitute_path(path), mode));
 interpose!(faccessat: (folder: c_int, path: *const c_char, mode: c_int, flags: c_int) -> c_int = |real| real(folder, substitute_path(path), mode, flags));
 
+/// See `man realpath`. A virtual device's path is its own real path.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn realpath(path: *const c_char, out: *mut c_char) -> *mut c_char {
+    // SAFETY: `path` is a C string, and `out` is null or has room for `PATH_MAX` bytes.
+    unsafe {
+        // `dlsym` may find an old `realpath` that refuses a null `out`, so these names are used.
+        match (virtual_device(path), out.is_null()) {
+            (Some(_), true) => sys::strdup(path),
+            (Some(_), false) => sys::strcpy(out, path),
+            (None, true) => sys::canonicalize_file_name(path),
+            (None, false) => sys::__realpath_chk(path, out, sys::PATH_MAX),
+        }
+    }
+}
+
 interpose!(read: (fd: c_int, bytes: *mut u8, count: usize) -> isize = |real| {
     if client::is_virtual(fd) { to_c(read_virtual(fd, bytes, count)) as isize } else { real(fd, bytes, count) }
 });

@@ -29,6 +29,8 @@ pub const I2C_M_RD: u16 = 1;
 pub const I2C_MAX_BYTES: usize = 8192;
 /// This request is sent on a new connection, which then becomes the handle of the lines.
 pub const GPIO_GET_LINEHANDLE: u32 = 0xC16C_B403;
+/// The same request in version 2 of the GPIO interface.
+pub const GPIO_V2_GET_LINE: u32 = 0xC250_B407;
 
 pub type Header = [i64; 4];
 pub const HEADER_BYTES: usize = size_of::<Header>();

@@ -11,6 +11,7 @@ pub const EINVAL: Errno = 22;
 pub const ENOSYS: Errno = 38;
 /// The value of both `O_CLOEXEC` and `SOCK_CLOEXEC`.
 pub const CLOEXEC: c_int = 0o2_000_000;
+pub const PATH_MAX: usize = 4096;
 
 const AF_UNIX: u16 = 1;
 const SOCK_STREAM: c_int = 1;
@@ -37,6 +38,10 @@ unsafe extern "C" {
     fn recv(fd: c_int, bytes: *mut u8, count: usize, flags: c_int) -> isize;
     safe fn clock_gettime(clock: c_int, time: &mut [c_long; 2]) -> c_int;
     pub safe fn close(fd: c_int) -> c_int;
+    pub fn strdup(text: *const c_char) -> *mut c_char;
+    pub fn strcpy(to: *mut c_char, text: *const c_char) -> *mut c_char;
+    pub fn canonicalize_file_name(path: *const c_char) -> *mut c_char;
+    pub fn __realpath_chk(path: *const c_char, out: *mut c_char, capacity: usize) -> *mut c_char;
 }
 
 /// The C library's own function. `name` ends in a NUL.

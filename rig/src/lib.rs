@@ -96,8 +96,8 @@ pub fn init() -> Result<(), Problem> {
 #[doc(hidden)]
 pub mod unstable {
     pub use crate::backend::{
-        BusSpeed, LinuxBus, MonotonicClock, PlantClock, gpio_pin, inject, lock_rig, monotonic_time,
-        raise_priority, tamper_with_writes,
+        BusSpeed, GpioChip, LinuxBus, MemoryLock, MonotonicClock, PlantClock, inject, lock_rig,
+        monotonic_time, raise_priority, tamper_with_writes,
     };
     #[cfg(feature = "link")]
     pub use crate::served::{LOST_ROWS, POLL, protocol};

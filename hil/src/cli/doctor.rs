@@ -13,12 +13,15 @@ use crate::doctor::{Checkup, Finding, Severity};
 
 #[derive(Debug, Args)]
 pub(super) struct Arguments {
-    /// Also move the valves, to find swapped wires, dead valves, leaks and a weak supply
+    /// Also move the valves, to find swapped wires, dead valves, leaks and a weak supply, and to test OE
     #[arg(long)]
     move_valves: bool,
     /// The pressure for the valve test; never more than 60 % of the rig's lowest limit
     #[arg(long, value_name = "KPA", default_value_t = 50.0, requires = "move_valves")]
     up_to: f64,
+    /// Ask for the emergency stop to be pressed, to show that its circuit opens
+    #[arg(long, conflicts_with = "move_valves")]
+    press_stop: bool,
     /// The channels to check, such as 1,5-8
     #[arg(long, value_name = "LIST", default_value = "all")]
     channels: String,
@@ -41,6 +44,7 @@ pub(super) fn run(arguments: &Arguments) -> Result<Status> {
     let checkup = Checkup {
         channels: select_channels(&arguments.channels, rig.channels.len())?,
         test_pressure: arguments.move_valves.then_some(Kpa(arguments.up_to)),
+        tests_stop_button: arguments.press_stop,
         seed: arguments.rig.seed(),
         faults: arguments.faults.parse(&rig)?,
 

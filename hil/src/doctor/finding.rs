@@ -9,6 +9,7 @@ use serde::Serialize;
 pub(crate) enum FindingKind {
     Chip,
     ChipUnknown,
+    ChipWrong,
     Bus,
     Sensor,
     SensorNoisy,
@@ -19,6 +20,8 @@ pub(crate) enum FindingKind {
     SupplyWeak,
     Untestable,
     Priority,
+    MemoryLock,
+    GpioPersistence,
     ReliefValve,
     OutputEnable,
     EmergencyStop,

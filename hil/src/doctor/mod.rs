@@ -1,6 +1,10 @@
 //! Checks a rig's wiring and health. Each finding says what to do.
 
+mod chips;
 mod finding;
+mod host;
+mod output_enable;
+mod stop_button;
 mod survey;
 mod valve_bench;
 mod valves;
@@ -9,10 +13,10 @@ pub(crate) use finding::{Finding, Findings, Severity};
 
 use std::sync::Arc;
 
-use bipneu_controller::Kpa;
+use bipneu_controller::{Clock, Kpa};
 use bipneu_formats::Result;
-use bipneu_rig::unstable::{LinuxBus, MonotonicClock, PlantClock, gpio_pin, inject, lock_rig};
-use bipneu_rig::{Incident, IncidentKind, Injection, Rig, Run, Session, SessionOptions};
+use bipneu_rig::unstable::{GpioChip, LinuxBus, MonotonicClock, PlantClock, inject, lock_rig};
+use bipneu_rig::{Incident, Injection, Rig, Run, Session, SessionOptions};
 use bipneu_virtual_plant::SharedPlant;
 use embedded_hal::digital::InputPin;
 
@@ -25,6 +29,8 @@ pub(crate) struct Checkup {
     pub channels: Vec<usize>,
     /// The pressure for the valve test. With `None`, no valve moves.
     pub test_pressure: Option<Kpa>,
+    /// Whether the operator is asked to press the emergency stop.
+    pub tests_stop_button: bool,
     pub seed: u64,
     pub faults: Vec<Injection>,
 }
@@ -52,7 +58,7 @@ impl Checkup {
 
     /// Both surveys return the channels whose chips and sensors work.
     fn survey_virtual(&self, findings: &mut Findings) -> Result<Vec<usize>> {
-        let (mut working, mut pressed) = (Vec::new(), false);
+        let (mut working, mut last_plant) = (Vec::new(), None);
         for bus in 0..self.rig.buses.len() {
             let mut plant = self.rig.build_plant(bus, self.seed)?;
             plant.set_bus_timeout(self.rig.buses[bus].bus.timeout);
@@ -65,9 +71,15 @@ impl Checkup {
                 &mut PlantClock(plant.clone()),
                 findings,
             ));
-            pressed |= plant.with(|plant| plant.emergency_stop_pressed());
+            last_plant = Some(plant);
         }
-        Ok(unless_stopped(pressed, working, findings))
+        // Every bus's plant has the same emergency stop.
+        if let Some(plant) = last_plant.filter(|_| self.rig.common.emergency_stop_line.is_some())
+            && !self.check_stop_button(plant.emergency_stop_pin(), PlantClock(plant), findings)
+        {
+            working.clear();
+        }
+        Ok(working)
     }
 
     fn survey_physical(
@@ -75,18 +87,36 @@ impl Checkup {
         findings: &mut Findings,
     ) -> std::result::Result<Vec<usize>, Incident> {
         let _locks = lock_rig(&self.rig)?;
+        let chip = GpioChip::of(&self.rig)?;
+        let output_enables = chip.output_enable_lines(&self.rig)?;
+        let button = chip.emergency_stop_line(&self.rig)?;
         let mut working = Vec::new();
         for (index, bus) in self.rig.buses.iter().enumerate() {
-            gpio_pin(&self.rig, bus.bus.output_enable_line, true)?;
             let device = LinuxBus::open(&bus.bus.device, Some(bus.bus.timeout))?;
             working.extend(survey::of_bus(self, index, device, &mut MonotonicClock, findings));
         }
-        let button = gpio_pin(&self.rig, self.rig.common.emergency_stop_line, false)?;
-        Ok(unless_stopped(
-            button.is_some_and(|mut pin| pin.is_high().unwrap_or(true)),
-            working,
-            findings,
-        ))
+        host::check_memory_lock(findings);
+        if output_enables.iter().any(Option::is_some) {
+            host::check_gpio_persistence(host::MODULES.as_ref(), &chip.label, findings);
+        }
+        if button.is_some_and(|line| !self.check_stop_button(line, MonotonicClock, findings)) {
+            working.clear();
+        }
+        Ok(working)
+    }
+
+    /// Returns whether the emergency stop's circuit was closed before any press.
+    fn check_stop_button(
+        &self,
+        mut line: impl InputPin,
+        mut clock: impl Clock,
+        findings: &mut Findings,
+    ) -> bool {
+        let is_closed = stop_button::check_closed(&mut line, findings);
+        if is_closed && self.tests_stop_button {
+            stop_button::check_press(&mut line, &mut clock, findings);
+        }
+        is_closed
     }
 
     fn test_valves(
@@ -100,7 +130,11 @@ impl Checkup {
             .with_seed(self.seed)
             .with_faults(self.faults.clone());
         let outcome = Session::run(&run, SessionOptions::new(), |session| {
+            let problems = findings.count(Severity::Problem);
             valves::test_all(session, &run, &self.channels, pressure, findings);
+            if findings.count(Severity::Problem) == problems {
+                output_enable::test_all(session, &run, &self.channels, findings);
+            }
             Ok(())
         })?;
         outcome.fault.iter().for_each(|fault| findings.incident(Severity::Problem, fault));
@@ -130,7 +164,7 @@ impl Checkup {
             advise(
                 FindingKind::OutputEnable,
                 "OE is not wired, so a stuck bus leaves the valves running",
-                "Wire the PWM chips' OE (output enable) pins to a GPIO line with a pull-up, and set bus.output_enable_line",
+                "Wire the PWM chips' OE (output enable) pins to a GPIO line with a pull-up, and set bus.output_enable_line. For a board with no OE pin, see docs/raspberry-pi.md",
             );
         }
         if self.rig.common.emergency_stop_line.is_none() {
@@ -138,6 +172,12 @@ impl Checkup {
                 FindingKind::EmergencyStop,
                 "no emergency stop is wired",
                 "Wire a normally closed button, and set gpio.emergency_stop_line",
+            );
+        } else if !self.tests_stop_button {
+            advise(
+                FindingKind::EmergencyStop,
+                "the emergency stop was not pressed, so a short circuit could hide a press",
+                "Run again with --press-stop",
             );
         }
         if self.test_pressure.is_none() {
@@ -148,17 +188,4 @@ impl Checkup {
             );
         }
     }
-}
-
-fn unless_stopped(pressed: bool, working: Vec<usize>, findings: &mut Findings) -> Vec<usize> {
-    if pressed {
-        findings.add(
-            Severity::Problem,
-            IncidentKind::EmergencyStop,
-            None,
-            "the emergency stop is pressed, or its wire is broken",
-            "Release it, or repair the wire",
-        );
-    }
-    if pressed { Vec::new() } else { working }
 }

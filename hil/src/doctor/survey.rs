@@ -8,9 +8,10 @@ use bipneu_rig::config::Settings;
 use bipneu_rig::unstable::BusSpeed;
 use embedded_hal::i2c::I2c;
 
-use super::Checkup;
 use super::finding::{FindingKind, Findings, Severity};
+use super::{Checkup, chips};
 
+const PWM_CHIP: &str = "PCA9685";
 const SAMPLES: usize = 50;
 /// The addresses at which a PCA9685 or an ADS1015 with wrongly set address pins is likely to
 /// answer.
@@ -31,7 +32,7 @@ pub(super) fn of_bus<I: I2c + Clone>(
     let rig = &checkup.rig;
     let chips = |channel: &Settings| {
         [
-            (channel.control.wiring.pwm_address, "PCA9685"),
+            (channel.control.wiring.pwm_address, PWM_CHIP),
             (channel.control.wiring.adc_address, "ADS1015"),
         ]
     };
@@ -62,11 +63,19 @@ pub(super) fn of_bus<I: I2c + Clone>(
         return Vec::new();
     };
 
+    let mut usable = answering.clone();
     for (address, chip) in
         rig.on_bus(index).filter(is_selected).flat_map(chips).collect::<BTreeSet<_>>()
     {
         if answering.contains(&address) {
-            findings.ok(FindingKind::Chip, None, format!("{chip} at {address:#04x} on {name}"));
+            let works = if chip == PWM_CHIP {
+                chips::check_pwm(&mut bus, address, &name, findings)
+            } else {
+                chips::check_adc(&mut bus, address, &name, clock, findings)
+            };
+            if !works {
+                usable.remove(&address);
+            }
         } else {
             let remedy = "Check its power and its address pins. If the rig has fewer boards, lower `channels`";
             findings.add(
@@ -90,22 +99,27 @@ pub(super) fn of_bus<I: I2c + Clone>(
         );
     }
     if let Some(speed) = BusSpeed::measure(&mut bus, any_chip, &rig.buses[index].bus, clock) {
-        let message = format!("{name} runs at about {:.0} kHz", speed.clock.0 / 1e3);
-        if speed.is_slow {
-            findings.add(Severity::Problem, IncidentKind::BusSlow, None, message, BusSpeed::REMEDY);
+        let wirings: Vec<_> =
+            rig.on_bus(index).filter(is_selected).map(|channel| channel.control.wiring).collect();
+        let shortfall = speed.shortfall(&wirings, rig.common.rates);
+        let message = format!("{name} {}", shortfall.as_ref().unwrap_or(&speed.to_string()));
+        if shortfall.is_some() || speed.is_slow() {
+            findings.add(Severity::Problem, IncidentKind::BusSlow, None, message, speed.remedy());
         } else {
             findings.ok(FindingKind::Bus, None, message);
         }
     }
 
     let is_reachable =
-        |channel: &&Settings| chips(channel).iter().all(|(address, _)| answering.contains(address));
+        |channel: &&Settings| chips(channel).iter().all(|(address, _)| usable.contains(address));
     let numbers: Vec<_> =
         rig.on_bus(index).filter(is_reachable).map(|channel| channel.control.number).collect();
     if numbers.is_empty() {
         return numbers;
     }
-    match listen(&rig.setup(index, &numbers), || bus.clone(), clock, SAMPLES) {
+    let mut setup = rig.setup(index, &numbers);
+    setup.confirms_every_sample = true;
+    match listen(&setup, || bus.clone(), clock, SAMPLES) {
         Err(fault) => {
             findings.incident(Severity::Problem, &fault.into());
             Vec::new()

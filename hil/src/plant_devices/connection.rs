@@ -7,10 +7,10 @@ use std::time::Duration;
 use nix::errno::Errno;
 use nix::libc::LOCK_UN;
 
-use super::gpio_chip::{self, Lines};
+use super::gpio::{self, Lines};
 use super::i2c_dev::I2cDev;
 use super::paced::{Claim, PacedRig};
-use super::protocol::{self, FLOCK, GPIO_GET_LINEHANDLE, HEADER_BYTES, IOCTL, OPEN, READ, WRITE};
+use super::protocol::{self, FLOCK, HEADER_BYTES, IOCTL, OPEN, READ, WRITE};
 use super::{GPIO_CHIP, bus_device};
 
 /// This limit is more than the kernel accepts in one transfer.
@@ -76,12 +76,11 @@ impl Connection<'_> {
                     .ok_or(Errno::ENOENT)?;
                 DONE
             }
-            (Device::Unopened, IOCTL) if request == GPIO_GET_LINEHANDLE => {
-                let lines = Lines::parse(payload)?;
+            (Device::Unopened, IOCTL) => {
+                let lines = gpio::requested_lines(request, payload)?;
                 lines
-                    .numbers
-                    .iter()
-                    .try_for_each(|line| self.claim(Claim::GpioLine(*line), Errno::EBUSY))?;
+                    .numbers()
+                    .try_for_each(|line| self.claim(Claim::GpioLine(line), Errno::EBUSY))?;
                 lines.start(rig);
                 self.device = Device::GpioLines(lines);
                 DONE
@@ -98,8 +97,8 @@ impl Connection<'_> {
                 self.claim(lock, Errno::EAGAIN).and(DONE)
             }
             (Device::Bus(_), FLOCK) => DONE,
-            (Device::GpioChip, IOCTL) => gpio_chip::ioctl(rig, request, payload),
-            (Device::GpioLines(lines), IOCTL) => lines.ioctl(rig, request, payload),
+            (Device::GpioChip, IOCTL) => gpio::chip_ioctl(rig, request, payload),
+            (Device::GpioLines(lines), IOCTL) => gpio::lines_ioctl(rig, lines, request, payload),
             _ => Err(Errno::EINVAL),
         }
     }

@@ -1,7 +1,7 @@
 //! A virtual rig in real time, which any program reaches as Linux devices through a preloaded library.
 
 mod connection;
-mod gpio_chip;
+mod gpio;
 mod i2c_dev;
 mod paced;
 #[path = "../../preload/protocol.rs"]

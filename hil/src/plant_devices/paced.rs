@@ -141,12 +141,14 @@ impl PacedRig {
         }
     }
 
-    pub(super) fn line_is_high(&self, line: u32) -> bool {
+    /// `pull` is the level to which an input's bias pulls it, if it has one. The emergency stop's
+    /// line has a stronger pull-up of its own.
+    pub(super) fn line_is_high(&self, line: u32, pull: Option<bool>) -> bool {
         let state = self.now();
         if self.emergency_stop_line == Some(line) {
             state.buses.iter().any(|bus| bus.plant.emergency_stop_pressed())
         } else {
-            state.high_lines.contains(&line)
+            pull.unwrap_or(state.high_lines.contains(&line))
         }
     }
 }

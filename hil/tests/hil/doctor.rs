@@ -72,3 +72,32 @@ fn moving_the_valves_finds_the_other_problems() {
     );
     assert_eq!(crossed, [("wires-swapped".into(), Some(1)), ("wires-swapped".into(), Some(2))]);
 }
+
+#[test]
+fn an_ads1115_is_told_from_an_ads1015() {
+    let flags = "--set channel.5.plant.sensor.adc=ads1115";
+    assert_eq!(problems(flags), [("chip-wrong".into(), None)]);
+    TestDir::new().hil(&format!("doctor --rig full {flags}")).says(&["0x49", "is an ADS1115"]);
+}
+
+#[test]
+fn the_stop_button_must_open_its_circuit_when_it_is_asked_for() {
+    assert_eq!(problems("--press-stop --fault e-stop@5"), []);
+    assert_eq!(problems("--press-stop"), [("emergency-stop".into(), None)]);
+}
+
+#[test]
+fn oe_is_tested_on_each_pwm_chip() {
+    TestDir::new().hil("doctor --rig full --move-valves --channels 2,3,16").exits(0).says(&[
+        "OE switches off the valves of the PCA9685 at 0x40",
+        "OE switches off the valves of the PCA9685 at 0x41",
+    ]);
+}
+
+#[test]
+fn the_bus_is_measured_with_long_and_short_transfers() {
+    TestDir::new()
+        .hil("doctor --set bus.clock_hz=3e5 --set bus.overhead_us=120")
+        .exits(0)
+        .says(&["300 kHz and adds 120 µs"]);
+}

@@ -315,6 +315,61 @@ fn a_missing_board_and_a_slow_bus_are_found() {
 }
 
 #[test]
+fn the_doctor_and_a_run_both_apply_the_bus_budget() {
+    let rig = LinuxRig::new();
+    for (bus, remedy) in [("clock_hz=3e5", "i2c_arm_baudrate"), ("overhead_us=200", "overhead_us")]
+    {
+        let plant = format!("--set bus.{bus} --set rates.control_hz=40 --set rates.sample_hz=40");
+        for command in ["doctor", "run --channels all --reference sine:1"] {
+            let finished = rig.plant(&plant, &format!("$HIL {command} --rig pi.toml --json"));
+            finished.exits(3).says(&["bus-slow", "not at 100 Hz", remedy]);
+        }
+    }
+}
+
+#[test]
+fn the_gpio_chip_is_found_by_its_label() {
+    let rig = LinuxRig::new();
+    let doctor = |label| format!("$HIL doctor --rig pi.toml --channels 1 --set gpio.chip={label}");
+    rig.plant("", &doctor("bipneu-plant")).exits(0).says(&["circuit is closed"]);
+    rig.plant("", &doctor("no-such-label")).exits(3).says(&["/dev/gpiochip200 (bipneu-plant)"]);
+}
+
+#[test]
+fn a_stop_line_with_no_button_reads_as_pressed() {
+    let rig = LinuxRig::new();
+    let unwired = "--set gpio.emergency_stop_line=none";
+    rig.plant(unwired, "$HIL doctor --rig pi.toml --channels 1").exits(3).says(&["not wired"]);
+    let run = rig.plant(unwired, &format!("$HIL run {RIG} --reference steps:40:5 --json"));
+    assert_eq!(run.exits(3).json()["fault"]["kind"], "e-stop");
+}
+
+#[test]
+fn the_doctor_finds_an_oe_line_that_leads_nowhere() {
+    let rig = LinuxRig::new();
+    let doctor = format!("$HIL doctor {RIG} --set channels=1 --move-valves");
+    for (plant, verdict) in
+        [("", "OE switches off"), ("--set bus.output_enable_line=none", "still open while OE")]
+    {
+        // A stall can spoil the valve test, which must pass first.
+        let finished = repeat_until_set_up(|_| {
+            Some(rig.plant(plant, &doctor)).filter(|doctor| doctor.out.contains("the valves work"))
+        });
+        finished.says(&[verdict]);
+    }
+}
+
+#[test]
+fn a_run_locks_its_memory_unless_the_doctor_says_that_it_cannot() {
+    let rig = LinuxRig::new();
+    let doctor = rig.plant("", "$HIL doctor --rig pi.toml --channels 1 --json");
+    let run = rig.start_run();
+    let status = std::fs::read_to_string(format!("/proc/{}/status", run.pid.unwrap())).unwrap();
+    let locked = status.lines().find_map(|line| line.strip_prefix("VmLck:")).unwrap();
+    assert_eq!(locked.trim() == "0 kB", doctor.out.contains("memory-lock"), "{locked}");
+}
+
+#[test]
 fn the_commands_status_and_other_files_pass_through() {
     let rig = LinuxRig::new();
     rig.plant(

@@ -4,14 +4,15 @@ use std::cell::Cell;
 use std::sync::Arc;
 use std::time::Duration;
 
-use bipneu_controller::{Clock, Controller, Hardware};
+use bipneu_controller::{Clock, Controller, Event, Hardware};
 use bipneu_formats::{Problem, Result};
 use bipneu_virtual_plant::{
     BusError, EmergencyStopPin, Fault, OutputEnablePin, Plant, SharedPlant,
 };
 use embedded_hal::i2c::{ErrorType, I2c, Operation};
 
-use super::{Buses, Exchange};
+use super::output_enable::OutputEnable;
+use super::{Buses, Exchange, idle_channels};
 use crate::config::Rig;
 use crate::error::Error;
 use crate::injection::Injection;
@@ -82,7 +83,8 @@ impl PlantBus {
 
 /// One bus: its controller and its plant.
 struct EmulatedBus {
-    controller: Controller<PlantBus, PlantClock, OutputEnablePin, EmergencyStopPin>,
+    controller: Controller<PlantBus, PlantClock, OutputEnable<OutputEnablePin>, EmergencyStopPin>,
+    output_enable: Option<OutputEnable<OutputEnablePin>>,
     plant: SharedPlant,
     /// The bus's index in the rig.
     index: usize,
@@ -96,6 +98,8 @@ pub(super) struct EmulatedBuses {
     rig: Arc<Rig>,
     /// The channel that gets a fault which names none.
     first_channel: usize,
+    /// The warnings of the start-up, which the first tick reports.
+    warnings: Vec<Event>,
 }
 
 /// Schedules the faults that affect one bus's plant. Their times count from the plant's current
@@ -128,14 +132,23 @@ pub fn inject(
 impl EmulatedBuses {
     pub fn start(run: &Run, timer: &LawTimer) -> std::result::Result<Self, Error> {
         let (rig, first_channel, mut buses) = (&run.rig, run.channels[0], Vec::new());
-        for exchange in Exchange::for_each_bus(run) {
-            let settings = &rig.buses[exchange.bus].bus;
-            let plant = SharedPlant::new(rig.build_plant(exchange.bus, run.seed)?);
+        let (exchanges, mut warnings) = (Exchange::for_each_bus(run), Vec::new());
+        for index in 0..rig.buses.len() {
+            let settings = &rig.buses[index].bus;
+            let plant = SharedPlant::new(rig.build_plant(index, run.seed)?);
             plant.with(|plant| plant.set_bus_timeout(settings.timeout));
+            let (bus, mut clock) =
+                (|| PlantBus(plant.clone(), TAMPER.get()), PlantClock(plant.clone()));
+            warnings.extend(idle_channels::check(run, index, bus, &mut clock));
+            let Some(exchange) = exchanges.iter().find(|exchange| exchange.bus == index) else {
+                continue;
+            };
+            let output_enable =
+                settings.output_enable_line.map(|_| OutputEnable::new(plant.output_enable_pin()));
             let hardware = Hardware::new(
-                || PlantBus(plant.clone(), TAMPER.get()),
-                PlantClock(plant.clone()),
-                settings.output_enable_line.map(|_| plant.output_enable_pin()),
+                bus,
+                clock,
+                output_enable.clone(),
                 rig.common.emergency_stop_line.map(|_| plant.emergency_stop_pin()),
             );
             let (setup, laws) = exchange.setup(run, timer);
@@ -147,13 +160,14 @@ impl EmulatedBuses {
             let start_up_bus_time = plant.with(|plant| plant.bus_time());
             buses.push(EmulatedBus {
                 controller,
+                output_enable,
                 plant,
                 index: exchange.bus,
                 plant_indices,
                 start_up_bus_time,
             });
         }
-        Ok(Self { buses, rig: Arc::clone(rig), first_channel })
+        Ok(Self { buses, rig: Arc::clone(rig), first_channel, warnings })
     }
 }
 
@@ -175,7 +189,13 @@ impl Buses for EmulatedBuses {
                     bus.plant_indices.iter().filter_map(|plant_index| plant.probe(*plant_index)),
                 )
             });
+            if let Some(line) = &bus.output_enable {
+                line.hold_high(exchange.holds_outputs_off);
+            }
             exchange.tick(&mut bus.controller);
+            if !self.warnings.is_empty() {
+                exchange.events.append(&mut self.warnings);
+            }
             exchange.bus_time = bus.plant.with(|plant| plant.bus_time()) - bus.start_up_bus_time;
         }
     }

@@ -2,13 +2,15 @@
 
 mod bus_speed;
 mod emulated;
+mod idle_channels;
 mod linux;
+mod output_enable;
 mod paced;
 
 pub use bus_speed::BusSpeed;
 pub use emulated::{PlantClock, inject, tamper_with_writes};
 pub use linux::{
-    LinuxBus, MonotonicClock, gpio_pin, lock_rig, monotonic_time, raise_priority,
+    GpioChip, LinuxBus, MemoryLock, MonotonicClock, lock_rig, monotonic_time, raise_priority,
     run_guard_if_asked,
 };
 
@@ -68,6 +70,8 @@ pub(crate) struct Exchange {
     /// Laws to install, each with its channel's position in `indices`.
     pub new_laws: Vec<(usize, Box<dyn Law>)>,
     pub stop: bool,
+    /// Whether the output-enable (OE) line stays high, whatever the controller asks for.
+    pub holds_outputs_off: bool,
 
     pub statuses: Vec<ChannelStatus>,
     /// The plant's true state at the start of the tick. It is empty on a physical rig.
@@ -92,6 +96,7 @@ impl Exchange {
             demands: Vec::with_capacity(indices.len()),
             new_laws: Vec::with_capacity(indices.len()),
             stop: false,
+            holds_outputs_off: false,
             statuses: Vec::with_capacity(indices.len()),
             probes: Vec::new(),
             events: Vec::with_capacity(8 * indices.len()),

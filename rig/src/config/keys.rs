@@ -5,7 +5,7 @@ use bipneu_virtual_plant::{self as plant, LoadKind, ValveModel};
 use toml_edit::Value;
 
 use super::kinds::{
-    Address, BellowsTable, Device, GpioLine, Kind, Named, Number, OrUnknown, Time, Whole,
+    Address, BellowsTable, Device, GpioChip, GpioLine, Kind, Named, Number, OrUnknown, Time, Whole,
 };
 use super::settings::{Settings, VIRTUAL};
 use super::spool::Spool;
@@ -75,13 +75,13 @@ pub(super) const KEYS: &[Key] = keys! {
     Rig "rates.sample_hz": Number(20.0, 2000.0) => (rates.sample.0), "samples of each channel; no more than control_hz";
     Rig "rates.pwm_hz": Number(24.0, 1526.0) => (rates.pwm.0), "the valves' PWM; the spool curves are valid at 100";
 
-    Bus "bus.device": Device(Some(VIRTUAL)) => (bus.device), "\"virtual\", or the I²C device of a physical rig";
+    Bus "bus.device": Device(VIRTUAL) => (bus.device), "\"virtual\", or the I²C device of a physical rig";
     Bus "bus.clock_hz": Number(1e4, 1e6) => (bus.clock.0), "the bus's speed; on a Pi, config.txt sets it";
     Bus "bus.overhead_us": Time(Number(0.0, 1e4), 1e3) => (bus.overhead), "what the kernel adds to each transfer";
     Bus "bus.timeout_ms": Time(Number(10.0, 1e3), 1e6) => (bus.timeout), "how long a stuck bus blocks, with the valves as they were";
     Bus "bus.output_enable_line": GpioLine => (bus.output_enable_line), "the GPIO line to the PWM chips' output enable (OE) pins";
 
-    Rig "gpio.chip": Device(None) => (gpio_chip), "the GPIO device of a physical rig";
+    Rig "gpio.chip": GpioChip => (gpio_chip), "the GPIO chip's label or path; \"auto\" finds a Raspberry Pi's header";
     Rig "gpio.emergency_stop_line": GpioLine => (emergency_stop_line), "low through a closed contact; high stops the rig";
 
     Rig "live.timeout_s": Time(Number(0.2, 3600.0), 1e9) => (command_timeout), "when a client or teleop's source is silent for this long, its channels return to 0 kPa";
@@ -178,6 +178,7 @@ pub(super) const KEYS: &[Key] = keys! {
     Channel "plant.load.cooling_time_s": Time(Number(0.0, 1e5), 1e9) => (plant.load.cooling_time), "the time constant of the air's return to the wall's temperature; 0 exchanges no heat";
 
     Channel "plant.sensor.part": PLANT_SENSORS => (plant.sensor.part), "the sensor that is really there; by default that of sensor.part";
+    Channel "plant.sensor.adc": Named(plant::AdcPart::ALL, plant::AdcPart::name) => (plant.sensor.adc), "the ADC that is really there; an ADC's first channel decides";
     Channel "plant.sensor.noise_kpa": Number(0.0, 10.0) => (plant.sensor.noise.0), "the standard deviation of a sample";
     Channel "plant.sensor.offset_kpa": Number(-100.0, 100.0) => (plant.sensor.offset.0), "added to every reading";
     Channel "plant.sensor.gain_error_pct": Number(-50.0, 50.0) => (plant.sensor.gain_error.0), "how much too large a gauge pressure reads";

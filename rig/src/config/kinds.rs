@@ -138,22 +138,34 @@ impl Kind<Option<u32>> for GpioLine {
     }
 }
 
-/// An absolute path, or the given word if there is one.
-pub(super) struct Device(pub Option<&'static str>);
+/// An absolute path, or the given word.
+pub(super) struct Device(pub &'static str);
 
 impl Kind<String> for Device {
     fn read(&self, value: &Value) -> Option<String> {
-        value
-            .as_str()
-            .filter(|path| path.starts_with('/') || Some(*path) == self.0)
-            .map(str::to_owned)
+        value.as_str().filter(|path| path.starts_with('/') || *path == self.0).map(str::to_owned)
     }
 
     fn expected(&self) -> String {
-        format!(
-            "a path that starts with /{}",
-            self.0.map(|word| format!(", or \"{word}\"")).unwrap_or_default()
-        )
+        format!("a path that starts with /, or \"{}\"", self.0)
+    }
+
+    fn show(&self, value: &String) -> String {
+        Value::from(value).to_string()
+    }
+}
+
+/// A GPIO chip's absolute path, or its label.
+pub(super) struct GpioChip;
+
+impl Kind<String> for GpioChip {
+    fn read(&self, value: &Value) -> Option<String> {
+        let is_label = |text: &str| !text.is_empty() && !text.contains('/');
+        value.as_str().filter(|text| text.starts_with('/') || is_label(text)).map(str::to_owned)
+    }
+
+    fn expected(&self) -> String {
+        "\"auto\", a label such as \"pinctrl-rp1\", or a path that starts with /".to_owned()
     }
 
     fn show(&self, value: &String) -> String {

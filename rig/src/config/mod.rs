@@ -14,6 +14,7 @@ mod spool;
 pub(crate) use channels::check_channels;
 pub use channels::select_channels;
 pub use plate::PlateSettings;
+pub(crate) use settings::AUTO_GPIO_CHIP;
 pub use settings::{BusSettings, Settings};
 pub use source::{PRESETS, Preset};
 

@@ -9,6 +9,8 @@ use super::plate::PlateSettings;
 
 /// The `bus.device` of a rig that is emulated.
 pub const VIRTUAL: &str = "virtual";
+/// The `gpio.chip` that stands for the chip of a Raspberry Pi's header.
+pub(crate) const AUTO_GPIO_CHIP: &str = "auto";
 
 /// Every value that a rig file can set, as it applies to the whole rig, one channel or one bus.
 #[derive(Debug, Clone)]
@@ -23,7 +25,7 @@ pub struct Settings {
     /// The I²C bus. Read it from [`Rig::buses`](super::Rig::buses), where each bus has its own
     /// values.
     pub bus: BusSettings,
-    /// The path of a physical rig's GPIO device.
+    /// A physical rig's GPIO chip: its path, its label, or `"auto"` for a Raspberry Pi's header.
     pub gpio_chip: String,
     /// The GPIO line of the emergency stop, if one is wired. A high level stops the rig.
     pub emergency_stop_line: Option<u32>,

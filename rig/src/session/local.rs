@@ -27,6 +27,8 @@ pub(super) const AFTER_STOP_S: f64 = 0.05;
 pub(super) struct LocalLoop {
     /// Whether the loads are vented at the end. Otherwise they are sealed as they are.
     pub vents: bool,
+    /// Whether the output-enable (OE) lines are held high. The safe stop ignores this.
+    pub holds_outputs_off: bool,
     /// Dropped before the sink, so that the valves never wait for the disk.
     buses: Box<dyn Buses>,
     sink: Sink,
@@ -67,6 +69,7 @@ impl LocalLoop {
             })??;
         Ok(Self {
             vents: true,
+            holds_outputs_off: false,
             buses,
             sink,
             exchanges: Exchange::for_each_bus(run),
@@ -121,6 +124,7 @@ impl LocalLoop {
         self.tick += 1;
         for exchange in &mut self.exchanges {
             exchange.stop = self.is_stopping;
+            exchange.holds_outputs_off = self.holds_outputs_off && !self.is_stopping;
             exchange.demands.clear();
             exchange.demands.extend(exchange.indices.iter().map(|index| channels[*index].demand));
         }

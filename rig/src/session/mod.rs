@@ -365,6 +365,14 @@ impl Session {
         }
     }
 
+    /// Holds the output-enable (OE) lines high, or releases them, so that `hil doctor` can test them.
+    #[doc(hidden)]
+    pub fn hold_outputs_off(&mut self, is_held: bool) {
+        if let Backend::Local(local) = &mut self.backend {
+            local.holds_outputs_off = is_held;
+        }
+    }
+
     /// The state of the bus that is furthest from having stopped.
     pub fn state(&self) -> State {
         match &self.backend {

@@ -5,20 +5,22 @@ use std::sync::mpsc::{Receiver, SyncSender, sync_channel};
 use std::thread::JoinHandle;
 use std::time::Duration;
 
-use bipneu_controller::{BusBudget, Controller, Hardware, Setup, State};
-use linux_embedded_hal::CdevPin;
+use bipneu_controller::{Controller, Event, Hardware, Setup, State};
 
+use super::gpio::{GpioChip, GpioLine};
 use super::guard::Guard;
 use super::timing::RealTimePriority;
-use super::{LinuxBus, MonotonicClock, gpio_pin, lock_rig, raise_priority, unavailable};
-use crate::backend::{BusSpeed, Buses, Exchange};
+use super::{LinuxBus, MemoryLock, MonotonicClock, lock_rig, raise_priority, unavailable};
+use crate::backend::output_enable::OutputEnable;
+use crate::backend::{BusSpeed, Buses, Exchange, idle_channels};
 use crate::config::BusSettings;
 use crate::incident::{Incident, IncidentKind};
 use crate::law_timer::LawTimer;
 use crate::run::Run;
 
 struct BusController {
-    controller: Controller<LinuxBus, MonotonicClock, CdevPin, CdevPin>,
+    controller: Controller<LinuxBus, MonotonicClock, OutputEnable<GpioLine>, GpioLine>,
+    output_enable: Option<OutputEnable<GpioLine>>,
     bus: LinuxBus,
     start_up_bus_time: Duration,
 }
@@ -28,56 +30,52 @@ impl BusController {
         run: &Run,
         exchange: &Exchange,
         timer: &LawTimer,
-        emergency_stop_line: Option<u32>,
+        output_enable: Option<GpioLine>,
+        emergency_stop: Option<GpioLine>,
     ) -> Result<Self, Incident> {
         let settings = &run.rig.buses[exchange.bus].bus;
         let bus = LinuxBus::open(&settings.device, Some(settings.timeout))?;
-        let (setup, laws) = exchange.setup(run, timer);
-        refuse_slow_bus(&mut bus.clone(), settings, &setup)?;
-        let (output_enable, emergency_stop) = (
-            gpio_pin(&run.rig, settings.output_enable_line, true)?,
-            gpio_pin(&run.rig, emergency_stop_line, false)?,
-        );
+        let (mut setup, laws) = exchange.setup(run, timer);
+        fit_to_bus(&mut setup, &mut bus.clone(), settings)?;
+        let output_enable = output_enable.map(OutputEnable::new);
         let controller = Controller::start(
             &setup,
             laws,
-            Hardware::new(|| bus.clone(), MonotonicClock, output_enable, emergency_stop),
+            Hardware::new(|| bus.clone(), MonotonicClock, output_enable.clone(), emergency_stop),
         )?;
-        Ok(Self { controller, start_up_bus_time: bus.busy(), bus })
+        Ok(Self { controller, output_enable, start_up_bus_time: bus.busy(), bus })
     }
 
     fn tick(&mut self, exchange: &mut Exchange) {
+        self.output_enable.iter().for_each(|line| line.hold_high(exchange.holds_outputs_off));
         exchange.tick(&mut self.controller);
+        // The guard raises the line while the loop hangs, and the controller cannot see that.
+        self.output_enable.iter().for_each(OutputEnable::refresh);
         exchange.bus_time = self.bus.busy() - self.start_up_bus_time;
     }
 }
 
-/// The rates were checked against the bus speed in the rig file, but a Raspberry Pi's default speed
-/// is only a quarter of that.
-fn refuse_slow_bus(
+/// Measures the bus, and refuses it if it is too slow. The rates were checked against the speed in
+/// the rig file, but a Raspberry Pi's default speed is only a quarter of that. If the bus has time to
+/// spare, every sample is confirmed, because other programs can use a physical bus.
+fn fit_to_bus(
+    setup: &mut Setup,
     bus: &mut LinuxBus,
     settings: &BusSettings,
-    setup: &Setup,
 ) -> Result<(), Incident> {
     let wirings: Vec<_> = setup.channels.iter().map(|channel| channel.wiring).collect();
     let speed = wirings.first().and_then(|wiring| {
         BusSpeed::measure(bus, wiring.pwm_address, settings, &mut MonotonicClock)
     });
-    let Some(speed) = speed.filter(|speed| speed.is_slow) else { return Ok(()) };
-    let budget = BusBudget::new(&wirings, speed.clock, settings.overhead);
-    if budget.carries(setup.rates) {
-        return Ok(());
+    // The controller reports a chip that does not answer.
+    let Some(speed) = speed else { return Ok(()) };
+    if let Some(shortfall) = speed.shortfall(&wirings, setup.rates) {
+        let message = format!("{} {shortfall}. {}", settings.device, speed.remedy());
+        return Err(Incident::new(IncidentKind::BusSlow, 0.0, message));
     }
-    let fastest = budget
-        .fastest_within(setup.rates)
-        .map_or("under 20".to_owned(), |rates| rates.control.0.to_string());
-    let message = format!(
-        "{} runs at about {:.0} kHz, which carries these channels at {fastest} Hz. {}",
-        settings.device,
-        speed.clock.0 / 1e3,
-        BusSpeed::REMEDY
-    );
-    Err(Incident::new(IncidentKind::BusSlow, 0.0, message))
+    setup.confirms_every_sample =
+        speed.budget(&wirings).confirming_every_sample().carries(setup.rates);
+    Ok(())
 }
 
 /// A bus's controller on a thread of its own. Its first reply says that it has started.
@@ -89,12 +87,17 @@ struct BusThread {
 }
 
 impl BusThread {
-    fn start(run: Run, exchange: Exchange, timer: LawTimer) -> Self {
+    fn start(
+        run: Run,
+        exchange: Exchange,
+        timer: LawTimer,
+        output_enable: Option<GpioLine>,
+    ) -> Self {
         let ((requests, inbox), (outbox, replies)) = (sync_channel::<Exchange>(1), sync_channel(1));
         // If the thread cannot start, its channels close, which `reply` reports.
         let thread = std::thread::Builder::new().spawn(move || {
             raise_priority(0);
-            let mut bus = match BusController::start(&run, &exchange, &timer, None) {
+            let mut bus = match BusController::start(&run, &exchange, &timer, output_enable, None) {
                 Ok(bus) => bus,
                 Err(fault) => return outbox.send(Err(fault)).ok(),
             };
@@ -134,7 +137,10 @@ impl Drop for BusThread {
 pub(in crate::backend) struct LinuxBuses {
     first: BusController,
     others: Vec<BusThread>,
+    /// The warnings of the start-up, which the first tick reports.
+    warnings: Vec<Event>,
     priority: RealTimePriority,
+    _memory: Option<MemoryLock>,
     guard: Guard,
     _locks: Vec<File>,
 }
@@ -143,17 +149,33 @@ impl LinuxBuses {
     /// Locks and starts the rig. This thread has real-time priority from then on, if that is allowed.
     pub fn start(run: &Run, timer: &LawTimer) -> Result<Self, Incident> {
         let locks = lock_rig(&run.rig)?;
-        let guard = Guard::start(&run.rig)?;
+        let chip = GpioChip::of(&run.rig)?;
+        let mut output_enables = chip.output_enable_lines(&run.rig)?;
+        let emergency_stop = chip.emergency_stop_line(&run.rig)?;
+        let guard = Guard::start(&run.rig, output_enables.iter().flatten())?;
+        let mut warnings = Vec::new();
+        for (index, settings) in run.rig.buses.iter().enumerate() {
+            let bus = LinuxBus::open(&settings.bus.device, Some(settings.bus.timeout))?;
+            warnings.extend(idle_channels::check(run, index, || bus.clone(), &mut MonotonicClock));
+        }
         let priority = RealTimePriority::request();
         let mut exchanges = Exchange::for_each_bus(run).into_iter();
         let first =
             exchanges.next().ok_or_else(|| unavailable("the run has no channel".to_owned()))?;
         let others: Vec<_> = exchanges
-            .map(|exchange| BusThread::start(run.clone(), exchange, timer.clone()))
+            .map(|exchange| {
+                let output_enable = output_enables[exchange.bus].take();
+                BusThread::start(run.clone(), exchange, timer.clone(), output_enable)
+            })
             .collect();
-        let first = BusController::start(run, &first, timer, run.rig.common.emergency_stop_line)?;
+        let output_enable = output_enables[first.bus].take();
+        let first = BusController::start(run, &first, timer, output_enable, emergency_stop)?;
         others.iter().try_for_each(|thread| thread.reply().map(drop))?;
-        Ok(Self { first, others, priority, guard, _locks: locks })
+        // This comes last, because it locks only the memory that exists by now.
+        let _memory = MemoryLock::request()
+            .inspect_err(|error| tracing::debug!("the memory cannot be locked: {error}"))
+            .ok();
+        Ok(Self { first, others, warnings, priority, _memory, guard, _locks: locks })
     }
 }
 
@@ -179,6 +201,7 @@ impl Buses for LinuxBuses {
             thread.request(std::mem::replace(exchange, Exchange::new(exchange.bus, Vec::new())));
         }
         self.first.tick(first);
+        first.events.append(&mut self.warnings);
         for (thread, exchange) in self.others.iter().zip(others) {
             match thread.reply() {
                 Ok(ticked) => *exchange = ticked,

@@ -2,9 +2,13 @@
 //!
 //! The control loop writes a byte to the guard's standard input on each tick. The pipe closes when
 //! that process ends, however it ends.
+//!
+//! Linux gives a GPIO line to one request only, so the guard inherits the descriptors of the output-enable
+//! (OE) lines. Both processes can then set a line, and it stays requested until both have ended.
 
+use std::fs::File;
 use std::io::{self, Read, Write};
-use std::os::fd::AsFd;
+use std::os::fd::{AsFd, AsRawFd, FromRawFd, RawFd};
 use std::os::unix::process::CommandExt;
 use std::process::{Child, Command, Stdio};
 use std::sync::atomic::AtomicBool;
@@ -13,10 +17,12 @@ use std::time::{Duration, Instant};
 
 use embedded_hal::i2c::I2c;
 use nix::fcntl::{FcntlArg, OFlag, fcntl};
+use nix::libc;
 use nix::poll::{PollFd, PollFlags, poll};
 use nix::sys::signal::{SigSet, Signal};
 
-use super::{LinuxBus, raise_priority, unavailable};
+use super::gpio::{self, GpioLine};
+use super::{LinuxBus, MemoryLock, raise_priority, unavailable};
 use crate::config::Rig;
 use crate::incident::Incident;
 
@@ -30,6 +36,8 @@ const RETRY_TIME: Duration = Duration::from_secs(3);
 
 /// The guard is this same program, started again under this name.
 const GUARD_NAME: &str = "bipneu-guard";
+/// Starts an argument of the guard that gives the descriptor of an OE line.
+const LINE_PREFIX: &str = "oe=";
 /// The exit status of a rig fault in `hil`.
 const FAILURE_STATUS: i32 = 3;
 
@@ -55,7 +63,10 @@ pub fn run_guard_if_asked() {
 pub(super) struct Guard(Child);
 
 impl Guard {
-    pub fn start(rig: &Rig) -> Result<Self, Incident> {
+    pub fn start<'a>(
+        rig: &Rig,
+        output_enables: impl Iterator<Item = &'a GpioLine>,
+    ) -> Result<Self, Incident> {
         if !CAN_BE_GUARD.load(Relaxed) {
             return Err(unavailable("this program cannot start the guard process that a physical rig needs. Call bipneu_rig::init() first in main".to_owned()));
         }
@@ -72,6 +83,7 @@ impl Guard {
             .args(chips)
             .stdin(Stdio::piped())
             .stdout(Stdio::piped());
+        output_enables.for_each(|line| pass_line(&mut command, line.as_raw_fd()));
         let started = command.spawn().map(Self).and_then(|mut guard| {
             let (input, output) = guard
                 .0
@@ -106,20 +118,46 @@ impl Drop for Guard {
     }
 }
 
-/// The guard process. Each chip is `ADDRESS@DEVICE`. Returns whether the valves are off in the end.
-fn run_watchdog(chips: &[String]) -> bool {
+/// Lets the guard, and no other child of this process, inherit a line's descriptor.
+#[allow(unsafe_code)]
+fn pass_line(guard: &mut Command, descriptor: RawFd) {
+    guard.arg(format!("{LINE_PREFIX}{descriptor}"));
+    // SAFETY: `fcntl` is safe between `fork` and `exec`, and touches no memory of ours.
+    unsafe {
+        guard.pre_exec(move || match libc::fcntl(descriptor, libc::F_SETFD, 0) {
+            -1 => Err(io::Error::last_os_error()),
+            _ => Ok(()),
+        });
+    }
+}
+
+/// The line that [`pass_line`] has passed, if `argument` names one.
+#[allow(unsafe_code)]
+fn inherited_line(argument: &str) -> Option<File> {
+    let descriptor: RawFd = argument.strip_prefix(LINE_PREFIX)?.parse().ok()?;
+    // SAFETY: `fcntl` touches no memory, and shows that the descriptor is open. The control process
+    // names each descriptor once, and nothing else in the guard owns it.
+    unsafe { (libc::fcntl(descriptor, libc::F_GETFD) != -1).then(|| File::from_raw_fd(descriptor)) }
+}
+
+/// The guard process. Each argument is a chip, as `ADDRESS@DEVICE`, or an OE line. Returns whether
+/// the valves are off in the end.
+fn run_watchdog(arguments: &[String]) -> bool {
     let _ = nix::sys::prctl::set_name(c"bipneu-guard");
     let _ = SigSet::all().thread_block();
     raise_priority(2);
+    let lines: Vec<_> = arguments.iter().filter_map(|argument| inherited_line(argument)).collect();
+    let chips = arguments.iter().filter(|argument| !argument.starts_with(LINE_PREFIX));
     let open = |chip: &String| {
         let (address, device) = chip.split_once('@')?;
         Some((address.parse().ok()?, LinuxBus::open(device, None).ok()?))
     };
-    let Some(mut chips) = chips.iter().map(open).collect::<Option<Vec<_>>>() else {
+    let Some(mut chips) = chips.map(open).collect::<Option<Vec<_>>>() else {
         return false;
     };
     // A board that does not answer now is not part of this run.
     chips.retain_mut(|(address, bus)| (0..3).any(|_| bus.read(*address, &mut [0]).is_ok()));
+    let _memory = MemoryLock::request();
     // This line tells the control process that the guard is ready.
     let _ = writeln!(io::stdout());
 
@@ -127,7 +165,7 @@ fn run_watchdog(chips: &[String]) -> bool {
     loop {
         let heartbeats = io::stdin();
         match poll(&mut [PollFd::new(heartbeats.as_fd(), PollFlags::POLLIN)], MAX_SILENCE_MS) {
-            Ok(0) if is_armed => is_armed = !shut_valves(&mut chips),
+            Ok(0) if is_armed => is_armed = !shut_valves(&lines, &mut chips),
             Ok(0) | Err(nix::errno::Errno::EINTR) => {}
             Ok(_) if matches!(nix::unistd::read(&heartbeats, &mut [0; 4096]), Ok(1..)) => {
                 is_armed = true
@@ -136,7 +174,7 @@ fn run_watchdog(chips: &[String]) -> bool {
         }
     }
     let pipe_closed = Instant::now();
-    while !shut_valves(&mut chips) {
+    while !shut_valves(&lines, &mut chips) {
         if pipe_closed.elapsed() > RETRY_TIME {
             // The guard has no logger, and the process that had one is gone.
             let _ = writeln!(
@@ -150,8 +188,10 @@ fn run_watchdog(chips: &[String]) -> bool {
     true
 }
 
-/// Writes to every chip, and returns whether all writes succeeded.
-fn shut_valves(chips: &mut [(u8, LinuxBus)]) -> bool {
+/// Raises every OE line, writes to every chip, and returns whether all writes to the chips succeeded.
+fn shut_valves(lines: &[File], chips: &mut [(u8, LinuxBus)]) -> bool {
+    // The lines come first, because a write to a stuck bus blocks.
+    lines.iter().for_each(gpio::raise_inherited);
     chips
         .iter_mut()
         .map(|(address, bus)| bus.write(*address, &ALL_OFF))

@@ -2,18 +2,19 @@
 
 mod bus;
 mod controllers;
+mod gpio;
 mod guard;
+mod memory;
 mod timing;
 
 pub use bus::LinuxBus;
 pub(super) use controllers::LinuxBuses;
+pub use gpio::GpioChip;
 pub use guard::run_guard_if_asked;
+pub use memory::MemoryLock;
 pub use timing::{MonotonicClock, monotonic_time, raise_priority};
 
 use std::fs::{File, TryLockError};
-
-use linux_embedded_hal::CdevPin;
-use linux_embedded_hal::gpio_cdev::{Chip, LineRequestFlags};
 
 use crate::config::Rig;
 use crate::incident::{Incident, IncidentKind};
@@ -46,21 +47,4 @@ pub fn lock_rig(rig: &Rig) -> Result<Vec<File>, Incident> {
         }
     };
     rig.buses.iter().map(|bus| lock(&bus.bus.device)).collect()
-}
-
-/// Opens a GPIO line, if one is given. An output starts high, which on the output enable (OE) pin
-/// means that the valves are off.
-pub fn gpio_pin(
-    rig: &Rig,
-    line: Option<u32>,
-    is_output: bool,
-) -> Result<Option<CdevPin>, Incident> {
-    let (Some(line), chip) = (line, &rig.common.gpio_chip) else { return Ok(None) };
-    let flags = if is_output { LineRequestFlags::OUTPUT } else { LineRequestFlags::INPUT };
-    let handle = Chip::new(chip)
-        .and_then(|mut chip| chip.get_line(line))
-        .and_then(|line| line.request(flags, 1, "bipneu"));
-    handle.and_then(CdevPin::new).map(Some).map_err(|error| {
-        unavailable(format!("cannot use line {line} of {chip}: {error}. Check gpio.chip, the line's number, and that you are in the group gpio"))
-    })
 }
