@@ -3,10 +3,12 @@
 use std::fmt;
 use std::path::PathBuf;
 use std::sync::{Arc, Mutex, PoisonError};
+use std::time::Duration;
 
 use serde_json::Value;
 use tokio::sync::broadcast;
 
+use crate::delay::Lateness;
 use crate::message::Message;
 use crate::topic::{Namespace, Topic, TopicName};
 
@@ -39,6 +41,17 @@ pub trait Handler: Send + Sync {
     /// Called for every refusal, including those from [`Self::receive`].
     fn refused(&self, peer: &Peer, what: &str, reason: &str);
 
+    /// A message that has waited in a queue for longer than this is late. With `None`, no message
+    /// is.
+    fn timeout(&self) -> Option<Duration> {
+        None
+    }
+
+    /// Whether a late message is received all the same. An emergency stop always is.
+    fn accepts_late(&self, _topic: Topic, _message: &Message, _lateness: Lateness) -> bool {
+        false
+    }
+
     /// The path of the named recording, if clients may download it.
     fn recording(&self, _name: &str) -> Option<PathBuf> {
         None
@@ -50,7 +63,7 @@ pub trait Handler: Send + Sync {
 pub(crate) struct Publication {
     pub message: Message,
     #[cfg(feature = "server")]
-    pub since_epoch: std::time::Duration,
+    pub since_epoch: Duration,
     #[cfg(feature = "server")]
     pub encoded: [std::sync::OnceLock<axum::extract::ws::Message>; 3],
 }
@@ -144,12 +157,19 @@ impl Hub {
         peer: &Peer,
         feed: &Feed,
         message: Result<Message, String>,
+        lateness: Option<Lateness>,
     ) -> Result<Value, String> {
         // A malformed emergency stop must still stop the rig.
         if message.is_err() && feed.topic == Topic::EmergencyStop {
             let _ = self.handler.receive(peer, feed.topic, &Message::Flag { data: true });
         }
         let response = message.and_then(|message| {
+            if let Some((lateness, timeout)) = lateness.zip(self.handler.timeout())
+                && feed.topic != Topic::EmergencyStop
+                && !self.handler.accepts_late(feed.topic, &message, lateness)
+            {
+                return Err(lateness.reason(timeout));
+            }
             let response = self.handler.receive(peer, feed.topic, &message)?;
             // As in ROS, other clients can subscribe to an input. Requests are not forwarded,
             // because they are large and concern only their sender.
@@ -163,6 +183,6 @@ impl Hub {
 }
 
 #[cfg(feature = "server")]
-pub(crate) fn since_epoch() -> std::time::Duration {
+pub(crate) fn since_epoch() -> Duration {
     std::time::SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default()
 }

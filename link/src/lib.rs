@@ -13,6 +13,8 @@
 
 mod bag;
 #[cfg(any(feature = "ros2", feature = "server"))]
+mod delay;
+#[cfg(any(feature = "ros2", feature = "server"))]
 mod hub;
 mod message;
 #[cfg(feature = "ros2")]
@@ -29,6 +31,8 @@ mod worker;
 #[doc(hidden)]
 pub mod unstable {
     pub use crate::bag::{BagError, BagWriter, is_bag, read_bag};
+    #[cfg(any(feature = "ros2", feature = "server"))]
+    pub use crate::delay::Lateness;
     #[cfg(any(feature = "ros2", feature = "server"))]
     pub use crate::hub::{Handler, Hub, Peer};
     pub use crate::message::{Message, MultiArray};

@@ -1,8 +1,11 @@
 //! Runs a hub as a ROS 2 node on DDS (Data Distribution Service, the transport of ROS 2).
 
+mod backlog;
 mod graph;
+mod threads;
 
 use std::sync::{Arc, mpsc};
+use std::time::{Duration, Instant};
 
 use futures_util::future::{LocalBoxFuture, join_all};
 use futures_util::{FutureExt, StreamExt};
@@ -12,8 +15,11 @@ use ros2_client::{
 };
 use serde::de::DeserializeOwned;
 use tokio::sync::broadcast::error::RecvError;
-use tracing::debug;
+use tokio::time::{sleep, timeout};
+use tracing::{debug, warn};
 
+use self::backlog::{BacklogMonitor, CHECK_PERIOD};
+use self::threads::DdsThreads;
 use crate::hub::{Feed, Hub, Peer};
 use crate::message::{Kind, Message, Single};
 use crate::topic::Topic;
@@ -22,6 +28,10 @@ use crate::worker::Worker;
 /// The highest domain id for which the DDS port numbers do not overflow.
 const MAX_DOMAIN: u16 = 232;
 const HISTORY: History = History::KeepLast { depth: 64 };
+/// A node may publish its button's state all the time. After a stall, the many `false` messages
+/// must not displace the one `true`.
+const STOP_HISTORY: History = History::KeepLast { depth: 16_384 };
+const REJOIN_PERIOD: Duration = Duration::from_secs(1);
 
 type Task<'a> = LocalBoxFuture<'a, ()>;
 type BoxError = Box<dyn std::error::Error>;
@@ -42,9 +52,12 @@ pub fn start_ros2(hub: Arc<Hub>, domain: u16) -> Result<Worker, String> {
     let (report, started) = mpsc::channel();
     let worker = Worker::start("ros2", move || async move {
         match join(&hub, domain) {
-            Ok((_node, tasks)) => {
+            Ok(mut participant) => {
                 let _ = report.send(Ok(()));
-                join_all(tasks).await;
+                loop {
+                    participant.run_until_it_fails(&hub).await;
+                    participant = rejoin(&hub, domain).await;
+                }
             }
             Err(error) => _ = report.send(Err(error.to_string())),
         }
@@ -53,16 +66,59 @@ pub fn start_ros2(hub: Arc<Hub>, domain: u16) -> Result<Worker, String> {
     started.recv().map_err(|_| "the ROS 2 thread ended unexpectedly".to_owned())?.map(|()| worker)
 }
 
-fn join(hub: &Hub, domain: u16) -> Result<(Node, Vec<Task<'_>>), BoxError> {
+/// The node's membership of a domain.
+struct Participant<'a> {
+    tasks: Vec<Task<'a>>,
+    _node: Node,
+    context: Context,
+    threads: DdsThreads,
+}
+
+impl Participant<'_> {
+    async fn run_until_it_fails(mut self, hub: &Hub) {
+        let tasks = join_all(&mut self.tasks).then(|_| std::future::pending());
+        tokio::select! {
+            () = tasks => {}
+            () = self.threads.wait_until_one_ends() => {}
+        }
+        // An emergency stop may be among the lost messages, and DDS does not send it again.
+        let publishers = self.context.domain_participant().discovered_writers();
+        let is_published = |feed: &&Feed| {
+            let name = format!("rt{}", feed.name);
+            publishers.iter().any(|publisher| publisher.publication_topic_data.topic_name == name)
+        };
+        if let Some(feed) = hub.feed(Topic::EmergencyStop).filter(is_published) {
+            let peer = Peer::new("the ROS 2 node, which may have missed a stop,");
+            let _ = hub.receive(&peer, feed, Ok(Message::Flag { data: true }), None);
+        }
+        warn!(
+            "the ROS 2 node has lost messages, most likely because this process was stopped. It joins the domain again"
+        );
+    }
+}
+
+async fn rejoin(hub: &Hub, domain: u16) -> Participant<'_> {
+    loop {
+        match join(hub, domain) {
+            Ok(participant) => return participant,
+            Err(error) => warn!("cannot join ROS domain {domain} again: {error}"),
+        }
+        sleep(REJOIN_PERIOD).await;
+    }
+}
+
+fn join(hub: &Hub, domain: u16) -> Result<Participant<'_>, BoxError> {
+    let earlier_threads = DdsThreads::running();
     let context = Context::with_options(ContextOptions::new().domain_id(domain))?;
     let options = NodeOptions::new().enable_rosout(false).start_parameter_services(false);
     let mut node =
         context.new_node(NodeName::new(&hub.namespace.to_string(), hub.node)?, options)?;
     let mut tasks = vec![node.spinner()?.spin().map(drop).boxed_local()];
-    // A reliable publisher and a best-effort subscriber match every peer.
-    let best_effort = QosProfile::subscription_default().history(HISTORY);
-    let reliable = best_effort.clone().reliability_reliable(WhenFull::Fail);
     for feed in &hub.feeds {
+        let history = if feed.topic == Topic::EmergencyStop { STOP_HISTORY } else { HISTORY };
+        // A reliable publisher and a best-effort subscriber match every peer.
+        let best_effort = QosProfile::subscription_default().history(history);
+        let reliable = best_effort.clone().reliability_reliable(WhenFull::Fail);
         let profiles = match feed.topic {
             // Subscribe twice: best effort matches every publisher, and reliable loses no stop
             // from a publisher that can retransmit.
@@ -87,7 +143,8 @@ fn join(hub: &Hub, domain: u16) -> Result<(Node, Vec<Task<'_>>), BoxError> {
         tasks.push(graph::announce_with_short_ids(&context, &mut node)?);
     }
     debug!(node = hub.node, namespace = %hub.namespace, domain, short_ids, "joined the ROS 2 domain");
-    Ok((node, tasks))
+    let threads = DdsThreads::running().without(&earlier_threads);
+    Ok(Participant { tasks, _node: node, context, threads })
 }
 
 /// The node's publisher or subscription for one topic, before it is created.
@@ -129,22 +186,35 @@ impl<'a> Endpoint<'a, '_> {
         let Self { hub, feed, .. } = self;
         Ok(Box::pin(async move {
             let mut samples = std::pin::pin!(subscription.async_stream());
-            while let Some(sample) = samples.next().await {
-                let (peer, message) = match sample {
+            let (started, mut backlog) =
+                (Instant::now(), hub.handler.timeout().map(BacklogMonitor::new));
+            loop {
+                let Ok(sample) = timeout(CHECK_PERIOD, samples.next()).await else {
+                    backlog.iter_mut().for_each(|backlog| backlog.note_running(started.elapsed()));
+                    continue;
+                };
+                let Some(sample) = sample else { return };
+                let (peer, message, lateness) = match sample {
                     Ok((message, info)) => {
                         let id = u128::from_be_bytes(info.publisher_gid().to_bytes16());
-                        (format!("ros2 {id:032x}"), Ok(wrap(message)))
+                        let sent_s =
+                            info.source_timestamp().map(|time| time.to_nanos() as f64 / 1e9);
+                        let lateness = backlog
+                            .as_mut()
+                            .and_then(|backlog| backlog.check(started.elapsed(), id, sent_s));
+                        (format!("ros2 {id:032x}"), Ok(wrap(message)), lateness)
                     }
                     Err(_) => {
                         let wanted = feed.topic.kind().type_name();
                         (
                             "ros2".to_owned(),
                             Err(format!("the message cannot be read as a {wanted}")),
+                            None,
                         )
                     }
                 };
                 // DDS cannot reply to a publisher, so a refusal appears only in the rig's status.
-                let _ = hub.receive(&Peer::new(&peer), feed, message);
+                let _ = hub.receive(&Peer::new(&peer), feed, message, lateness);
                 tokio::task::yield_now().await;
             }
         }))

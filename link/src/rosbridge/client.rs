@@ -11,7 +11,7 @@ use tungstenite::client::IntoClientRequest;
 use tungstenite::http::{HeaderValue, StatusCode, header};
 use tungstenite::{HandshakeError, Message as Frame, WebSocket};
 
-use super::frames::{Publish, Raw};
+use super::frames::{Publish, Raw, Stamped};
 use crate::message::Message;
 use crate::topic::{Namespace, Topic};
 
@@ -135,7 +135,8 @@ impl Client {
     }
 
     fn send(&mut self, frame: &impl serde::Serialize) -> Result<(), ClientError> {
-        Ok(self.socket.send(Frame::text(serde_json::to_string(frame).map_err(io::Error::from)?))?)
+        let text = serde_json::to_string(&Stamped::now(frame)).map_err(io::Error::from)?;
+        Ok(self.socket.send(Frame::text(text))?)
     }
 
     fn call(&mut self, service: &str, args: Value) -> Result<Value, ClientError> {

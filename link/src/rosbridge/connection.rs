@@ -1,14 +1,20 @@
 //! One client's connection. Reading never waits for writing, so a stalled client can still stop
 //! the rig.
 
+use std::pin::{Pin, pin};
+use std::time::{Duration, Instant};
+
 use axum::extract::ws::{Message as Frame, WebSocket};
-use futures_util::{SinkExt, StreamExt};
+use futures_util::{FutureExt, SinkExt, StreamExt};
 use serde_json::{Value, json};
 use tokio::sync::mpsc;
+use tokio::time::sleep;
 
+use super::backlog::{BacklogMonitor, CHECK_PERIOD, TextFrame};
 use super::incoming::{self, Operation};
 use super::subscriptions::{SubscriptionOptions, Subscriptions};
 use super::{MAX_FRAME_BYTES, rosapi};
+use crate::delay::Lateness;
 use crate::hub::{Feed, Hub, Peer};
 use crate::message::Message;
 use crate::topic::Topic;
@@ -19,18 +25,27 @@ const MAX_QUEUED_REPLIES: usize = 64;
 const OUTBOX_SLOTS: usize = 16;
 const MAX_ID_BYTES: usize = 256;
 /// How long reading continues after a write has failed.
-const DRAIN_TIME: std::time::Duration = std::time::Duration::from_secs(1);
+const DRAIN_TIME: Duration = Duration::from_secs(1);
 
 pub(crate) async fn serve_client(socket: WebSocket, hub: &Hub, peer: Peer) {
-    let (mut sink, mut stream) = socket.split();
+    let (mut sink, stream) = socket.split();
+    let (pings, mut queued_pings) = mpsc::channel(1);
     let ((outbox, mut queued_messages), (replies, mut queued_replies)) =
         (mpsc::channel(OUTBOX_SLOTS), mpsc::channel(MAX_QUEUED_REPLIES));
-    let mut connection =
-        Connection { hub, peer, subscriptions: Subscriptions::new(outbox), replies };
+    let mut connection = Connection {
+        hub,
+        peer,
+        subscriptions: Subscriptions::new(outbox),
+        replies,
+        pings,
+        started: Instant::now(),
+        backlog: hub.handler.timeout().map(BacklogMonitor::new),
+    };
     let write = async {
         loop {
             let frame = tokio::select! {
                 biased;
+                Some(frame) = queued_pings.recv() => frame,
                 Some(frame) = queued_replies.recv() => frame,
                 Some(frame) = queued_messages.recv() => frame,
                 else => break,
@@ -40,12 +55,30 @@ pub(crate) async fn serve_client(socket: WebSocket, hub: &Hub, peer: Peer) {
             }
         }
         // Frames that a client sent just before it disconnected must still be read.
-        tokio::time::sleep(DRAIN_TIME).await;
+        sleep(DRAIN_TIME).await;
     };
     let read = async {
-        while let Some(frame) = stream.next().await {
+        let (mut stream, mut check) = (stream.peekable(), pin!(sleep(CHECK_PERIOD)));
+        loop {
+            connection.ping_if_due();
+            let frame = tokio::select! {
+                biased;
+                frame = stream.next() => frame,
+                () = &mut check => {
+                    connection.with_backlog(BacklogMonitor::note_empty_socket);
+                    check.set(sleep(CHECK_PERIOD));
+                    continue;
+                }
+            };
+            let Some(frame) = frame else { return };
             match frame {
-                Ok(Frame::Text(text)) => connection.handle_frame(&text),
+                Ok(Frame::Text(text)) => {
+                    let next = Pin::new(&mut stream).peek().now_or_never().flatten();
+                    connection.handle_frame(&text, matches!(next, Some(Ok(Frame::Text(_)))));
+                }
+                Ok(Frame::Pong(payload)) => {
+                    connection.with_backlog(|backlog, now| backlog.note_pong(now, &payload));
+                }
                 Ok(Frame::Binary(_)) => {
                     connection.refuse("a frame", "the frame is binary, and not JSON text")
                 }
@@ -67,9 +100,28 @@ struct Connection<'a> {
     peer: Peer,
     subscriptions: Subscriptions,
     replies: mpsc::Sender<Frame>,
+    pings: mpsc::Sender<Frame>,
+    started: Instant,
+    /// `None` if the handler has no timeout.
+    backlog: Option<BacklogMonitor>,
 }
 
 impl<'a> Connection<'a> {
+    /// Calls `action` with the connection's time.
+    fn with_backlog<T>(
+        &mut self,
+        action: impl FnOnce(&mut BacklogMonitor, Duration) -> T,
+    ) -> Option<T> {
+        Some(action(self.backlog.as_mut()?, self.started.elapsed()))
+    }
+
+    fn ping_if_due(&mut self) {
+        if let Some(payload) = self.with_backlog(BacklogMonitor::ping_if_due).flatten() {
+            // The queue is full only if the client does not read, and then it would not answer.
+            let _ = self.pings.try_send(Frame::Ping(payload.to_vec().into()));
+        }
+    }
+
     fn refuse(&self, what: &str, reason: &str) {
         self.hub.handler.refused(&self.peer, what, reason);
     }
@@ -85,11 +137,18 @@ impl<'a> Connection<'a> {
         self.refuse("a frame", &format!("{reason}, so the connection was closed"));
     }
 
-    fn handle_frame(&mut self, frame: &str) {
-        match Operation::parse(frame) {
-            Err(reason) => self.refuse("a frame", &reason),
-            Ok(Operation::Advertise {}) => {}
-            Ok(Operation::Subscribe { id, .. } | Operation::CallService { id, .. })
+    /// `is_followed` says whether the next text frame has already arrived.
+    fn handle_frame(&mut self, text: &str, is_followed: bool) {
+        let (operation, sent_s) = match Operation::parse(text) {
+            Ok(parsed) => parsed,
+            Err(reason) => return self.refuse("a frame", &reason),
+        };
+        let is_publication = matches!(operation, Operation::Publish { .. });
+        let frame = TextFrame { sent_s, is_publication, is_followed };
+        let lateness = self.with_backlog(|backlog, now| backlog.check(now, frame)).flatten();
+        match operation {
+            Operation::Advertise {} => {}
+            Operation::Subscribe { id, .. } | Operation::CallService { id, .. }
                 if id.to_string().len() > MAX_ID_BYTES =>
             {
                 self.refuse(
@@ -97,18 +156,18 @@ impl<'a> Connection<'a> {
                     &format!("the frame's id is longer than {MAX_ID_BYTES} bytes"),
                 );
             }
-            Ok(Operation::Publish { topic, msg }) => match self.find_or_refuse(&topic) {
+            Operation::Publish { topic, msg } => match self.find_or_refuse(&topic) {
                 Some(feed) if feed.topic.is_input() => {
                     let message = incoming::message(feed.topic.kind(), msg);
                     // roslibpy fails on a `status` frame, so a refusal appears only in the rig's
                     // status.
-                    let _ = self.hub.receive(&self.peer, feed, message);
+                    let _ = self.hub.receive(&self.peer, feed, message, lateness);
                 }
                 Some(_) => self.refuse(&topic, "only the rig publishes this topic"),
                 None => {}
             },
-            Ok(Operation::Subscribe { topic, .. }) if topic == rosapi::LOG_TOPIC => {}
-            Ok(Operation::Subscribe { topic, id, throttle_rate, queue_length, compression }) => {
+            Operation::Subscribe { topic, .. } if topic == rosapi::LOG_TOPIC => {}
+            Operation::Subscribe { topic, id, throttle_rate, queue_length, compression } => {
                 if let Some(feed) = self.find_or_refuse(&topic) {
                     let options = SubscriptionOptions::new(
                         throttle_rate,
@@ -118,13 +177,13 @@ impl<'a> Connection<'a> {
                     self.subscriptions.add(feed, &topic, id, options);
                 }
             }
-            Ok(Operation::Unsubscribe { topic, id }) => {
+            Operation::Unsubscribe { topic, id } => {
                 if let Some(feed) = self.hub.feed_named(&topic) {
                     self.subscriptions.remove(feed.topic, &id);
                 }
             }
-            Ok(Operation::CallService { service, id, args }) => {
-                self.call_service(&service, id, args)
+            Operation::CallService { service, id, args } => {
+                self.call_service(&service, id, args, lateness)
             }
         }
     }
@@ -138,11 +197,12 @@ impl<'a> Connection<'a> {
         feed
     }
 
-    fn call_service(&self, service: &str, id: Value, args: Value) {
+    fn call_service(&self, service: &str, id: Value, args: Value, lateness: Option<Lateness>) {
         let response =
             match self.hub.feed_named(service).filter(|feed| feed.topic == Topic::RigRequest) {
                 Some(feed) => {
-                    self.hub.receive(&self.peer, feed, Ok(Message::Text { data: args.to_string() }))
+                    let request = Message::Text { data: args.to_string() };
+                    self.hub.receive(&self.peer, feed, Ok(request), lateness)
                 }
                 None => rosapi::call(self.hub, service, &args),
             };

@@ -41,10 +41,12 @@ pub(super) enum Operation {
 }
 
 impl Operation {
-    pub fn parse(frame: &str) -> Result<Self, String> {
+    /// Also returns the frame's time stamp, if it has one.
+    pub fn parse(frame: &str) -> Result<(Self, Option<f64>), String> {
         let frame: Value = serde_json::from_str(&replace_non_finite(frame))
             .map_err(|error| format!("the frame is not JSON: {error}"))?;
-        from_object(frame)
+        let sent_s = frame["sent_s"].as_f64();
+        Ok((from_object(frame)?, sent_s))
     }
 }
 
@@ -109,7 +111,7 @@ mod tests {
 
     fn values(data: &str) -> Result<Vec<Option<f64>>, String> {
         let frame = format!(r#"{{"op":"publish","topic":"/NaN\"NaN","msg":{{"data":{data}}}}}"#);
-        let Operation::Publish { topic, msg } = Operation::parse(&frame)? else { unreachable!() };
+        let Operation::Publish { topic, msg } = Operation::parse(&frame)?.0 else { unreachable!() };
         assert_eq!(topic, "/NaN\"NaN");
         let Message::Floats(array) = message(Kind::Floats, msg)? else { unreachable!() };
         array.values()

@@ -1,5 +1,7 @@
 //! The rosbridge v2 protocol: a client and a server.
 
+#[cfg(feature = "server")]
+mod backlog;
 mod client;
 #[cfg(feature = "server")]
 mod connection;
