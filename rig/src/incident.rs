@@ -127,6 +127,10 @@ incident_kinds! {
     Injected = "injected",
     /// A client cleared a stop.
     Cleared = "cleared",
+    /// A client ended the pause that followed a cleared stop.
+    Resumed = "resumed",
+    /// Two clients keep taking a channel from each other.
+    ClientConflict = "client-conflict",
     /// The camera lost the ball.
     BallLost = "ball-lost",
 }

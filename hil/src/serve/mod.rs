@@ -8,6 +8,7 @@ mod state;
 mod status_printer;
 
 mod channel_command;
+mod conflicts;
 mod control_loop;
 mod publisher;
 mod recording_writer;

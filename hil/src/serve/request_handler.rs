@@ -2,9 +2,10 @@
 
 use std::path::PathBuf;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::time::Duration;
 
 use bipneu_formats::Problem;
-use bipneu_link::unstable::{Handler, Message, Peer, Topic};
+use bipneu_link::unstable::{Handler, Lateness, Message, Peer, Topic};
 use bipneu_rig::unstable::monotonic_time;
 use bipneu_rig::unstable::protocol::{Description, Request, RigStatus};
 use bipneu_rig::{Injection, Laws, Rig, Run};
@@ -42,7 +43,7 @@ impl RequestHandler {
         RigStatus { recordings, ..self.state().status() }
     }
 
-    fn answer(&self, peer: &Peer, request: Request) -> Result<Value, String> {
+    fn answer(&self, peer: &Peer, request: Request, now: Duration) -> Result<Value, String> {
         let law = |name: &str| self.laws.find(name).map_err(Problem::one_line);
         match request {
             Request::Describe {} => {
@@ -50,9 +51,10 @@ impl RequestHandler {
             }
             Request::StartRecording { format } => self.recordings.start(format)?,
             Request::StopRecording {} => self.recordings.stop()?,
-            Request::Clear { air_is_cut } => self.state().clear(peer, air_is_cut)?,
+            Request::Clear { air_is_cut, pause } => self.state().clear(peer, air_is_cut, pause)?,
+            Request::Resume {} => self.state().resume(peer)?,
             Request::Claim { channels, controller } => {
-                self.state().claim(peer, &law(&controller)?, &channels)?
+                self.state().claim(peer, &law(&controller)?, &channels, now)?
             }
             Request::Controller { name, channels } => {
                 let channels = channels.unwrap_or_else(|| (1..=self.rig.channels.len()).collect());
@@ -69,9 +71,8 @@ impl RequestHandler {
                 self.state().release(peer, channels);
             }
             Request::Schedule(schedule) => {
-                self.state().command(|leases, tick| {
-                    leases.schedule(peer, &schedule, tick, monotonic_time())
-                })?;
+                self.state()
+                    .command(peer, |leases, tick| leases.schedule(peer, &schedule, tick, now))?;
             }
         }
         Ok(Value::Null)
@@ -80,19 +81,16 @@ impl RequestHandler {
 
 impl Handler for RequestHandler {
     fn receive(&self, peer: &Peer, topic: Topic, message: &Message) -> Result<Value, String> {
+        // The time is read first, so that a wait for the lock cannot make a command last longer.
+        let now = monotonic_time();
         match (topic, message) {
             (Topic::EmergencyStop, Message::Flag { data: true }) => self.state().stop(peer),
             (Topic::DesiredPressures, Message::Floats(array)) => {
                 let values = array.values()?;
-                self.state().command(|leases, _| leases.follow(peer, &values, monotonic_time()))?;
+                self.state().follow(peer, &values, now)?;
             }
             (Topic::RigRequest, Message::Text { data }) => {
-                let request =
-                    serde_json::from_str(data).and_then(serde_json::from_value::<Request>);
-                return self.answer(
-                    peer,
-                    request.map_err(|error| format!("it is not a request: {error}"))?,
-                );
+                return self.answer(peer, parse_request(data)?, now);
             }
             // Publishing `false` does not clear the emergency stop.
             _ => {}
@@ -104,7 +102,39 @@ impl Handler for RequestHandler {
         self.state().note_refusal(peer, what, reason);
     }
 
+    fn timeout(&self) -> Option<Duration> {
+        Some(self.rig.common.command_timeout)
+    }
+
+    fn accepts_late(&self, topic: Topic, message: &Message, lateness: Lateness) -> bool {
+        let (Topic::RigRequest, Message::Text { data }) = (topic, message) else { return false };
+        match parse_request(data) {
+            // These cannot pressurise a load, and a malformed request gets its own refusal.
+            Ok(
+                Request::Describe {}
+                | Request::Release { .. }
+                | Request::StartRecording { .. }
+                | Request::StopRecording {},
+            )
+            | Err(_) => true,
+            Ok(Request::Schedule(_) | Request::Resume {}) => false,
+            // A script sends these once, and often after it has slept.
+            Ok(
+                Request::Clear { .. }
+                | Request::Claim { .. }
+                | Request::Controller { .. }
+                | Request::Inject { .. },
+            ) => matches!(lateness, Lateness::Suspected { .. }),
+        }
+    }
+
     fn recording(&self, name: &str) -> Option<PathBuf> {
         self.recordings.saved(name)
     }
+}
+
+fn parse_request(text: &str) -> Result<Request, String> {
+    serde_json::from_str(text)
+        .and_then(serde_json::from_value)
+        .map_err(|error| format!("it is not a request: {error}"))
 }

@@ -3,6 +3,7 @@
 
 use std::sync::Arc;
 use std::sync::atomic::Ordering::SeqCst;
+use std::time::Duration;
 
 use bipneu_controller::{Kpa, Law};
 use bipneu_link::unstable::Peer;
@@ -10,10 +11,11 @@ use bipneu_rig::unstable::monotonic_time;
 use bipneu_rig::unstable::protocol::{ChannelStatus, Refusal, RigState, RigStatus};
 use bipneu_rig::{Incident, IncidentKind, Injection, NamedLaw, Rig, Run, interrupted};
 
+use super::conflicts::ConflictMonitor;
 use super::control_loop::{Action, LoopHandle};
 use super::leases::ChannelLeases;
 
-/// How many events, and how many refusals, the status lists.
+/// How many events, refusals and waiting clients the status lists.
 const MAX_LISTED: usize = 20;
 const MAX_VENTED_PRESSURE: Kpa = Kpa(5.0);
 
@@ -21,6 +23,9 @@ pub(super) struct ServerState {
     rig: Arc<Rig>,
     handle: LoopHandle,
     leases: ChannelLeases,
+    conflicts: ConflictMonitor,
+    /// The clients that sent a command during the pause, each with the time of its last one.
+    waiting_clients: Vec<(Peer, Duration)>,
     /// Each channel's law, unless a client's claim names another one.
     chosen_laws: Vec<NamedLaw>,
     /// The name of the law last sent to the control loop for each channel. `None` requests a new
@@ -37,6 +42,8 @@ impl ServerState {
             rig: Arc::clone(&run.rig),
             handle,
             leases: ChannelLeases::new(Arc::clone(&run.rig)),
+            conflicts: ConflictMonitor::new(run.rig.channels.len(), run.rig.common.command_timeout),
+            waiting_clients: Vec::new(),
             chosen_laws: vec![run.law.clone(); run.channels.len()],
             sent_laws: vec![Some(run.law.name.clone()); run.channels.len()],
             emergency_stop: None,
@@ -46,9 +53,10 @@ impl ServerState {
 
     pub fn refresh(&mut self) {
         self.read_loop_status();
-        while let Some((peer, channels)) = self.leases.drop_a_silent_client(monotonic_time()) {
-            let numbers = channels.iter().map(usize::to_string).collect::<Vec<_>>().join(", ");
-            let timeout_s = self.rig.common.command_timeout.as_secs_f64();
+        let (now, timeout) = (monotonic_time(), self.rig.common.command_timeout);
+        self.waiting_clients.retain(|(_, sent)| self.status.paused && now < *sent + timeout);
+        while let Some((peer, channels)) = self.leases.drop_a_silent_client(now) {
+            let (numbers, timeout_s) = (listed(&channels), timeout.as_secs_f64());
             let message = format!(
                 "{peer} sent no command for {timeout_s} s, so channel(s) {numbers} return to 0 kPa"
             );
@@ -81,6 +89,8 @@ impl ServerState {
             (loop_status.tick as f64 / self.rig.common.rates.control.0, loop_status.timing);
         status.closing = interrupted();
         if !status.state.takes_commands() {
+            // A new stop replaces the pause. Its own `clear` decides whether another one follows.
+            status.paused = false;
             self.leases.release(1..=self.chosen_laws.len());
         }
     }
@@ -93,6 +103,11 @@ impl ServerState {
         };
         RigStatus {
             channels: (1..=self.chosen_laws.len()).map(channel).collect(),
+            waiting_clients: self
+                .waiting_clients
+                .iter()
+                .map(|(peer, _)| peer.to_string())
+                .collect(),
             ..self.status.clone()
         }
     }
@@ -153,11 +168,57 @@ impl ServerState {
         self.send_changed_laws();
     }
 
-    pub fn claim(&mut self, peer: &Peer, law: &NamedLaw, numbers: &[usize]) -> Result<(), String> {
-        self.command(|leases, _| leases.claim(peer, numbers, law, monotonic_time()))?;
+    pub fn claim(
+        &mut self,
+        peer: &Peer,
+        law: &NamedLaw,
+        numbers: &[usize],
+        now: Duration,
+    ) -> Result<(), String> {
+        self.command(peer, |leases, _| leases.claim(peer, numbers, law, now))?;
         numbers.iter().for_each(|number| self.sent_laws[number - 1] = None);
         self.send_changed_laws();
         Ok(())
+    }
+
+    /// Applies streamed setpoints, and reports a conflict that they begin.
+    pub fn follow(
+        &mut self,
+        peer: &Peer,
+        values: &[Option<f64>],
+        now: Duration,
+    ) -> Result<(), String> {
+        let other_client = |number| {
+            let client = self.leases.client_of(number).filter(|client| *client != peer)?;
+            Some((number, client.clone()))
+        };
+        let mut taken: Vec<_> = (1..=self.chosen_laws.len())
+            .zip(values)
+            .filter_map(|(number, kpa)| kpa.and_then(|_| other_client(number)))
+            .collect();
+        self.command(peer, |leases, _| leases.follow(peer, values, now))?;
+        taken.retain(|(number, from)| self.conflicts.note_takeover(*number, from, peer, now));
+        // One event for each rival, because one for each channel would displace all other events.
+        while let Some((_, rival)) = taken.first().cloned() {
+            let with_rival = taken.iter().filter(|(_, from)| *from == rival);
+            let numbers: Vec<_> = with_rival.map(|(number, _)| *number).collect();
+            taken.retain(|(_, from)| *from != rival);
+            let message = format!(
+                "{peer} and {rival} both command channel(s) {}, so the reference jumps between their set points. Stop one of them",
+                listed(&numbers)
+            );
+            let event = Incident::new(IncidentKind::ClientConflict, self.status.time_s, message);
+            self.note(event.on_channel(numbers.first().copied().filter(|_| numbers.len() == 1)));
+        }
+        Ok(())
+    }
+
+    fn note_waiting_client(&mut self, peer: &Peer) {
+        let now = monotonic_time();
+        match self.waiting_clients.iter_mut().find(|(client, _)| client == peer) {
+            Some((_, sent)) => *sent = now,
+            None => push_latest(&mut self.waiting_clients, (peer.clone(), now)),
+        }
     }
 
     fn require_running(&self) -> Result<(), String> {
@@ -174,9 +235,14 @@ impl ServerState {
     /// current tick.
     pub fn command(
         &mut self,
+        peer: &Peer,
         change: impl FnOnce(&mut ChannelLeases, u64) -> Result<(), String>,
     ) -> Result<(), String> {
         self.require_running()?;
+        if self.status.paused {
+            self.note_waiting_client(peer);
+            return Err("the rig is paused after a stop. Press Resume on the dashboard, or send the request `resume`".to_owned());
+        }
         change(&mut self.leases, self.handle.loop_status.read().tick)?;
         self.send_commands();
         Ok(())
@@ -221,7 +287,8 @@ impl ServerState {
         ));
     }
 
-    pub fn clear(&mut self, peer: &Peer, air_is_cut: bool) -> Result<(), String> {
+    /// Does nothing unless the rig has stopped, so a client that repeats it cannot end a pause.
+    pub fn clear(&mut self, peer: &Peer, air_is_cut: bool, pause: bool) -> Result<(), String> {
         let loop_status = self.handle.loop_status.read();
         // A restart would try to vent the load, and the stuck valve would fill it further.
         let is_trapped = loop_status
@@ -243,17 +310,34 @@ impl ServerState {
                 // The leases are empty now, so no command from before the stop resumes.
                 self.send_commands();
                 self.emergency_stop = None;
+                self.status.paused = pause;
                 self.handle.flags.clear.store(true, SeqCst);
                 self.handle.flags.stop.store(false, SeqCst);
+                let outcome = if pause { "is paused" } else { "restarts" };
                 self.announce(
                     IncidentKind::Cleared,
-                    format!("{peer} cleared the stop, and the rig restarts"),
+                    format!("{peer} cleared the stop, and the rig {outcome}"),
                 );
                 return Ok(());
             }
         };
         Err(refusal.to_owned())
     }
+
+    pub fn resume(&mut self, peer: &Peer) -> Result<(), String> {
+        self.require_running()?;
+        if std::mem::take(&mut self.status.paused) {
+            self.announce(
+                IncidentKind::Resumed,
+                format!("{peer} resumed, and the rig follows commands again"),
+            );
+        }
+        Ok(())
+    }
+}
+
+fn listed(numbers: &[usize]) -> String {
+    numbers.iter().map(usize::to_string).collect::<Vec<_>>().join(", ")
 }
 
 fn push_latest<T>(latest: &mut Vec<T>, item: T) {

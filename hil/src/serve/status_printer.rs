@@ -26,7 +26,8 @@ impl StatusPrinter {
             .iter()
             .for_each(|event| tracing::info!("note: {event}"));
         if (self.last.state, status.state) == (RigState::Starting, RigState::Running) {
-            tracing::info!("The rig is running.");
+            let pause = if status.paused { ", but paused until someone resumes it" } else { "" };
+            tracing::info!("The rig is running{pause}.");
         }
         let new = status.refused_count.saturating_sub(self.refusals_printed);
         if let Some(refusal) = status.refused.last().filter(|_| new > 0 && self.throttle.allows()) {

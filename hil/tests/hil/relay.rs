@@ -1,7 +1,8 @@
-//! A relay to a served rig that drops chosen messages, as the queue of a slow reader does.
+//! Relays to a served rig that lose or delay messages, as a slow reader or a network does.
 
-use std::io::{BufRead, BufReader, Write, copy};
+use std::io::{BufRead, BufReader, Read, Write, copy};
 use std::net::{TcpListener, TcpStream};
+use std::sync::{Arc, Mutex};
 use std::thread;
 
 use tungstenite::protocol::frame::FrameSocket;
@@ -29,4 +30,31 @@ pub fn lossy(url: &str, mut drops: impl FnMut(&str) -> bool + Send + 'static) ->
         }
     });
     relay
+}
+
+/// Returns the relay's address, for one client, and a lock. While a test holds the lock, the relay
+/// passes nothing on in either direction.
+pub fn stalling(url: &str) -> (String, Arc<Mutex<()>>) {
+    let listener = TcpListener::bind("127.0.0.1:0").unwrap();
+    let relay = format!("ws://{}", listener.local_addr().unwrap());
+    let (address, stall) =
+        (url.trim_start_matches("ws://").to_owned(), Arc::<Mutex<()>>::default());
+    let lock = Arc::clone(&stall);
+    thread::spawn(move || {
+        let (client, rig) = (listener.accept().unwrap().0, TcpStream::connect(address).unwrap());
+        let pass = |mut from: &TcpStream, mut to: &TcpStream| {
+            let mut bytes = [0; 8192];
+            while let Ok(count @ 1..) = from.read(&mut bytes) {
+                drop(lock.lock());
+                if to.write_all(&bytes[..count]).is_err() {
+                    break;
+                }
+            }
+        };
+        thread::scope(|scope| {
+            scope.spawn(|| pass(&client, &rig));
+            pass(&rig, &client);
+        });
+    });
+    (relay, stall)
 }

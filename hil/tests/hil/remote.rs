@@ -99,6 +99,22 @@ fn a_remote_run_reports_how_it_was_stopped() {
 }
 
 #[test]
+fn a_remote_run_does_not_wait_for_a_paused_rig_but_a_recorder_works() {
+    let dir = TestDir::new();
+    let rig = Served::start(&dir, "");
+    let mut client = rig.client();
+    client.stop(true);
+    client.until_state("stopped");
+    client.request(serde_json::json!({"action": "clear", "pause": true})).unwrap();
+    client.until_state("running");
+    let run = format!("run --connect {} --reference steps:10:0.2", rig.url);
+    dir.hil(&run).exits(3).says(&["rig-unavailable", "paused", "Resume"]);
+    dir.hil(&format!("record --connect {} --out x.csv --duration 0.1", rig.url)).exits(0);
+    rig.client().request(serde_json::json!({"action": "resume"})).unwrap();
+    dir.hil(&run).exits(0);
+}
+
+#[test]
 fn a_remote_run_fails_on_a_stop_that_was_cleared_before_it_saw_the_end() {
     for (statuses_seen, kind) in [(1, "e-stop"), (0, "rig-unavailable")] {
         let dir = TestDir::new();

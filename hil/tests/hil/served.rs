@@ -27,8 +27,12 @@ impl Process {
 
     /// Returns the exit status, or `None` if the signal killed the process.
     pub fn end(&mut self, signal: Signal) -> Option<i32> {
-        kill(Pid::from_raw(self.0.id() as i32), signal).unwrap();
+        self.signal(signal);
         self.0.wait().unwrap().code()
+    }
+
+    pub fn signal(&self, signal: Signal) {
+        kill(Pid::from_raw(self.0.id() as i32), signal).unwrap();
     }
 
     /// Waits for the exit status and the printed JSON.
@@ -113,7 +117,7 @@ pub struct Client {
 }
 
 impl Client {
-    fn write(&mut self, frame: &Value) {
+    pub fn write(&mut self, frame: &Value) {
         self.socket.send(Message::text(frame.to_string())).unwrap();
     }
 
@@ -187,6 +191,21 @@ impl Client {
             assert!(holds(client), "{:?} {}", client.pressures, client.status);
             client.time_s() > end
         });
+    }
+
+    /// The listed events of this kind.
+    pub fn events(&self, kind: &str) -> Vec<&Value> {
+        self.status["events"]
+            .as_array()
+            .unwrap()
+            .iter()
+            .filter(|event| event["kind"] == kind)
+            .collect()
+    }
+
+    pub fn has_refusal(&self, reason: &str) -> bool {
+        let mut refusals = self.status["refused"].as_array().unwrap().iter();
+        refusals.any(|refusal| refusal["reason"].as_str().unwrap().contains(reason))
     }
 
     pub fn time_s(&self) -> f64 {

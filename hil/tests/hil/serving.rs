@@ -5,9 +5,9 @@ use std::time::Duration;
 use nix::sys::signal::Signal;
 use serde_json::json;
 
-use crate::TestDir;
 use crate::served::{Client, NO_CLIENT_TIMEOUT, Served};
 use crate::waiting::{repeat_until_set_up, wait_until};
+use crate::{TestDir, relay};
 
 const NAN: f64 = f64::NAN;
 
@@ -90,6 +90,139 @@ fn the_emergency_stop_vents_and_latches_until_it_is_cleared() {
     client.stays(0.4, |client| client.pressures[0].abs() < 5.0 && client.status["fault"].is_null());
     client.reach(&[40.0]);
     assert_eq!(rig.process.end(Signal::SIGINT), Some(130));
+}
+
+#[test]
+fn a_clear_with_a_pause_follows_no_client_until_resume() {
+    let dir = TestDir::new();
+    let rig = Served::start(&dir, NO_CLIENT_TIMEOUT);
+    let mut client = rig.client();
+    let name = client.request(json!({"action": "describe"})).unwrap()["client"].take();
+    let stop_and_clear = |client: &mut Client, clear| {
+        client.stop(true);
+        client.until_state("stopped");
+        assert_eq!(client.status["paused"], false);
+        assert!(client.request(json!({"action": "resume"})).unwrap_err().contains("e-stop"));
+        client.request(clear).unwrap();
+        client.until_state("running");
+    };
+    client.reach(&[60.0]);
+    stop_and_clear(&mut client, json!({"action": "clear", "pause": true}));
+    client.until(|client| client.status["waiting_clients"] == json!([name]));
+    client.request(json!({"action": "clear"})).unwrap();
+    for command in [
+        json!({"action": "claim", "channels": [1], "controller": "pid"}),
+        json!({"action": "schedule", "channels": [1], "first_tick": 0, "points": [[[50, 0]]]}),
+    ] {
+        assert!(client.request(command).unwrap_err().contains("paused"));
+    }
+    client.stays(0.5, |client| client.status["paused"] == true && client.pressures[0].abs() < 5.0);
+
+    client.request(json!({"action": "resume"})).unwrap();
+    client.request(json!({"action": "resume"})).unwrap();
+    client.until(|client| client.is_at(&[60.0]) && client.status["paused"] == false);
+    assert_eq!(
+        (client.events("resumed").len(), &client.status["waiting_clients"]),
+        (1, &json!([]))
+    );
+
+    // A stop works during a pause, and `clear` alone then needs no `resume`.
+    stop_and_clear(&mut client, json!({"action": "clear", "pause": true}));
+    stop_and_clear(&mut client, json!({"action": "clear"}));
+    client.reach(&[60.0]);
+}
+
+#[test]
+fn clients_that_compete_for_channels_get_one_event_and_a_handover_gets_none() {
+    let dir = TestDir::new();
+    let rig = Served::start(&dir, &format!("--set channels=3 {NO_CLIENT_TIMEOUT}"));
+    let (mut first, mut second) = (rig.client(), rig.client());
+    // The reply shows that the rig has read the set points.
+    let send = |client: &mut Client, kpa: &[f64]| {
+        client.send(kpa);
+        client.request(json!({"action": "describe"})).unwrap()["client"].take()
+    };
+    let first_name = send(&mut first, &[10.0, 10.0, 10.0]);
+    let second_name = send(&mut second, &[20.0, 20.0, 20.0]);
+    second.until(|client| client.status["channels"][0]["client"] == second_name);
+    assert_eq!(second.status["event_count"], 0);
+    for _ in 0..10 {
+        send(&mut first, &[10.0, NAN, 10.0]);
+        send(&mut second, &[20.0, 20.0, 20.0]);
+    }
+    second.send(&[999.0]);
+    second.until(|client| client.status["refused_count"] == 1);
+    let [event] = second.events("client-conflict")[..] else { panic!("{}", second.status) };
+    for part in [first_name.as_str().unwrap(), second_name.as_str().unwrap(), "channel(s) 1, 3,"] {
+        assert!(event["message"].as_str().unwrap().contains(part), "{event}");
+    }
+}
+
+#[test]
+fn commands_that_waited_for_a_stopped_server_are_dropped_but_an_emergency_stop_is_not() {
+    let dir = TestDir::new();
+    let rig = Served::start(&dir, "--set live.timeout_s=1");
+    let mut client = rig.client();
+    let mut while_stopped = |send: &dyn Fn(&mut Client), reason: &str| {
+        rig.process.signal(Signal::SIGSTOP);
+        // The signal takes effect later than `kill` returns.
+        let stat = format!("/proc/{}/stat", rig.process.0.id());
+        wait_until(|| std::fs::read_to_string(&stat).unwrap().contains(") T "));
+        send(&mut client);
+        std::thread::sleep(Duration::from_millis(1300));
+        rig.process.signal(Signal::SIGCONT);
+        client.until(|client| client.has_refusal(reason));
+        client.stays(1.6, |client| client.pressures[0].abs() < 5.0);
+        client.status.clone()
+    };
+    let status = while_stopped(&|client| client.send(&[80.0]), "older than the timeout of 1 s");
+    assert!(status["timing"]["latency_ms"].is_null(), "{status}");
+    let stop_then_clear = |client: &mut Client| {
+        client.stop(true);
+        client.publish("/rig_request", json!(r#"{"action": "clear"}"#));
+    };
+    let status = while_stopped(&stop_then_clear, "older");
+    assert_eq!((&status["emergency_stop"], &status["refused_count"]), (&json!(true), &json!(2)));
+    assert!(status["refused"][1]["reason"].as_str().unwrap().contains("older"), "{status}");
+}
+
+#[test]
+fn set_points_that_waited_in_a_stalled_network_are_dropped_and_later_ones_are_followed() {
+    let dir = TestDir::new();
+    let mut rig = Served::start(&dir, "--set live.timeout_s=1");
+    let mut watcher = rig.client();
+    let (relay, stall) = relay::stalling(&rig.url);
+    rig.url = relay;
+    let mut client = rig.client();
+    client.reach(&[30.0]);
+    client.stays(1.0, |client| client.status["state"] == "running");
+    client.holding = None;
+
+    let stalled = stall.lock().unwrap();
+    (0..5).for_each(|_| client.send(&[90.0]));
+    watcher.until(|watcher| watcher.time_s() > client.time_s() + 2.5 && watcher.is_at(&[0.0]));
+    drop(stalled);
+    watcher.until(|watcher| watcher.has_refusal("seems to have stalled"));
+    watcher.stays(0.7, |watcher| watcher.pressures[0].abs() < 5.0);
+    client.reach(&[40.0]);
+}
+
+#[test]
+fn a_time_stamp_shows_that_a_single_command_is_late() {
+    let dir = TestDir::new();
+    let rig = Served::start(&dir, "--set live.timeout_s=1");
+    let mut client = rig.client();
+    let publish = |client: &mut Client, topic: &str, data| {
+        client.write(&json!({"op": "publish", "topic": topic, "msg": {"data": data}, "sent_s": 7}));
+    };
+    publish(&mut client, "/desired_pressures", json!([]));
+    client.until(|client| client.status["state"] == "running");
+    client.stays(2.0, |client| client.status["refused_count"] == 0);
+    publish(&mut client, "/desired_pressures", json!([80]));
+    client.until(|client| client.has_refusal("its time stamp shows a delay"));
+    publish(&mut client, "/emergency_stop", json!(true));
+    client.until_state("stopped");
+    assert!(client.status["timing"]["latency_ms"].is_null());
 }
 
 #[test]

@@ -16,7 +16,12 @@ pub enum Request {
         /// Confirms that the air supply is shut off. This is required while a valve is stuck open.
         #[serde(default)]
         air_is_cut: bool,
+        /// Makes the restarted rig refuse commands until [`Self::Resume`].
+        #[serde(default)]
+        pause: bool,
     },
+    /// Ends the pause that followed a cleared stop.
+    Resume {},
     /// Takes free channels, with a new instance of a law that lasts as long as the sender has them.
     Claim {
         /// The channels' numbers, from 1.
@@ -129,7 +134,7 @@ pub enum RigState {
 }
 
 impl RigState {
-    /// Whether the rig accepts commands in this state.
+    /// Whether the rig accepts commands in this state, unless it is [paused](RigStatus::paused).
     pub fn takes_commands(self) -> bool {
         matches!(self, Self::Starting | Self::Running)
     }
@@ -151,6 +156,13 @@ pub struct RigStatus {
     pub closing: bool,
     /// Whether an emergency stop is latched.
     pub emergency_stop: bool,
+    /// Whether the rig refuses commands until [`Request::Resume`]. This is not a [`RigState`],
+    /// because released clients cannot parse a new state.
+    #[serde(default)]
+    pub paused: bool,
+    /// The clients that are sending commands during the pause.
+    #[serde(default)]
+    pub waiting_clients: Vec<String>,
     /// The fault that stopped the rig, if there is one.
     pub fault: Option<Incident>,
     /// The latest events, oldest first.

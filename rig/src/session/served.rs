@@ -119,6 +119,13 @@ impl ServedLoop {
                     message: format!("{}. Clear it on the dashboard", fault.message),
                     ..fault.clone()
                 });
+            } else if status.paused {
+                // A run that waited would start by surprise when someone resumes.
+                return Err(Incident::new(
+                    IncidentKind::RigUnavailable,
+                    0.0,
+                    "the rig is paused after a stop. Press Resume on the dashboard, then start again",
+                ));
             } else if is_current
                 && status.state == RigState::Running
                 && taken.is_none()
