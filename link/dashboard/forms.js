@@ -33,8 +33,6 @@ export function setUpForms(rig, sender) {
   onSubmit("law", () => sendRequest({ action: "controller", name: byId("controller").value }));
   onSubmit("inject", () => sendRequest({ action: "inject", fault: byId("inject-kind").value, channel: Number(byId("inject-channel").value) }));
   byId("release").onclick = () => runAction(releaseAll);
-  // While a stuck valve is held, a click confirms that the air supply is shut off, as the button's label says.
-  byId("clear").onclick = () => sendRequest({ action: "clear", air_is_cut: rig.status.state === "holding-stuck-valve" });
   byId("record").onclick = () => sendRequest(isRecording() ? { action: "stop-recording" } : { action: "start-recording", format: byId("format").value });
 
   rig.on("open", ({ controllers, faults }) => {

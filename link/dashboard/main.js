@@ -4,6 +4,7 @@ import { ChannelTable } from "./channels.js";
 import { SetpointSender } from "./setpoints.js";
 import { showConnection, showStatus } from "./notices.js";
 import { byId, showProblem, setText } from "./page.js";
+import { setUpPause } from "./pause.js";
 import { Plots } from "./plots.js";
 import { Rig } from "./rig.js";
 import { setUpForms } from "./forms.js";
@@ -46,6 +47,7 @@ rig.on("rows", (rows) => {
   table.add(rows);
 });
 setUpForms(rig, sender);
+setUpPause(rig);
 
 // Each draw waits for the previous draw, so that a slow tablet still has time for the emergency stop.
 function draw() {

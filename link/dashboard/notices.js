@@ -4,6 +4,8 @@ import { byId, createElement, setList, setText } from "./page.js";
 
 const STALE_MS = 400;
 const UNCONFIRMED = "The emergency stop has NOT reached the rig, which does not answer. Stop it by hand. The stop is sent again if the connection returns.";
+/** How long a conflict between clients is shown at the top of the page. */
+const CONFLICT_S = 15;
 /** Events that the operator must act on. */
 const URGENT = ["cut-the-air", "pressure-remains", "valves-out-of-reach"];
 
@@ -14,7 +16,7 @@ const onChannel = (/** @type {any} */ { channel }) => (channel ? ` on channel ${
 export function showConnection(rig, stopIsPending) {
   const silentMs = performance.now() - rig.lastRowsAt;
   const isStale = !rig.isOpen || silentMs > STALE_MS;
-  const state = rig.status?.state;
+  const state = rig.status?.paused && rig.status.state === "running" ? "paused" : rig.status?.state;
   let [label, severity, banner] = [state?.replaceAll("-", " ") ?? "connecting", state === "running" ? "good" : rig.status?.fault ? "bad" : "", ""];
   if (!rig.isOpen && (rig.description || performance.now() > 2 * STALE_MS || stopIsPending)) {
     [label, severity] = ["disconnected", "bad"];
@@ -31,7 +33,7 @@ export function showConnection(rig, stopIsPending) {
 }
 
 /** @param {any} status */
-export function showStatus({ state, fault, events, refused, timing }) {
+export function showStatus({ state, time_s: now_s, fault, events, refused, timing }) {
   setText("timing", `bus load ${(100 * timing.bus_load).toFixed(0)} %, ${timing.missed_deadlines} missed deadlines`);
   const entries = [
     ...events.map((event) => [event.time_s, `${event.kind}${onChannel(event)}: ${event.message}`]),
@@ -39,13 +41,16 @@ export function showStatus({ state, fault, events, refused, timing }) {
   ];
   setList("log", entries.sort(([a], [b]) => b - a), ([time, text]) => createElement("li", {}, `${time.toFixed(1)} s: ${text}`));
 
+  const conflict = events.findLast(({ kind, time_s }) => kind === "client-conflict" && now_s - time_s < CONFLICT_S);
+  setText("conflict", conflict && !fault ? `Conflict: ${conflict.message}.` : "");
+
   byId("fault").hidden = !fault;
   if (!fault) return;
   setText("fault-title", `Stopped by ${fault.kind}${onChannel(fault)} at ${fault.time_s.toFixed(1)} s.`);
   setText("fault-text", sentence(fault.message));
   const urgent = events.filter((event) => URGENT.includes(event.kind) && event.time_s >= fault.time_s - 0.1);
   const notes = urgent.map((event) => `${event.channel ? `Channel ${event.channel}: ` : ""}${sentence(event.message)}`);
-  setList("fault-notes", [...notes, "Once the fault is cleared, a client that is still sending commands controls the rig again."], (note) => createElement("div", {}, note));
+  setList("fault-notes", [...notes, "After Clear, the rig is paused. It follows no client until you press Resume."], (note) => createElement("div", {}, note));
   byId("clear").disabled = state === "stopping";
-  setText("clear", state === "holding-stuck-valve" ? "I have shut off the air supply: clear and restart" : "Clear and restart");
+  setText("clear", state === "holding-stuck-valve" ? "I have shut off the air supply: clear" : "Clear");
 }

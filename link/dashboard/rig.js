@@ -97,7 +97,8 @@ export class Rig extends EventTarget {
 
   /** @param {object} frame */
   #send(frame) {
-    this.#socket.send(JSON.stringify(frame));
+    // The stamp lets the rig drop a command that waited in a queue. `performance.now()` can stop while a computer sleeps.
+    this.#socket.send(JSON.stringify({ ...frame, sent_s: Date.now() / 1000 }));
   }
 
   /** @param {string} kind @param {any} [detail] */

@@ -26,7 +26,7 @@ export class SetpointSender {
     rig.on("rows", () => this.#stream());
     rig.on("close", () => this.waves.clear());
     rig.on("status", (status) => {
-      if (status.fault) this.waves.clear();
+      if (status.fault || status.paused) this.waves.clear();
       for (const [number, { since }] of this.waves) {
         const { client } = status.channels[number - 1];
         if (client === rig.name || performance.now() - since < GRACE_MS) continue;
@@ -40,6 +40,7 @@ export class SetpointSender {
   play(numbers, wave) {
     if (!this.#rig.isOpen) throw new Error("the rig is not connected");
     if (this.#rig.status?.fault) throw new Error("the rig is stopped until its fault is cleared");
+    if (this.#rig.status?.paused) throw new Error("the rig is paused until you press Resume");
     if (wave.shape !== "constant" && !(wave.hz > 0 && wave.hz <= MAX_HZ)) throw new Error(`the frequency must be above 0 and at most ${MAX_HZ} Hz`);
     const amplitude = wave.shape === "constant" ? 0 : Math.abs(wave.amplitude);
     for (const number of numbers) {

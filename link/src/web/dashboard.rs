@@ -11,7 +11,7 @@ macro_rules! files {
     ($($name:literal),*) => { [$(($name, include_str!(concat!("../../dashboard/", $name)))),*] };
 }
 
-const FILES: [(&str, &str); 13] = files![
+const FILES: [(&str, &str); 14] = files![
     "index.html",
     "style.css",
     "main.js",
@@ -21,6 +21,7 @@ const FILES: [(&str, &str); 13] = files![
     "setpoints.js",
     "notices.js",
     "page.js",
+    "pause.js",
     "forms.js",
     "uplot/uPlot.iife.min.js",
     "uplot/uPlot.min.css",
