@@ -96,7 +96,11 @@ class Node:
 
     def publisher(self, topic, kind, qos=RELIABLE):
         writer = DataWriter(self.participant, Topic(self.participant, f"rt{topic}", kind), qos)
-        return lambda data: writer.write(kind(Layout([], 0), data) if isinstance(data, list) else kind(data))
+
+        def publish(data, stamp_ns=None):
+            writer.write(kind(Layout([], 0), data) if isinstance(data, list) else kind(data), stamp_ns)
+
+        return publish
 
     def latest(self, topic, kind, qos=RELIABLE):
         """Returns a function that gives the newest message's data, or an empty list before the first."""

@@ -1,12 +1,15 @@
 """The dashboard in Chromium."""
 
+import json
 import re
 import shutil
 import signal
+import threading
 
 import pytest
 from harness import HIL, hil_json, until
 from playwright.sync_api import expect, sync_playwright
+from websockets.sync.client import connect
 
 expect.set_options(timeout=30_000)
 
@@ -33,6 +36,26 @@ def visit(browser):
     yield visit
     page.close()
     assert errors == []
+
+
+@pytest.fixture
+def keep_sending():
+    """Starts a client that sends the same set points until the test ends, whatever the rig does."""
+    is_over, threads = threading.Event(), []
+
+    def send(rig, kpa):
+        with connect(rig.url) as socket:
+            while not is_over.wait(0.05):
+                socket.send(json.dumps({"op": "publish", "topic": "/desired_pressures", "msg": {"data": kpa}}))
+
+    def keep_sending(rig, kpa):
+        threads.append(threading.Thread(target=send, args=(rig, kpa)))
+        threads[-1].start()
+
+    yield keep_sending
+    is_over.set()
+    for thread in threads:
+        thread.join()
 
 
 def set_point(page, channel, text):
@@ -82,6 +105,7 @@ def test_the_emergency_stop_is_on_a_key_and_always_in_view(serve, visit):
     expect(page.locator("#fault")).to_contain_text("asked for the emergency stop")
     wait_for_reading(page, 2, lambda kpa: abs(kpa) < 3)
     page.click("#clear")
+    page.click("#resume")
     expect(page.locator("#state")).to_have_text("running")
     expect(field).to_have_value("")
     for width, height in [(1366, 768), (768, 1024), (390, 700)]:
@@ -91,8 +115,59 @@ def test_the_emergency_stop_is_on_a_key_and_always_in_view(serve, visit):
     page.click("#stop")
     expect(page.locator("#state")).to_have_text("stopped")
     page.click("#clear")
+    page.click("#resume")
     expect(page.locator("#state")).to_have_text("running")
     page.click("#wave-shape")
+    page.keyboard.press("Escape")
+    expect(page.locator("#state")).to_have_text("stopped")
+
+
+@pytest.mark.parametrize("width", [1366, 390])
+def test_clear_only_pauses_however_often_it_is_clicked_and_resume_follows_clients(serve, visit, keep_sending, width):
+    rig = serve("--set channels=2")
+    page = visit(rig)
+    page.set_viewport_size({"width": width, "height": 768})
+    keep_sending(rig, [60])
+    set_point(page, 2, "40")
+    wait_for_reading(page, 1, lambda kpa: kpa > 55)
+    page.keyboard.press("Escape")
+    expect(page.locator("#state")).to_have_text("stopped")
+    clear = page.locator("#clear").bounding_box()
+    page.dblclick("#clear")
+    expect(page.locator("#pause")).to_contain_text("Still sending: 127.0.0.1:")
+    expect(page.locator("#resume")).to_be_enabled()
+    resume = page.locator("#resume").bounding_box()
+    assert resume["x"] + resume["width"] < clear["x"]
+    page.mouse.click(clear["x"] + 2, clear["y"] + clear["height"] / 2)
+    page.keyboard.press("Enter")
+    page.locator("#resume").dispatch_event("click", {"detail": 2})
+    page.get_by_role("button", name="Play").click()
+    expect(page.locator("#problem")).to_contain_text("paused until you press Resume")
+    page.reload()
+    expect(page.locator("#state")).to_have_text("paused")
+    expect(page.locator("#resume")).to_be_enabled()
+    wait_for_reading(page, 1, lambda kpa: abs(kpa) < 3)
+
+    page.click("#resume")
+    expect(page.locator("#pause")).to_be_hidden()
+    wait_for_reading(page, 1, lambda kpa: kpa > 55)
+    wait_for_reading(page, 2, lambda kpa: abs(kpa) < 3)
+
+
+def test_a_conflict_between_clients_is_shown(serve, visit, keep_sending):
+    rig = serve()
+    page = visit(rig)
+    keep_sending(rig, [10])
+    keep_sending(rig, [20])
+    expect(page.locator("#conflict")).to_contain_text("both command channel(s) 1")
+
+
+def test_the_page_stamps_its_frames_so_that_the_rig_can_drop_late_ones(serve, visit):
+    page = visit(serve("--set live.timeout_s=1"))
+    # With the page's wall clock stopped, each frame looks as if it had waited since this moment.
+    page.evaluate("() => { const now = Date.now(); Date.now = () => now; }")
+    set_point(page, 1, "40")
+    expect(page.locator("#log")).to_contain_text("its time stamp shows a delay")
     page.keyboard.press("Escape")
     expect(page.locator("#state")).to_have_text("stopped")
 

@@ -2,6 +2,8 @@
 
 import json
 import math
+import signal
+import time
 
 import pytest
 from dds import BEST_EFFORT, RELIABLE, Bool, Doubles, Floats, Integers, Node, String
@@ -33,6 +35,53 @@ def test_a_node_commands_reads_and_stops_the_rig(serve, qos):
     assert "past its limit" in status()["refused"][0]["reason"]
     until(lambda: status()["state"] == "stopped" and near(pressures(), [0] * 16), lambda: stop(True))
     until(lambda: status()["state"] == "running", lambda: request('{"action": "clear"}'))
+
+
+def test_a_sample_with_an_old_stamp_is_dropped_unless_it_is_a_stop_and_a_node_can_pause_and_resume(serve):
+    serve("--ros2 --set live.timeout_s=1")
+    node, started = Node(), time.time_ns()
+    command, stop = node.publisher("/desired_pressures", Floats), node.publisher("/emergency_stop", Bool)
+    request = node.publisher("/rig_request", String)
+    pressures, text = node.latest("/real_time_pressures", Floats), node.latest("/rig_status", String)
+
+    def status():
+        return json.loads(until(text))
+
+    # Samples that keep the same stamp look as if they had waited since then.
+    until(lambda: status()["refused"], lambda: (command([30], started), stop(False, started)))
+    until(lambda: near(pressures(), [0]) and status()["channels"][0]["client"] is None, lambda: command([90], started))
+    assert "its time stamp shows a delay" in status()["refused"][-1]["reason"]
+    until(lambda: status()["state"] == "stopped", lambda: stop(True, started))
+
+    until(lambda: status()["paused"], lambda: request('{"action": "clear", "pause": true}'))
+    until(lambda: status()["waiting_clients"], lambda: command([30]))
+    assert status()["channels"][0]["client"] is None
+    until(lambda: near(pressures(), [30]), lambda: (request('{"action": "resume"}'), command([30])))
+
+
+@pytest.mark.parametrize("has_stop_publisher", [False, True])
+def test_a_server_that_is_stopped_and_continued_joins_again_and_misses_no_stop(serve, has_stop_publisher):
+    rig = serve("--ros2 --set live.timeout_s=1")
+    node = Node()
+    stop = node.publisher("/emergency_stop", Bool) if has_stop_publisher else lambda _: None
+    command, request = node.publisher("/desired_pressures", Floats), node.publisher("/rig_request", String)
+    pressures, text = node.latest("/real_time_pressures", Floats), node.latest("/rig_status", String)
+    until(lambda: near(pressures(), [30]), lambda: command([30]))
+    until(lambda: near(pressures(), [0]))
+    before = json.loads(until(text))
+
+    rig.process.send_signal(signal.SIGSTOP)
+    time.sleep(0.2)
+    command([90])
+    stop(True)
+    time.sleep(1.5)
+    rig.process.send_signal(signal.SIGCONT)
+    until(lambda: json.loads(text())["time_s"] > before["time_s"] + 3.5)
+    after = json.loads(text())
+    assert after["emergency_stop"] == has_stop_publisher
+    assert after["event_count"] <= 1 and after["channels"][0]["client"] is None
+    until(lambda: near(pressures(), [40]), lambda: (request('{"action": "clear"}'), command([40])))
+    assert rig.end() == 130
 
 
 def test_namespaces_and_domains_keep_rigs_apart_and_ros2_is_off_by_default(serve):

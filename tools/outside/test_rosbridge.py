@@ -3,8 +3,10 @@
 import json
 import math
 import re
+import signal
 import subprocess
 import sys
+import time
 import urllib.error
 import urllib.request
 
@@ -63,6 +65,26 @@ def test_roslibpy_commands_some_channels_and_stops_the_rig(serve, user):
     until(lambda: client.status["state"] == "stopped" and near(client.pressures, [0, 0, 0]))
     roslibpy.Service(client.ros, "/rig_request", "bipneu/srv/Request").call({"action": "clear"}, timeout=20)
     client.reach([10, 20, 30])
+
+
+def test_roslibpy_may_stay_quiet_but_what_waited_for_a_stopped_server_is_dropped(serve, user):
+    rig = serve("--set live.timeout_s=1")
+    client = user(rig)
+    client.reach([30])
+    until(lambda: near(client.pressures, [0]))
+    client.desired.publish({"data": [60]})
+    until(lambda: client.pressures[0] > 30)
+    until(lambda: near(client.pressures, [0]))
+    assert client.status["refused"] == []
+    rig.process.send_signal(signal.SIGSTOP)
+    time.sleep(0.2)
+    client.desired.publish({"data": [90]})
+    time.sleep(1.5)
+    rig.process.send_signal(signal.SIGCONT)
+    until(lambda: client.status["refused"])
+    assert "older than the timeout" in client.status["refused"][0]["reason"]
+    assert client.status["channels"][0]["client"] is None
+    client.reach([30])
 
 
 def test_roslibpy_can_list_topics_services_and_nodes(serve, user):
