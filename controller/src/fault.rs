@@ -199,7 +199,7 @@ pub enum EventKind {
         "the settings of the ADC at {0:#04x} were changed without a reset, and were written again. Check that no other program uses this I²C bus"
     )]
     AdcChanged(u8),
-    #[error("the run does not use this channel, but its load is sealed at about {:.0} kPa. Pressure remains: release it with `hil vent`, or by hand", .0.0)]
+    #[error("the run does not use this channel, but its load is sealed at about {:.0} kPa. Pressure remains: release it by hand", .0.0)]
     PressureOutsideRun(Kpa),
 }
 
