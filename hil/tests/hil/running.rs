@@ -118,7 +118,9 @@ fn one_seed_gives_one_file_and_diff_shows_where_two_differ() {
         "50.2",
     ]);
     dir.write("short.csv", &text[..text.find("\n3.000,").unwrap()]);
-    dir.hil("diff short.csv a.csv --tolerance 10").exits(1).says(&["part at 3 s", "no row"]);
+    dir.hil("diff short.csv a.csv --tolerance 10")
+        .exits(1)
+        .says(&["first differ at 3 s", "no row"]);
 }
 
 #[test]

@@ -10,9 +10,7 @@ mod recorder;
 mod schedule;
 #[cfg(feature = "link")]
 mod served;
-mod sink; mod worst_case;
-
-pub use worst_case::WorstCase;
+mod sink;
 
 pub use channel::Channel;
 pub use follow::{Flow, Reading, SetpointSource};
@@ -151,7 +149,7 @@ impl Session {
                 started.map_or(Backend::Closed, |served| Backend::Served(Box::new(served)));
             return Ok(session);
         }
-        if !run.rig.is_virtual() && !run.rig.is_placeholder { worst_case::warn_once(run); } match LocalLoop::start(run, options.is_paced, options.recorder) {
+        match LocalLoop::start(run, options.is_paced, options.recorder) {
             Ok(local) => session.backend = Backend::Local(local),
             Err(Error::Input(problem)) => return Err(problem),
             Err(Error::Fault(fault)) => session.ending.fault = Some(fault),

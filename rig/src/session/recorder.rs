@@ -109,7 +109,6 @@ impl Recorder {
             seed: run.seed,
             fault: ending.fault,
             events: self.events,
-            diagnoses: ending.diagnoses,
             interrupted: ending.interrupted,
             channels: self
                 .meters

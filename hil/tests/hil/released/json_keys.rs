@@ -83,7 +83,9 @@ fn a_served_rig_keeps_the_keys_of_its_status_and_its_description() {
     client.request(json!({"action": "inject", "fault": "sensor-open"})).unwrap();
     client.until(|client| {
         let status = &client.status;
-        status["state"] == "stopped" && status["recordings"][0]["state"] == "recording"
+        status["state"] == "stopped"
+            && status["recordings"][0]["state"] == "recording"
+            && status.to_string().contains("pressure-remains")
     });
     assert_keys_kept(&client.status, &read_json(&dir, "served-status.json"), "the status");
 }
