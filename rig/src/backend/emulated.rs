@@ -137,9 +137,19 @@ impl EmulatedBuses {
             let settings = &rig.buses[index].bus;
             let plant = SharedPlant::new(rig.build_plant(index, run.seed)?);
             plant.with(|plant| plant.set_bus_timeout(settings.timeout));
-            let (bus, mut clock) =
+            let (bus, clock) =
                 (|| PlantBus(plant.clone(), TAMPER.get()), PlantClock(plant.clone()));
-            warnings.extend(idle_channels::check(run, index, bus, &mut clock));
+            if rig.on_bus(index).any(|channel| !run.channels.contains(&channel.control.number)) {
+                // Idle loads are read on a copy, so that the run's noise depends only on its seed.
+                let copy = SharedPlant::new(rig.build_plant(index, run.seed)?);
+                let bus = || PlantBus(copy.clone(), TAMPER.get());
+                warnings.extend(idle_channels::check(
+                    run,
+                    index,
+                    bus,
+                    &mut PlantClock(copy.clone()),
+                ));
+            }
             let Some(exchange) = exchanges.iter().find(|exchange| exchange.bus == index) else {
                 continue;
             };
