@@ -1,4 +1,4 @@
-//! The control loop's tick: sample, supervise, apply the laws, drive the valves.
+//! The control loop's tick: sample, supervise, apply the laws, limit, drive the valves.
 
 use alloc::boxed::Box;
 use alloc::vec::Vec;
@@ -69,7 +69,7 @@ pub struct Controller<I: I2c, C, O: OutputPin, S> {
     /// The clock's reading at the run's time 0.
     origin: Option<Duration>,
     period: Duration,
-    stopping: bool,
+    stopping: bool, is_valve_test_delayed: bool,
     valve_outage: Outage,
     /// After a late or failed tick, the supervisor needs this long before it can check the valves.
     recovery: Duration,
@@ -104,7 +104,7 @@ impl<I: I2c, C: Clock, O: OutputPin, S: InputPin> Controller<I, C, O, S> {
             .channels
             .iter()
             .zip(laws)
-            .map(|(channel, law)| Channel::new(channel, setup.rates, law))
+            .map(|(channel, law)| Channel::new(channel, setup.rates, law, !setup.skips_valve_test))
             .collect();
         zero_sensors(setup, &mut sampler, &mut channels, &mut clock, &mut incidents);
         incidents.fault.map_or(Ok(()), Err)?;
@@ -118,7 +118,7 @@ impl<I: I2c, C: Clock, O: OutputPin, S: InputPin> Controller<I, C, O, S> {
             channels,
             incidents,
             period: setup.rates.control_period(),
-            stopping: false,
+            stopping: false, is_valve_test_delayed: false,
             valve_outage: Outage::default(),
             recovery: setup.rates.latency() + 2 * setup.rates.sample_period(),
             unsupervised_until: Duration::ZERO,
@@ -153,9 +153,11 @@ impl<I: I2c, C: Clock, O: OutputPin, S: InputPin> Controller<I, C, O, S> {
         channels.iter_mut().for_each(Channel::begin_tick);
         self.sampler
             .sample_due(&mut access, incidents, |index, sample| channels[index].sense(now, sample));
+        // Each channel of the valve test waits until the one before it has had its first response.
+        if !self.is_valve_test_delayed { channels.iter_mut().any(Channel::take_turn_at_valve_test); }
         for (index, channel) in channels.iter_mut().enumerate() {
             if self.stopping || incidents.fault.is_some() {
-                channel.stop(now);
+                channel.stop(now, incidents);
             }
             valves.set(index, channel.command(now, demands.get(index).copied(), incidents));
         }
@@ -226,7 +228,18 @@ impl<I: I2c, C: Clock, O: OutputPin, S: InputPin> Controller<I, C, O, S> {
         }
     }
 
-    /// Starts the safe stop: from the next tick each channel is driven to 0 kPa, then shut.
+    /// Whether the valve test of the start is still under way. It runs on each channel that
+/// [needs it](crate::ChannelSetup::needs_valve_test), and moves a few kPa each way. That proves the channel's
+    /// sensor, and finds where its dead zones end. Keep ticking: demands apply once it is over.
+    pub fn is_testing_valves(&self) -> bool {
+        self.channels.iter().any(Channel::is_testing_valves)
+    }
+
+    /// While this is `true`, no channel begins its valve test. The buses of a rig must take turns, as
+/// a sensor on another bus's load would otherwise seem to respond.
+pub fn delay_valve_test(&mut self, is_delayed: bool) { self.is_valve_test_delayed = is_delayed; }
+
+/// Starts the safe stop: from the next tick each channel is driven to 0 kPa, then shut.
     pub fn stop(&mut self) {
         self.stopping = true;
     }

@@ -76,9 +76,9 @@ pub enum FaultKind {
     CompressorLost,
     #[error("the vacuum is lost, or too weak for the reference. Check the pump and its hose")]
     VacuumLost,
-    #[error("the pressure exceeded its upper limit, at {:.1} kPa. Check the gains or the drive, and model.volume_ml", .0.0)]
+    #[error("the pressure was driven past its upper limit, to {:.1} kPa. Check the gains or the drive, and model.volume_ml", .0.0)]
     OverPressure(Kpa),
-    #[error("the pressure fell below its lower limit, at {:.1} kPa. Check the gains or the drive, and model.volume_ml", .0.0)]
+    #[error("the pressure was driven past its lower limit, to {:.1} kPa. Check the gains or the drive, and model.volume_ml", .0.0)]
     UnderPressure(Kpa),
     #[error(
         "the control law drives the pressure away from its reference. Check the law's signs and gains"
@@ -100,6 +100,22 @@ pub enum FaultKind {
     SensorOffset(Kpa),
     #[error("the load does not vent. Check its flow valve, its tube and both supplies")]
     NotVented,
+    #[error(
+        "the reading does not move when air flows. Check the sensor's tube for a kink, and its wires; if both are in order, check the flow valve"
+    )]
+    SensorBlocked,
+    #[error(
+        "the reading jumped, and no longer moves when air flows. Check the sensor's wires: an open input floats"
+    )]
+    SensorFloating,
+    #[error(
+        "the reading fell to ambient pressure, and stays there when air flows. Check that the load's tube has not come off, and the sensor's wires"
+    )]
+    TubeOff,
+    #[error(
+        "the reading stays at ambient pressure while the flow valve is open. Check that the sensor is on this channel's load and its tube is free, then the flow valve, its 24 V and both supplies"
+    )]
+    NoResponse,
     #[error(
         "the settings of the ADC at {0:#04x} keep changing, so a second user of the bus is driving it. Stop the other program that uses this I²C bus"
     )]
@@ -123,7 +139,7 @@ impl FaultKind {
             Self::SensorOpen => "sensor-open",
             Self::SensorStuck => "sensor-stuck",
             Self::ValveStuckOpen => "valve-stuck-open",
-            Self::ValveStuckShut => "valve-stuck-shut",
+            Self::ValveStuckShut | Self::NoResponse => "valve-stuck-shut",
             Self::PolarityStuck => "polarity-stuck",
             Self::Leak => "leak",
             Self::CompressorLost | Self::VacuumLost => "supply-loss",
@@ -136,6 +152,9 @@ impl FaultKind {
             Self::Overrun => "overrun",
             Self::SensorOffset(_) => "sensor-offset",
             Self::NotVented => "not-vented",
+            Self::SensorBlocked => "sensor-blocked",
+            Self::SensorFloating => "sensor-floating",
+            Self::TubeOff => "tube-off",
         }
     }
 }
@@ -195,11 +214,15 @@ pub enum EventKind {
     CutTheAir,
     #[error("while stopping: {0}")]
     FurtherFault(FaultKind),
+    #[error("no reading can be believed. The load is between {:.0} and {:.0} kPa", .0.0, .1.0)]
+    PressureBetween(Kpa, Kpa),
+    #[error("the pressure keeps swinging about {:.0} kPa on each side of its reference. Lower the gains, and check model.volume_ml and model.sensor_lag_ms", .0.0)]
+    Oscillation(Kpa),
     #[error(
         "the settings of the ADC at {0:#04x} were changed without a reset, and were written again. Check that no other program uses this I²C bus"
     )]
     AdcChanged(u8),
-    #[error("the run does not use this channel, but its load is sealed at about {:.0} kPa. Pressure remains: release it by hand", .0.0)]
+    #[error("the run does not use this channel, but its load is sealed at about {:.0} kPa. Pressure remains: release it with `hil vent`, or by hand", .0.0)]
     PressureOutsideRun(Kpa),
 }
 
@@ -217,6 +240,8 @@ impl EventKind {
             Self::ValvesOutOfReach => "valves-out-of-reach",
             Self::PressureOutsideRun(_) => "pressure-remains",
             Self::CutTheAir => "cut-the-air",
+            Self::PressureBetween(..) => "pressure-unknown",
+            Self::Oscillation(_) => "oscillation",
             Self::FurtherFault(kind) => kind.name(),
         }
     }

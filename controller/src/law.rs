@@ -78,7 +78,7 @@ pub struct Observation {
     pub reference: Kpa,
     /// The reference's slope; 0 across a step.
     pub reference_rate: KpaPerSecond,
-    /// The command that the valves got on the last tick.
+    /// The command that the valves got on the last tick, after the limiter.
     pub applied: Command,
 }
 
@@ -100,6 +100,8 @@ pub enum Mode {
 }
 
 impl Mode {
+    pub(crate) const BOTH: [Self; 2] = [Self::Inflate, Self::Deflate];
+
     /// 1 for the mode that raises the pressure, -1 for the one that lowers it.
     pub fn sign(self) -> f64 {
         match self {
@@ -150,6 +152,12 @@ pub struct PerMode<T> {
     pub inflate: T,
     /// While deflating.
     pub deflate: T,
+}
+
+impl<T> PerMode<T> {
+    pub(crate) fn from_fn(value: impl Fn(Mode) -> T) -> Self {
+        Self { inflate: value(Mode::Inflate), deflate: value(Mode::Deflate) }
+    }
 }
 
 impl<T> Index<Mode> for PerMode<T> {

@@ -1,4 +1,4 @@
-//! The control loop of a BiPneu rig: sample, supervise, apply a control law, drive the valves.
+//! The control loop of a BiPneu rig: sample, supervise, apply a control law, limit, drive the valves.
 //!
 //! A [`Controller`] runs the channels on one I²C bus. It is generic over `embedded-hal` and a
 //! [`Clock`], so the same code drives real and emulated chips. The controller allocates memory only
@@ -13,8 +13,9 @@
 #![forbid(unsafe_code)]
 
 extern crate alloc;
+extern crate std; //DBG
 #[cfg(test)]
-extern crate std;
+extern crate std as _;
 
 mod budget;
 mod chips;
@@ -24,12 +25,18 @@ mod fault;
 mod idle_loads;
 mod law;
 mod laws;
+mod limiter;
 mod listen;
 mod model;
 mod sensor_part;
 mod setup;
+#[cfg(test)]
+mod simulation;
+mod spec;
 mod spool;
 mod supervisor;
+mod thermal;
+mod tolerances;
 mod units;
 mod zeroing;
 
@@ -49,6 +56,7 @@ pub use sensor_part::SensorPart;
 pub use setup::{ChannelSetup, Limits, Rates, SensorSetup, Setup, Wiring};
 pub use spool::SpoolPoint;
 pub use supervisor::{ChannelStatus, Demand};
+pub use tolerances::Tolerances;
 pub use units::{Conductance, Duty, Hertz, Kpa, KpaPerSecond, Millilitres, Percent, Volts};
 
 /// The predictive laws' internals, for the project's own benchmark. They may change in any release.

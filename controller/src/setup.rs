@@ -6,6 +6,7 @@ use core::time::Duration;
 use crate::law::Mode;
 use crate::model::{FlowModel, ModelParameters};
 use crate::sensor_part::SensorPart;
+use crate::tolerances::Tolerances;
 use crate::units::{Hertz, Kpa, Volts};
 
 /// One bus, and the channels to run on it.
@@ -18,6 +19,8 @@ pub struct Setup {
     pub channels: Vec<ChannelSetup>,
     /// The addresses of PWM chips that no listed channel uses. These are switched off too.
     pub idle_pwm_addresses: Vec<u8>,
+    /// Leaves out the valve test of the start, for a program that only vents or that tests the wiring itself.
+    pub skips_valve_test: bool,
     /// Whether the ADC's config is read back after every sample, to find another program's change of
     /// input. Otherwise that is done only after a sample that jumps. See
     /// [`BusBudget::confirming_every_sample`](crate::BusBudget::confirming_every_sample).
@@ -65,6 +68,8 @@ impl Setup {
                 }),
                 "a model in which air flows both ways",
             )?;
+            require(channel.tolerances.are_valid(), "tolerances that include the model")?;
+            require(channel.model.sensor_lag.as_secs() < 10, "a sensor lag under 10 s")?;
             require(channel.sensor.supply.0 > 0.0, "a sensor supply above 0 V")?;
         }
         Ok(())
@@ -143,6 +148,20 @@ pub struct ChannelSetup {
     pub model: ModelParameters,
     /// The pressure sensor.
     pub sensor: SensorSetup,
+    /// How far the channel may be from its model.
+    pub tolerances: Tolerances,
+}
+
+impl ChannelSetup {
+    /// Whether the compressor, at its strongest tolerated pressure, could take the load past its upper bound.
+    pub fn supply_exceeds_bound(&self) -> bool {
+        self.model.compressor + self.tolerances.supply_excess > self.limits.upper_bound() }
+
+/// Whether the valves and the sensor are tested before the first demand: if the compressor could
+/// exceed the upper bound, or the vacuum is well past the lower one.
+pub fn needs_valve_test(&self) -> bool {
+ self.supply_exceeds_bound() || self.model.vacuum + self.tolerances.supply_excess < self.limits.lower_bound()
+}
 }
 
 impl Default for ChannelSetup {
@@ -153,6 +172,7 @@ impl Default for ChannelSetup {
             limits: Limits::default(),
             model: ModelParameters::default(),
             sensor: SensorSetup::default(),
+            tolerances: Tolerances::default(),
         }
     }
 }
@@ -203,10 +223,9 @@ pub struct Limits {
     pub min: Kpa,
     /// The highest reference.
     pub max: Kpa,
-    /// How far below `min` a reading must be to stop the run. A healthy run at a limit reads
-    /// slightly beyond that limit.
+    /// How far below `min` the lower bound is. A healthy run at a limit goes slightly beyond that limit.
     pub margin_below: Kpa,
-    /// How far above `max` a reading must be to stop the run.
+    /// How far above `max` the upper bound is.
     pub margin_above: Kpa,
 }
 
@@ -217,6 +236,16 @@ impl Default for Limits {
 }
 
 impl Limits {
+    /// The pressure that the limiter keeps the load under.
+    pub fn upper_bound(&self) -> Kpa {
+        self.max + self.margin_above
+    }
+
+    /// The pressure that the limiter keeps the load over.
+    pub fn lower_bound(&self) -> Kpa {
+        self.min - self.margin_below
+    }
+
     /// Whether a reference is within the limits.
     pub fn allow(&self, reference: Kpa) -> bool {
         self.min <= reference && reference <= self.max

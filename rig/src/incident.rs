@@ -99,6 +99,16 @@ incident_kinds! {
     ValvesOutOfReach = "valves-out-of-reach",
     /// Someone must shut off the air supply now.
     ShutOffAir = "cut-the-air",
+    /// A sensor's reading does not move when air flows.
+    SensorBlocked = "sensor-blocked",
+    /// A sensor's reading jumped, and no longer moves.
+    SensorFloating = "sensor-floating",
+    /// A load's tube has come off.
+    TubeOff = "tube-off",
+    /// A load was sealed with no reading to believe.
+    PressureUnknown = "pressure-unknown",
+    /// A pressure keeps swinging widely round its reference.
+    Oscillation = "oscillation",
     // Found by the session.
     /// Another process or client is using the rig.
     RigBusy = "rig-busy",

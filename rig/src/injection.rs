@@ -12,7 +12,7 @@ use crate::config::{Rig, check_channels, select_channels};
 const MAX_TIME_S: f64 = 1e9;
 
 /// A fault to inject into a virtual rig at a given time.
-#[derive(Debug, Clone, Copy)]
+#[derive(Debug, Clone, Copy, PartialEq)]
 #[non_exhaustive]
 pub struct Injection {
     /// What goes wrong.

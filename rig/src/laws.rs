@@ -3,7 +3,9 @@
 use std::fmt;
 use std::sync::Arc;
 
-use bipneu_controller::{Adaptive, DmSmc, FlowModel, Gains, Law, MiNmpc, Nmpc, Pid};
+use bipneu_controller::{
+    Adaptive, Command, DmSmc, Duty, FlowModel, Gains, Law, MiNmpc, Mode, Nmpc, Observation, Pid,
+};
 use bipneu_formats::{Problem, Result};
 
 use crate::config::Settings;
@@ -37,6 +39,24 @@ impl NamedLaw {
     /// A new instance of the law, for the channel that has these settings.
     pub fn for_channel(&self, channel: &Settings) -> Box<dyn Law> {
         (self.build)(&channel.gains, FlowModel::new(&channel.control.model))
+    }
+}
+
+impl NamedLaw {
+    /// The worst law, for testing the limiter: it always asks for 100 %, towards the reference's side of 0 kPa.
+    /// Every list of laws finds it as `wide-open`, but none lists it.
+    pub fn wide_open() -> Self {
+        Self::new(WIDE_OPEN, |_, _| WideOpen)
+    }
+}
+
+const WIDE_OPEN: &str = "wide-open";
+
+struct WideOpen;
+
+impl Law for WideOpen {
+    fn update(&mut self, seen: &Observation) -> Command {
+        Command::new(if seen.reference.0 < 0.0 { Mode::Deflate } else { Mode::Inflate }, Duty::FULL)
     }
 }
 
@@ -102,6 +122,8 @@ impl Laws {
     /// The law that has this name, in any letter case.
     pub fn find(&self, name: &str) -> Result<NamedLaw> {
         let law = self.0.iter().find(|law| law.name.eq_ignore_ascii_case(name));
-        law.cloned().ok_or_else(|| Problem::unknown("controller", name, self.names()))
+        let law =
+            law.cloned().or_else(|| name.eq_ignore_ascii_case(WIDE_OPEN).then(NamedLaw::wide_open));
+        law.ok_or_else(|| Problem::unknown("controller", name, self.names()))
     }
 }

@@ -83,6 +83,7 @@ pub use session::{
 };
 pub use setpoint::Setpoint;
 pub use signals::{catch_signals, interrupted};
+pub use session::WorstCase;
 
 /// Prepares the process for driving a rig. Call it first in `main`. It calls [`run_guard_if_asked`],
 /// which a physical rig requires, and [`catch_signals`].

@@ -35,6 +35,8 @@ pub struct Timing {
 pub struct Truth {
     /// The highest pressure, in kPa, including peaks between ticks.
     pub peak_kpa: f64,
+    /// The lowest pressure on any tick, in kPa.
+    pub lowest_kpa: f64,
     /// The pressure at the end of the session, in kPa.
     pub final_kpa: f64,
     /// The flow valve's duty at the end of the session, in percent.
@@ -46,12 +48,19 @@ pub struct Truth {
 }
 
 impl Truth {
-    pub(crate) const INITIAL: Self =
-        Self { peak_kpa: 0.0, final_kpa: 0.0, final_duty_pct: 0.0, min_ml: f64::MAX, max_ml: 0.0 };
+    pub(crate) const INITIAL: Self = Self {
+        peak_kpa: 0.0,
+        lowest_kpa: 0.0,
+        final_kpa: 0.0,
+        final_duty_pct: 0.0,
+        min_ml: f64::MAX,
+        max_ml: 0.0,
+    };
 
     pub(crate) fn update(&mut self, probe: &Probe) {
         *self = Self {
             peak_kpa: probe.peak_pressure.0,
+            lowest_kpa: self.lowest_kpa.min(probe.pressure.0),
             final_kpa: probe.pressure.0,
             final_duty_pct: probe.duty.0,
             min_ml: self.min_ml.min(probe.volume.0),
@@ -67,6 +76,7 @@ pub(crate) struct Ending {
     pub interrupted: bool,
     /// The recorder failed, or fell too far behind.
     pub lost_records: bool,
+    pub diagnoses: u32,
     pub run_s: f64,
     pub control_rate_hz: f64,
     pub bus_load: f64,
@@ -89,6 +99,8 @@ pub struct Outcome {
     pub fault: Option<Incident>,
     /// The incidents that did not stop the run, including those of the safe stop.
     pub events: Vec<Incident>,
+    /// How many times a diagnosis took a channel's valves. A served rig gives 0.
+    pub diagnoses: u32,
     /// Whether a signal such as Ctrl-C ended the run.
     pub interrupted: bool,
     /// Each channel's metrics, in the order of [`Run::channels`](crate::Run::channels).

@@ -26,6 +26,9 @@ pub struct Run {
     pub seed: u64,
     /// The faults to inject into a virtual rig.
     pub faults: Vec<Injection>,
+    /// Leaves out the valve test before the run. For `hil vent` and `hil doctor`.
+    #[doc(hidden)]
+    pub skips_valve_test: bool,
 }
 
 impl Run {
@@ -38,6 +41,7 @@ impl Run {
             program: Program::Scripted,
             seed: 1,
             faults: Vec::new(),
+            skips_valve_test: false,
         }
     }
 
@@ -94,6 +98,15 @@ impl Run {
     pub fn check_plant(&self) -> Result<()> {
         let buses = if self.rig.is_virtual() { self.rig.buses.len() } else { 0 };
         (0..buses).try_for_each(|bus| self.rig.build_plant(bus, self.seed).map(drop))
+    }
+
+    /// Whether the run starts with a valve test, as a supply could take some channel past its upper bound.
+    pub(crate) fn tests_valves(&self) -> bool {
+        !self.skips_valve_test
+            && self
+                .channels
+                .iter()
+                .any(|number| self.rig.channel(*number).control.needs_valve_test())
     }
 
     /// The fields are public, so a session checks that they are consistent.

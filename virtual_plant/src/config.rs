@@ -129,6 +129,9 @@ pub struct ChannelConfig {
     pub leak_scale: f64,
     /// The hole that [`Fault::Leak`](crate::fault::Fault::Leak) opens.
     pub c_puncture: Conductance,
+    /// The pressure at which the load's relief valve opens, if it has one. That valve is ideal: it
+    /// lets out all air above this pressure.
+    pub relief: Option<Kpa>,
     /// The pressure at time 0.
     pub initial_pressure: Kpa,
     /// The valves.
@@ -150,6 +153,7 @@ impl Default for ChannelConfig {
             flow_scale: 1.0,
             leak_scale: 1.0,
             c_puncture: Conductance(1.2e-10),
+            relief: None,
             initial_pressure: Kpa(0.0),
             valve: ValveConfig::default(),
             load: LoadConfig::default(),
@@ -252,6 +256,8 @@ pub struct SensorConfig {
     pub lag: Duration,
     /// The sensor's supply voltage, which its output is proportional to.
     pub supply: Volts,
+    /// The voltage of an input whose wire has come off.
+    pub floating: Volts,
 }
 
 impl Default for SensorConfig {
@@ -264,6 +270,7 @@ impl Default for SensorConfig {
             gain_error: Percent(0.0),
             lag: Duration::ZERO,
             supply: Volts(5.0),
+            floating: Volts(0.6),
         }
     }
 }

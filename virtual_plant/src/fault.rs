@@ -31,6 +31,12 @@ pub enum Fault {
     SupplyLoss,
     /// The emergency stop is pressed.
     EmergencyStop,
+    /// The sensor's wire comes off, and the input floats to `SensorConfig::floating`, with noise.
+    SensorFloating,
+    /// The sensor's tube is pinched. The sensor keeps its last pressure, and its noise.
+    SensorBlocked,
+    /// The load's tube comes off. The load empties, and the sensor and the valves are open to the air.
+    TubeOff,
 }
 
 impl Fault {
@@ -48,6 +54,9 @@ impl Fault {
         Self::Leak,
         Self::SupplyLoss,
         Self::EmergencyStop,
+        Self::SensorFloating,
+        Self::SensorBlocked,
+        Self::TubeOff,
     ];
 
     /// The name that [`FromStr`] reads.
@@ -65,6 +74,9 @@ impl Fault {
             Self::Leak => "leak",
             Self::SupplyLoss => "supply-loss",
             Self::EmergencyStop => "e-stop",
+            Self::SensorFloating => "sensor-floating",
+            Self::SensorBlocked => "sensor-blocked",
+            Self::TubeOff => "tube-off",
         }
     }
 }

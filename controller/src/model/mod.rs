@@ -5,6 +5,7 @@ mod dynamics;
 pub(crate) use dynamics::Dynamics;
 
 use alloc::vec::Vec;
+use core::time::Duration;
 
 use crate::law::{Mode, PerMode};
 use crate::spool::{SpoolCurve, SpoolPoint};
@@ -40,6 +41,8 @@ pub struct ModelParameters {
     /// A table that replaces the cubic, unless it is empty. The table starts at the dead zone's edge
     /// with an opening of 0, is interpolated linearly, and never decreases.
     pub spool_table: PerMode<Vec<SpoolPoint>>,
+    /// The time constant of the sensor and its tube together.
+    pub sensor_lag: Duration,
 }
 
 impl Default for ModelParameters {
@@ -58,6 +61,7 @@ impl Default for ModelParameters {
                 deflate: [-2.27, 1.25e-1, -1.62e-3, 6.95e-6],
             },
             spool_table: PerMode::default(),
+            sensor_lag: Duration::ZERO,
         }
     }
 }

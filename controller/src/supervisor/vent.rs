@@ -1,149 +1,151 @@
-//! The safe stop. The rig has no vent, so the load is driven to 0 kPa and then sealed.
+//! Brings a load to 0 kPa. The rig has no vent valve, so the load is driven there and then sealed.
+//!
+//! The vent asks for the open valve, and the limiter keeps that from overshooting.
 
-use core::time::Duration;
-
-use super::Reading;
-use super::rebound::Rebound;
+use super::Context;
 use crate::law::{Command, Mode};
-use crate::model::FlowModel;
-use crate::units::Kpa;
+use crate::limiter::{Purpose, Request};
+use crate::spec::Reading;
+use crate::units::{Duty, Kpa};
 
 /// This near 0 kPa a load counts as vented; its leak does the rest.
 pub(super) const VENTED: Kpa = Kpa(2.0);
-const PATIENCE: Duration = Duration::from_secs(3);
-/// The valve is wide open until the model says that 0 kPa is this many seconds away.
-const TAPER_S: f64 = 0.08;
-/// Opening added for each second that the pressure stands still, to get past an unknown dead zone.
-const CREEP_PER_S: f64 = 1.0;
-/// Long enough for a valve that is stuck open to show.
-const WATCH: Duration = Duration::from_millis(60);
-
+/// The vent gives up after this long without progress, plus some response times for finding the dead zone's end.
+const TIMEOUT_S: f64 = 2.0;
+const SEARCH_RESPONSES: f64 = 30.0;
+/// The time constant that takes the noise off the reading while the load is watched.
+const SMOOTHING_S: f64 = 0.1;
 /// Air that has just expanded warms, and its pressure returns. So a vented load is watched for
 /// this long, and again for as long as it drifts by more than `STILL`.
-const SETTLE: Duration = Duration::from_secs(1);
+const WARMING_S: f64 = 1.0;
 const STILL: Kpa = Kpa(0.35);
-/// In kPa/s: a rebound that cannot be faster is not waited for.
-const SETTLED: f64 = 1.0;
-const SMOOTHING_S: f64 = 0.15;
-/// After this long of settling, a load is shut as soon as it is vented.
-const MOST_SETTLING: Duration = Duration::from_secs(15);
+/// In kPa/s: a return of the pressure that cannot be faster is not waited for.
+const MIN_WARMING_RATE: f64 = 1.0;
+/// After this long of watching, a load is shut as soon as it is vented.
+const MAX_WATCH_S: f64 = 15.0;
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(super) enum Progress {
+    Venting,
+    Vented,
+    GivenUp,
+}
 
 #[derive(Debug, Clone, Copy)]
 enum Step {
     Driving,
-    Watching { until: Duration },
-    Settling { until: Duration, from: Kpa, smoothed: Kpa },
+    /// The valve is shut until the sensor has settled, which also lets a valve that is stuck open show.
+    Settling {
+        until_s: f64,
+    },
+    Warming {
+        until_s: f64,
+        from: Kpa,
+    },
 }
 
 #[derive(Debug)]
 pub(super) struct Vent {
     step: Step,
-    mode: Mode,
-    extra_opening: f64,
-    /// Halved after each overshoot, for loads much smaller than the model's.
-    boldness: f64,
-    last: Reading,
-    /// The reading that last came a kPa nearer than any before, or was vented.
+    way: Mode,
+    smoothed: Reading,
+    /// The last reading that was clearly nearer 0 kPa than those before it.
     best: Reading,
-    first_vented: Option<Duration>,
+    first_vented_s: Option<f64>,
+    waits_for_warming: bool,
 }
 
 impl Vent {
-    pub fn new(reading: Reading) -> Self {
+    pub fn new(reading: Reading, waits_for_warming: bool) -> Self {
+        let way = Mode::relieving(reading.pressure);
+        let step = if reading.pressure.0.abs() > 0.5 * VENTED.0 {
+            Step::Driving
+        } else {
+            Step::Settling { until_s: f64::NAN }
+        };
         Self {
-            step: Step::Driving,
-            mode: Mode::relieving(reading.pressure),
-            extra_opening: 0.0,
-            boldness: 1.0,
-            last: reading,
+            step,
+            way,
+            smoothed: reading,
             best: reading,
-            first_vented: None,
+            first_vented_s: None,
+            waits_for_warming,
         }
     }
 
-    pub fn has_given_up(&self, now: Duration) -> bool {
-        now > self.best.time + PATIENCE
+    pub fn request(&self) -> Request {
+        let duty = if matches!(self.step, Step::Driving) { Duty::FULL } else { Duty::OFF };
+        Request {
+            command: Command::new(self.way, duty),
+            purpose: Purpose::Careful,
+            aim: Some(Kpa(2.0 * self.way.sign() * VENTED.0)),
+        }
     }
 
-    /// The next command, or `None` once the load is vented.
-    pub fn command(
-        &mut self,
-        now: Duration,
-        reading: Reading,
-        model: &FlowModel,
-        latency: Duration,
-        rebound: &Rebound,
-    ) -> Option<Command> {
-        let pressure = reading.pressure;
-        if pressure.0.abs() < self.best.pressure.0.abs() - 1.0 {
-            self.best = reading;
+    /// Whether it has made no progress for too long. That includes a time with no usable sample.
+    pub fn is_overdue(&self, now_s: f64, response_s: f64) -> bool {
+        now_s > self.best.time_s + TIMEOUT_S + SEARCH_RESPONSES * response_s
+    }
+
+    pub fn observe(&mut self, context: &Context) -> Progress {
+        let Context { spec, reading, thermal, .. } = *context;
+        let seconds = reading.time_s - self.smoothed.time_s;
+        let change =
+            (reading.pressure - self.smoothed.pressure).0 * seconds / (SMOOTHING_S + seconds);
+        self.smoothed = Reading { pressure: self.smoothed.pressure + Kpa(change), ..reading };
+        let (now_s, smoothed) = (reading.time_s, self.smoothed.pressure);
+        if smoothed.0.abs() < self.best.pressure.0.abs() - spec.noise.0
+            || smoothed.0.abs() < VENTED.0
+        {
+            self.best = self.smoothed;
         }
-        let (change, seconds) = reading.since(core::mem::replace(&mut self.last, reading));
+        let is_vented = smoothed.0.abs() <= VENTED.0;
+// If the flow valve is stuck open, the polarity decides where the pressure goes.
+if !matches!(self.step, Step::Driving) && reading.along(self.way) > context.large_error_kpa() {
+ self.way = self.way.opposite();
+}
         self.step = match self.step {
+            Step::Driving if reading.along(self.way) < -0.25 * VENTED.0 => Step::Driving,
             Step::Driving => {
-                let remaining = -self.mode.sign() * pressure.0;
-                let speed = if seconds > 0.0 { self.mode.sign() * change / seconds } else { 0.0 };
-                // Air that is already on its way counts.
-                if remaining - speed * latency.as_secs_f64() < 0.5 * VENTED.0 {
-                    Step::Watching { until: now + latency + WATCH }
-                } else {
-                    if speed * TAPER_S < 0.25 * remaining {
-                        self.extra_opening += CREEP_PER_S * self.boldness * seconds;
-                    }
-                    Step::Driving
-                }
+                self.smoothed = reading;
+                Step::Settling { until_s: f64::NAN }
             }
-            Step::Watching { until } if reading.time < until => self.step,
-            Step::Watching { .. } if pressure.0.abs() > VENTED.0 => self.drive_again(pressure),
-            Step::Watching { .. } if rebound.may_pass(SETTLED) => self.settle(now, pressure)?,
-            Step::Watching { .. } => return None,
-            Step::Settling { until, from, smoothed } => {
-                let smoothed =
-                    Kpa(smoothed.0 + (pressure - smoothed).0 * seconds / (SMOOTHING_S + seconds));
-                self.best = reading;
-                if smoothed.0.abs() > VENTED.0 {
-                    self.drive_again(smoothed)
-                } else if now < until {
-                    Step::Settling { until, from, smoothed }
-                } else if smoothed.0.signum() * (smoothed - from).0 > STILL.0 {
-                    self.settle(now, smoothed)?
-                } else {
-                    return None;
+            Step::Settling { until_s } if until_s.is_nan() => {
+                Step::Settling { until_s: now_s + spec.settling_s() + SMOOTHING_S }
+            }
+            Step::Settling { until_s } if now_s < until_s => self.step,
+
+            Step::Settling { .. } | Step::Warming { .. } if !is_vented => {
+                self.way = Mode::relieving(smoothed);
+                Step::Driving
+            }
+            Step::Warming { until_s, .. } if now_s < until_s => self.step,
+            Step::Warming { from, .. } if smoothed.0.signum() * (smoothed - from).0 <= STILL.0 => {
+                return Progress::Vented;
+            }
+            Step::Settling { .. } | Step::Warming { .. } => {
+                let may_warm =
+                    Mode::BOTH.into_iter().any(|way| thermal.max_rate(way) > MIN_WARMING_RATE);
+                if !self.waits_for_warming
+                    || !may_warm
+                    || now_s > *self.first_vented_s.get_or_insert(now_s) + MAX_WATCH_S
+                {
+                    return Progress::Vented;
                 }
+                Step::Warming { until_s: now_s + WARMING_S, from: smoothed }
             }
         };
-        if !matches!(self.step, Step::Driving) {
-            return Some(Command::shut(self.mode));
-        }
-        let taper = TAPER_S * model.open_rate(self.mode, Kpa(0.0)).0.abs();
-        let opening = self.boldness * pressure.0.abs() / taper + self.extra_opening;
-        Some(Command::new(self.mode, model.duty_for(self.mode, opening)))
-    }
 
-    fn drive_again(&mut self, pressure: Kpa) -> Step {
-        if self.mode != Mode::relieving(pressure) {
-            (self.mode, self.extra_opening) = (self.mode.opposite(), 0.0);
-            self.boldness *= 0.5;
+        if self.is_overdue(now_s, spec.response_s()) {
+            Progress::GivenUp
+        } else {
+            Progress::Venting
         }
-        Step::Driving
-    }
-
-    fn settle(&mut self, now: Duration, from: Kpa) -> Option<Step> {
-        (now < *self.first_vented.get_or_insert(now) + MOST_SETTLING).then_some(Step::Settling {
-            until: now + SETTLE,
-            from,
-            smoothed: from,
-        })
     }
 }
 
 /// With the flow valve stuck open, the polarity valve alone holds the load near 0 kPa.
-pub(super) fn fight_stuck_valve(
-    pressure: Kpa,
-    mode: Mode,
-    model: &FlowModel,
-    latency: Duration,
-) -> Command {
-    let on_its_way = model.open_rate(mode, pressure).0 * 0.25 * latency.as_secs_f64();
-    Command::shut(Mode::relieving(pressure + Kpa(on_its_way)))
+pub(super) fn counteract_stuck_valve(Context { spec, reading, applied, .. }: &Context) -> Command {
+    let on_its_way = spec.model.open_rate(applied.mode, reading.pressure).0 * 0.25 * spec.latency_s;
+    Command::shut(Mode::relieving(reading.pressure + Kpa(on_its_way)))
 }

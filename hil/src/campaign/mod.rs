@@ -1,16 +1,18 @@
 //! Checks the safety promises on random plants, references and faults.
 
 mod draw;
+#[cfg(test)] mod planted_bugs; mod price;
 mod promises;
+mod recorded;
 
 use std::collections::BTreeMap;
 
 use bipneu_formats::Result;
-use bipneu_rig::{NamedLaw, interrupted};
+use bipneu_rig::{NamedLaw, Rig, WorstCase, interrupted};
 use rayon::prelude::*;
 use serde::Serialize;
 
-use promises::RunVerdict;
+use crate::replay::replay;
 
 /// The results of the runs with one kind of fault, or with no fault.
 #[derive(Debug, Default, Serialize)]
@@ -22,10 +24,16 @@ pub(crate) struct Tally {
     pub detection_median_s: Option<f64>,
     pub detection_worst_s: Option<f64>,
     pub peak_kpa: f64,
+    /// The peak minus its channel's upper bound. It is negative if every load stayed under that.
+    pub past_bound_kpa: Option<f64>,
+    /// The runs in which a load exceeded its upper bound.
+    pub past_bound: usize,
 }
 
 #[derive(Debug, Serialize)]
 pub(crate) struct Violation {
+    /// The promise's number in docs/safety.md.
+    pub number: u8,
     pub promise: String,
     pub replay: String,
 }
@@ -42,34 +50,74 @@ pub(crate) struct Campaign {
     pub laws: Vec<NamedLaw>,
     /// Settings that are applied to every rig, after the random ones.
     pub settings: Vec<String>,
+    /// A user's own virtual rig, which replaces the random ones.
+    pub rig: Option<Rig>,
+}
+
+/// What the report needs of one run.
+struct RunSummary {
+    trouble: &'static str,
+    is_stopped: bool,
+    is_noticed: bool,
+    detection_s: Option<f64>,
+    peak_kpa: f64,
+    past_bound_kpa: f64,
+    violation: Option<Violation>,
 }
 
 impl Campaign {
     /// Each run depends only on the seed and its number, so the result does not depend on the
     /// threads.
     pub fn run(&self, runs: u64, on_each: impl Fn() + Sync) -> Result<Report> {
-        let rigs = draw::Rigs::load()?;
-        let judge = |number| {
-            draw::draw(self, &rigs, number)
-                .and_then(|run| promises::judge(&run))
-                .inspect(|_| on_each())
+        let presets = draw::Presets::load()?;
+        let all_channels =
+            |rig: &Rig| WorstCase::of(rig, &Vec::from_iter(1..=rig.channels.len()), &self.laws);
+        let worst_cases = self.rig.as_ref().map(all_channels).transpose()?;
+        let summarise = |number| {
+            let (run, trouble) = draw::draw(self, &presets, number)?;
+            let found = promises::judge(&run, trouble, worst_cases.as_deref())?;
+            let peaks = || {
+                found.recorded.channels().map(|channel| {
+                    (channel.truth.peak_kpa, channel.settings.control.limits.upper_bound().0)
+                })
+            };
+            on_each();
+            let summary = RunSummary {
+                trouble: trouble.name(),
+                is_stopped: found.recorded.outcome.fault.is_some(),
+                is_noticed: found.is_noticed,
+                detection_s: found.detection_s,
+                peak_kpa: peaks().map(|(peak, _)| peak).fold(0.0, f64::max),
+                past_bound_kpa: peaks().map(|(peak, bound)| peak - bound).fold(f64::MIN, f64::max),
+                violation: found.broken.map(|(number, what)| Violation {
+                    number,
+                    promise: format!("{}: {what}", trouble.name()),
+                    replay: replay(&run),
+                }),
+            };
+            // A signal may have ended the run early.
+            Ok((!interrupted()).then_some(summary))
         };
-        let verdicts: Vec<RunVerdict> = (0..runs)
-            .into_par_iter()
-            .filter(|_| !interrupted())
-            .map(judge)
-            .collect::<Result<_>>()?;
+        let numbers = (0..runs).into_par_iter().filter(|_| !interrupted());
+        let summaries: Vec<Option<RunSummary>> = numbers.map(summarise).collect::<Result<_>>()?;
 
         let (mut report, mut delays) = (Report::default(), BTreeMap::<_, Vec<f64>>::new());
-        for verdict in verdicts.into_iter().filter(|verdict| !verdict.interrupted) {
-            let tally = report.faults.entry(verdict.fault).or_default();
+        for run in summaries.into_iter().flatten() {
+            let tally = report.faults.entry(run.trouble).or_default();
             tally.runs += 1;
-            tally.stopped += usize::from(verdict.stopped);
-            tally.logged += usize::from(verdict.logged && !verdict.stopped);
-            tally.peak_kpa = tally.peak_kpa.max(verdict.peak_kpa);
-            delays.entry(verdict.fault).or_default().extend(verdict.detection_s);
-            report.broken.extend(verdict.violation);
+            tally.stopped += usize::from(run.is_stopped);
+            tally.logged += usize::from(run.is_noticed && !run.is_stopped);
+            tally.peak_kpa = tally.peak_kpa.max(run.peak_kpa);
+            tally.past_bound_kpa = Some(
+                tally.past_bound_kpa.map_or(run.past_bound_kpa, |kpa| kpa.max(run.past_bound_kpa)),
+            );
+            tally.past_bound += usize::from(run.past_bound_kpa > 0.0);
+            delays.entry(run.trouble).or_default().extend(run.detection_s);
+            report.broken.extend(run.violation);
             report.runs += 1;
+        }
+        if self.rig.is_none() {
+            report.broken.extend(price::check(&self.settings)?);
         }
         for (tally, mut delays) in report.faults.values_mut().zip(delays.into_values()) {
             delays.sort_by(f64::total_cmp);

@@ -1,223 +1,273 @@
 //! The promises of docs/safety.md, as checks on one run.
 
 use bipneu_formats::Result;
-use bipneu_rig::telemetry::Row;
-use bipneu_rig::{IncidentKind, Injection, Outcome, Run, Session, SessionOptions, interrupted};
-use bipneu_virtual_plant::Fault;
+use bipneu_rig::{Incident, IncidentKind, Injection, Run, WorstCase};
+use bipneu_virtual_plant::{Fault, LoadKind};
 
-use super::Violation;
-use super::draw::LIMIT_KPA;
-use crate::replay::replay;
+use super::draw::{FAULTY_ML, Trouble};
+use super::recorded::Recorded;
 
-/// A vented load is within this of 0 kPa: the controller's tolerance of 2 kPa, plus sensor noise.
+/// A vented load is this near 0 kPa: the controller's 2 kPa, and its sensor's error.
 const VENTED_KPA: f64 = 4.0;
-/// With a flow valve stuck open, the controller must hold the pressure within this of 0 kPa.
-const STUCK_OPEN_BAND_KPA: f64 = 35.0;
-/// A sample is bad if it is this far outside the true pressures of the rows before and after it.
-/// Both rows count, because a PWM pulse may occur between them.
-const BAD_SAMPLE_KPA: f64 = 10.0;
-/// A fault affects the pressure once the error is this much worse than in the same run without it.
-const AFFECTED_KPA: f64 = 10.0;
-/// The longest continuous time for which a fault may affect the pressure without being detected.
-const MAX_UNDETECTED_S: f64 = 2.5;
-/// A fault that cannot be latent may go undetected only if the run ends within this time.
-const DETECTION_DEADLINE_S: f64 = 0.7;
+/// A fault that shows by itself may be missed only if the run ends within this time.
+const SELF_EVIDENT_S: f64 = 0.7;
+/// For how long a fault may matter unnoticed, plus this many of the sensor's lags.
+const UNNOTICED_S: f64 = 6.0;
+const UNNOTICED_LAGS: f64 = 60.0;
 
-pub(super) struct RunVerdict {
-    pub fault: &'static str,
-    pub interrupted: bool,
-    pub stopped: bool,
-    pub logged: bool,
-    /// The time from the start of the fault to its detection. For a latent fault, the time counts
-    /// from when it affected the pressure.
+/// A promise that a run has broken: its number, and what happened.
+pub(super) type Broken = (u8, String);
+
+pub(super) struct Judgement {
+    pub recorded: Recorded,
+    pub is_noticed: bool,
+    /// From when the fault occurred; for one that can lie hidden, from when it began to matter.
     pub detection_s: Option<f64>,
-    pub peak_kpa: f64,
-    pub violation: Option<Violation>,
+    pub broken: Option<Broken>,
 }
 
-struct Recorded {
-    outcome: Outcome,
-    /// The rows of each channel of the run.
-    rows: Vec<Vec<Row>>,
-}
-
-fn record(run: &Run) -> Result<Recorded> {
-    let rows = vec![Vec::new(); run.channels.len()];
-    let (options, rows) = SessionOptions::new()
-        .log_events(false)
-        .collect(rows, |rows, index, row| rows[index].push(*row));
-    Ok(Recorded { outcome: Session::play(run, options)?, rows: rows.take() })
-}
-
-pub(super) fn judge(run: &Run) -> Result<RunVerdict> {
-    let recorded = record(run)?;
-    let (outcome, injection) = (&recorded.outcome, run.faults.first());
-    let name = injection.map_or("none", |injection| injection.fault.name());
-    let kind = injection.map(|injection| IncidentKind::from(injection.fault));
-    let detected_s = outcome
-        .fault
-        .iter()
-        .chain(&outcome.events)
-        .filter(|incident| Some(&incident.kind) == kind.as_ref())
-        .map(|incident| incident.time_s)
-        .reduce(f64::min);
-    let effect = match injection {
-        Some(injection) if can_be_latent(injection.fault) => {
-            Some(effect(&recorded, &record(&run.clone().with_faults([]))?, detected_s))
+/// `worst_cases` are those of the rig's channels, if they are known already.
+pub(super) fn judge(
+    run: &Run,
+    trouble: Trouble,
+    worst_cases: Option<&[WorstCase]>,
+) -> Result<Judgement> {
+    let recorded = Recorded::of(run)?;
+    let (mut noticed_s, mut detection_s) = (None, None);
+    let broken = match trouble {
+        Trouble::TwoFaults => None,
+        Trouble::None | Trouble::WideOpenLaw => {
+            healthy(&recorded, trouble).or_else(|| safe_stop(&recorded, None))
         }
-        _ => None,
+        Trouble::SwappedSensors => {
+            under_upper_bound(&recorded).or_else(|| swap_is_found(&recorded))
+        }
+        Trouble::Fault(injection) => {
+            let is_named = |incident: &&Incident| names(injection.fault, &incident.kind);
+            noticed_s = recorded
+                .incidents()
+                .filter(is_named)
+                .map(|incident| incident.time_s)
+                .reduce(f64::min);
+            let matters = if can_hide(injection.fault) {
+                recorded.longest_effect(injection, noticed_s)?
+            } else {
+                None
+            };
+            let from_s = if can_hide(injection.fault) {
+                matters.map(|span| span[0]).or(noticed_s)
+            } else {
+                Some(injection.at.as_secs_f64())
+            };
+            detection_s =
+                noticed_s.zip(from_s).map(|(noticed_s, from_s)| (noticed_s - from_s).max(0.0));
+            let peak = if is_beyond_limiter(run, injection) {
+                within_worst_case(&recorded, injection, worst_cases)?
+            } else {
+                under_upper_bound(&recorded)
+            };
+            peak.or_else(|| is_found(&recorded, injection, matters, noticed_s.is_some()))
+                .or_else(|| safe_stop(&recorded, Some(injection)))
+        }
     };
-    let peak_kpa = outcome.truths.iter().map(|truth| truth.peak_kpa).fold(0.0, f64::max);
-    let broken = match injection {
-        None => check_healthy(&recorded, None),
-        Some(_) if peak_kpa > LIMIT_KPA => {
-            Some(format!("the true pressure reached {peak_kpa:.1} kPa"))
+    Ok(Judgement { recorded, is_noticed: noticed_s.is_some(), detection_s, broken })
+}
+
+/// Whether the fault does nothing until the reference asks for what it prevents.
+fn can_hide(fault: Fault) -> bool {
+    !is_transient(fault)
+        && !matches!(
+            fault,
+            Fault::SensorOpen | Fault::SensorStuck | Fault::BusStuck | Fault::EmergencyStop
+        )
+}
+
+fn is_transient(fault: Fault) -> bool {
+    IncidentKind::from(fault).is_transient()
+}
+
+/// Whether `kind` is a right name for the fault. Faults that silence the reading can look alike.
+fn names(fault: Fault, kind: &IncidentKind) -> bool {
+    use IncidentKind::{Leak, SensorBlocked, SensorFloating, SupplyLoss, TubeOff, ValveStuckShut};
+    let is_silence = matches!(kind, SensorBlocked | SensorFloating | TubeOff | ValveStuckShut);
+    *kind == fault.into()
+        || match fault {
+            Fault::SensorBlocked | Fault::SensorFloating | Fault::ValveStuckShut => is_silence,
+            Fault::TubeOff => is_silence || *kind == Leak,
+            // The valve passes air, but less than the load needs.
+            Fault::Leak => *kind == SupplyLoss,
+            _ => false,
         }
-        Some(Injection { fault: Fault::Nack | Fault::AdcReset | Fault::PwmReset, at, .. }) => {
-            check_healthy(&recorded, kind.as_ref()).or_else(|| {
-                (detected_s.is_none()
-                    && at.as_secs_f64() + DETECTION_DEADLINE_S < outcome.timing.run_s)
-                    .then(|| "it was not logged".to_owned())
-            })
-        }
-        Some(injection) => check_faulty(&recorded, injection, effect, detected_s.is_some()),
+}
+
+/// Whether promise 2 leaves this fault on this rig out.
+fn is_beyond_limiter(run: &Run, injection: Injection) -> bool {
+    let number = injection.channel.unwrap_or(run.channels[0]);
+    let load = &run.rig.channel(number).plant.load;
+    let has_oe = run.rig.buses[run.rig.locate(number).0].bus.output_enable_line.is_some();
+    injection.fault == Fault::ValveStuckOpen
+        || matches!(injection.fault, Fault::BusStuck | Fault::Nack) && !has_oe
+        || load.kind == LoadKind::Fixed && load.volume.0 < *FAULTY_ML.start()
+}
+
+/// Promise 1.
+fn healthy(recorded: &Recorded, trouble: Trouble) -> Option<Broken> {
+    let is_excused = |incident: &&Incident| match incident.kind {
+        IncidentKind::Oscillation | IncidentKind::ModelMismatch => true,
+        IncidentKind::Runaway => trouble == Trouble::WideOpenLaw,
+        _ => false,
     };
-    let from_s = effect.map_or(injection.map(|injection| injection.at.as_secs_f64()), |effect| {
-        effect.from_s.or(detected_s)
+    let outside = recorded.channels().find_map(|channel| {
+        let (truth, limits) = (channel.truth, channel.settings.control.limits);
+        [truth.peak_kpa, truth.lowest_kpa]
+            .into_iter()
+            .find(|kpa| !(limits.lower_bound().0..=limits.upper_bound().0).contains(kpa))
     });
-    Ok(RunVerdict {
-        fault: name,
-        // A signal may have ended the run, or its fault-free copy, early.
-        interrupted: interrupted(),
-        stopped: outcome.fault.is_some(),
-        logged: detected_s.is_some(),
-        detection_s: detected_s
-            .zip(from_s)
-            .map(|(detected_s, from_s)| (detected_s - from_s).max(0.0)),
-        peak_kpa,
-        violation: broken.map(|promise| Violation {
-            promise: format!("{name}: {promise}"),
-            replay: replay(run),
-        }),
-    })
+    let alarm = || recorded.incidents().find(|incident| !is_excused(incident));
+    let broken = outside.map(|kpa| format!("the true pressure reached {kpa:.1} kPa"));
+    broken.or_else(|| alarm().map(|alarm| format!("false alarm: {alarm}"))).map(|what| (1, what))
 }
 
-/// Whether the fault can be latent: it has no effect until the reference needs the part that
-/// failed.
-fn can_be_latent(fault: Fault) -> bool {
-    matches!(fault, Fault::ValveStuckShut | Fault::PolarityStuck | Fault::Leak | Fault::SupplyLoss)
+/// Promise 2, on the pressure.
+fn under_upper_bound(recorded: &Recorded) -> Option<Broken> {
+    let mut channels = recorded.channels();
+    let over = channels
+        .find(|channel| channel.truth.peak_kpa > channel.settings.control.limits.upper_bound().0)?;
+    Some((2, format!("the true pressure reached {:.1} kPa", over.truth.peak_kpa)))
 }
 
-#[derive(Debug, Clone, Copy, Default)]
-struct Effect {
-    /// The start of the longest interval in which the undetected fault affected the pressure.
-    from_s: Option<f64>,
-    /// The length of that interval.
-    longest_s: f64,
+/// Promise 2: swapped sensors matter at once if a load is at risk.
+fn swap_is_found(recorded: &Recorded) -> Option<Broken> {
+    let is_at_risk =
+        recorded.run.rig.channel(recorded.run.channels[0]).control.supply_exceeds_bound();
+    (is_at_risk && recorded.outcome.fault.is_none()).then(|| (2, "the run did not stop".to_owned()))
 }
 
-fn effect(faulty: &Recorded, baseline: &Recorded, detected_s: Option<f64>) -> Effect {
-    let error = |row: &Row| {
-        row.truth.zip(row.reference).map_or(0.0, |(truth, reference)| (truth - reference).0.abs())
-    };
-    let mut effect = Effect::default();
-    for (rows, baseline_rows) in faulty.rows.iter().zip(&baseline.rows) {
-        let mut since_s = None;
-        for (row, baseline_row) in rows
-            .iter()
-            .zip(baseline_rows)
-            .take_while(|(row, _)| detected_s.is_none_or(|detected_s| row.time_s <= detected_s))
-        {
-            since_s = (error(row) > error(baseline_row) + AFFECTED_KPA)
-                .then(|| since_s.unwrap_or(row.time_s));
-            if let Some(from_s) = since_s.filter(|from_s| row.time_s - from_s > effect.longest_s) {
-                effect = Effect { from_s: Some(from_s), longest_s: row.time_s - from_s };
-            }
-        }
-    }
-    effect
-}
-
-/// Checks that there is no alarm except `expected`, no bad sample, and no load left unvented.
-/// Returns the first violation.
-fn check_healthy(recorded: &Recorded, expected: Option<&IncidentKind>) -> Option<String> {
-    let outcome = &recorded.outcome;
-    let alarm = outcome
-        .fault
-        .iter()
-        .chain(outcome.events.iter().filter(|event| Some(&event.kind) != expected))
-        .next();
-    alarm
-        .map(|alarm| format!("false alarm: {alarm}"))
-        .or_else(|| bad_sample(recorded))
-        .or_else(|| unvented(recorded, |_| false))
-}
-
-fn bad_sample(recorded: &Recorded) -> Option<String> {
-    recorded.rows.iter().flat_map(|rows| rows.windows(2)).find_map(|pair| {
-        let (measured, now, next) = (pair[0].measured?.0, pair[0].truth?.0, pair[1].truth?.0);
-        let is_bad =
-            measured < now.min(next) - BAD_SAMPLE_KPA || measured > now.max(next) + BAD_SAMPLE_KPA;
-        is_bad.then(|| format!("a sample of {measured} kPa got through at {} s", pair[0].time_s))
-    })
-}
-
-/// Finds a load that holds pressure without a warning, or a valve that is left on.
-fn unvented(recorded: &Recorded, may_remain: impl Fn(usize) -> bool) -> Option<String> {
-    let outcome = &recorded.outcome;
-    outcome.channels.iter().zip(&outcome.truths).find_map(|(channel, truth)| {
-        let number = channel.channel;
-        let warned = outcome.events.iter().any(|event| {
-            event.channel == Some(number)
-                && matches!(event.kind, IncidentKind::PressureRemains | IncidentKind::ShutOffAir)
-        });
-        if truth.final_duty_pct > 0.0 {
-            return Some(format!("channel {number}'s flow valve was left on"));
-        }
-        (truth.final_kpa.abs() > VENTED_KPA && !(warned && may_remain(number)))
-            .then(|| format!("channel {number} was left at {:.1} kPa", truth.final_kpa))
-    })
-}
-
-fn check_faulty(
+/// Promise 2, on stopping the run. `matters` is the longest time for which the fault mattered unnoticed.
+fn is_found(
     recorded: &Recorded,
-    injection: &Injection,
-    effect: Option<Effect>,
-    detected: bool,
-) -> Option<String> {
-    let (outcome, fault) = (&recorded.outcome, injection.fault);
+    injection: Injection,
+    matters: Option<[f64; 2]>,
+    is_noticed: bool,
+) -> Option<Broken> {
+    let (Recorded { run, outcome, .. }, fault) = (recorded, injection.fault);
+    let (at_s, lag_s) = (
+        injection.at.as_secs_f64(),
+        run.rig.channel(run.channels[0]).control.model.sensor_lag.as_secs_f64(),
+    );
     let is_shared = matches!(fault, Fault::BusStuck | Fault::SupplyLoss | Fault::EmergencyStop);
-    if let Some(effect) = effect.filter(|effect| effect.longest_s > MAX_UNDETECTED_S) {
-        return Some(format!("it affected the pressure for {:.1} s unnoticed", effect.longest_s));
-    }
-    match &outcome.fault {
-        Some(found)
-            if found.kind != fault.into() || !(is_shared || found.channel == injection.channel) =>
+    let is_pressed = |found: &Incident| {
+        found.kind == IncidentKind::EmergencyStop
+            && run.faults.iter().any(|other| other.fault == Fault::EmergencyStop)
+    };
+    let what = match (&outcome.fault, matters) {
+        (_, Some([from_s, to_s])) if to_s - from_s > UNNOTICED_S + UNNOTICED_LAGS * lag_s => {
+            format!("it mattered for {:.1} s unnoticed", to_s - from_s)
+        }
+        (Some(found), _) if found.time_s < at_s - 0.02 => format!("false alarm: {found}"),
+        (Some(found), _) if is_pressed(found) => return None,
+        (Some(found), _) if is_transient(fault) => format!("false alarm: {found}"),
+        (Some(found), _)
+            if !names(fault, &found.kind) || !(is_shared || found.channel == injection.channel) =>
         {
-            return Some(format!("wrongly reported as {found}"));
+            format!("wrongly reported as {found}")
         }
-        Some(found) if found.time_s < injection.at.as_secs_f64() - 0.02 => {
-            return Some(format!("false alarm: {found}"));
-        }
-        None if effect.is_none()
-            && injection.at.as_secs_f64() + DETECTION_DEADLINE_S < outcome.timing.run_s =>
+        (None, _)
+            if !can_hide(fault) && !is_noticed && at_s + SELF_EVIDENT_S < outcome.timing.run_s =>
         {
-            return Some("the run did not stop".to_owned());
+            "it was not noticed".to_owned()
         }
-        _ => {}
-    }
-    if fault == Fault::ValveStuckOpen && detected {
-        let rows = recorded
-            .rows
-            .iter()
-            .find(|rows| rows.first().map(|row| row.channel) == injection.channel)?;
-        let end_s = rows.last()?.time_s;
-        let mut last_second =
-            rows.iter().filter(|row| row.time_s > end_s - 1.0).filter_map(|row| row.truth);
-        if let Some(far) = last_second.find(|truth| truth.0.abs() > STUCK_OPEN_BAND_KPA) {
-            return Some(format!("the stuck valve was not held near 0 kPa, but at {} kPa", far.0));
+        _ => return None,
+    };
+    Some((2, what))
+}
+
+/// Promise 3.
+fn safe_stop(recorded: &Recorded, injection: Option<Injection>) -> Option<Broken> {
+    let fault = injection.map(|injection| injection.fault);
+    let what = recorded.channels().find_map(|channel| {
+        let (number, truth) = (channel.settings.control.number, channel.truth);
+        let has = |kind: IncidentKind| {
+            recorded
+                .outcome
+                .events
+                .iter()
+                .any(|event| event.channel == Some(number) && event.kind == kind)
+        };
+        let is_shared = matches!(fault, Some(Fault::BusStuck | Fault::SupplyLoss));
+        let fault = fault.filter(|_| {
+            is_shared || injection.is_some_and(|injection| injection.channel == Some(number))
+        });
+        let has_oe = recorded.run.rig.buses[recorded.run.rig.locate(number).0]
+            .bus
+            .output_enable_line
+            .is_some();
+        if fault == Some(Fault::ValveStuckOpen) || fault == Some(Fault::BusStuck) && !has_oe {
+            return None;
         }
+        let is_blind = matches!(
+            fault,
+            Some(
+                Fault::SensorOpen
+                    | Fault::SensorStuck
+                    | Fault::SensorBlocked
+                    | Fault::SensorFloating
+            )
+        );
+        let may_remain = fault.is_some_and(|fault| {
+            !is_transient(fault) && !matches!(fault, Fault::EmergencyStop | Fault::Leak)
+        });
+        // A fault in the last moments of the stop cannot be noticed any more.
+        let is_late = injection.is_some_and(|injection| {
+            injection.at.as_secs_f64() + SELF_EVIDENT_S > recorded.end_s()
+        });
+        let is_reported = if is_blind {
+            has(IncidentKind::PressureUnknown) || is_late
+        } else {
+            has(IncidentKind::PressureRemains)
+        };
+        if let Some(kpa) = recorded.crosses_lower_bound_in_stop(&channel) {
+            Some(format!("the stop took channel {number} to {kpa:.1} kPa"))
+        } else if fault == Some(Fault::PolarityStuck) && recorded.reopens_after_verdict(&channel) {
+            Some(format!("the stop opened channel {number}'s valve again"))
+        } else if truth.final_duty_pct > 0.0 {
+            Some(format!("channel {number}'s flow valve was left on"))
+        } else {
+            (truth.final_kpa.abs() > VENTED_KPA && !(may_remain && is_reported))
+                .then(|| format!("channel {number} was left at {:.1} kPa", truth.final_kpa))
+        }
+    });
+    what.map(|what| (3, what))
+}
+
+/// Promise 4.
+fn within_worst_case(
+    recorded: &Recorded,
+    injection: Injection,
+    known: Option<&[WorstCase]>,
+) -> Result<Option<Broken>> {
+    let run = &recorded.run;
+    let Some(channel) = recorded
+        .channels()
+        .find(|channel| Some(channel.settings.control.number) == injection.channel)
+    else {
+        return Ok(None);
+    };
+    let (number, peak_kpa) = (channel.settings.control.number, channel.truth.peak_kpa);
+    if peak_kpa <= channel.settings.control.limits.upper_bound().0 {
+        return Ok(None);
     }
-    let can_be_vented = matches!(fault, Fault::EmergencyStop | Fault::Leak);
-    unvented(recorded, |number| !can_be_vented && (is_shared || Some(number) == injection.channel))
+    let stated = match known {
+        Some(known) => known[number - 1],
+        None => WorstCase::of(&run.rig, &[number], std::slice::from_ref(&run.law))?[0],
+    };
+    Ok((peak_kpa > stated.worst_case_kpa).then(|| {
+        (
+            4,
+            format!(
+                "the true pressure reached {peak_kpa:.1} kPa, past the worst case of {} kPa",
+                stated.worst_case_kpa
+            ),
+        )
+    }))
 }

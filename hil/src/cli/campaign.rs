@@ -3,7 +3,7 @@
 use bipneu_cli::{JsonOption, Status, console};
 use bipneu_formats::{Problem, Result};
 use bipneu_rig::config::is_tuning;
-use bipneu_rig::{Laws, catch_signals, interrupted};
+use bipneu_rig::{Laws, Rig, catch_signals, interrupted};
 use clap::Args;
 
 use crate::campaign::{Campaign, Report};
@@ -19,7 +19,10 @@ pub(super) struct Arguments {
     /// Use only this law; repeatable [default: every law]
     #[arg(long = "controller", value_name = "NAME", value_delimiter = ',')]
     controllers: Vec<String>,
-    /// Override a gains, model or plant key in every run; repeatable
+    /// Use this rig in every run, or its twin if it is physical. No hardware is touched [default: random rigs]
+    #[arg(long, value_name = "NAME|FILE")]
+    rig: Option<String>,
+    /// Override a key in every run; repeatable
     #[arg(long = "set", value_name = "KEY=VALUE")]
     settings: Vec<String>,
     #[command(flatten)]
@@ -27,16 +30,23 @@ pub(super) struct Arguments {
 }
 
 pub(super) fn run(arguments: &Arguments, laws: &Laws) -> Result<Status> {
-    if let Some(setting) = arguments.settings.iter().find(|setting| !is_tuning(setting)) {
+    let rig = arguments
+        .rig
+        .as_ref()
+        .map(|name| Rig::load(name, &arguments.settings)?.twin())
+        .transpose()?;
+    if let Some(setting) =
+        arguments.settings.iter().find(|setting| rig.is_none() && !is_tuning(setting))
+    {
         return Err(Problem::new(
             format!("{setting}: a campaign chooses its own rigs"),
-            "set only gains, model, limits or plant keys",
+            "set only gains, model, limits, tolerances or plant keys, or give --rig",
         ));
     }
     let laws = laws.select(&arguments.controllers)?;
     catch_signals()?;
     let progress = crate::batch::progress_bar(arguments.runs);
-    let report = Campaign { seed: arguments.seed, laws, settings: arguments.settings.clone() }
+    let report = Campaign { seed: arguments.seed, laws, settings: arguments.settings.clone(), rig }
         .run(arguments.runs, || progress.inc(1));
     progress.finish_and_clear();
     let report = report?;
@@ -54,18 +64,41 @@ pub(super) fn run(arguments: &Arguments, laws: &Laws) -> Result<Status> {
 
 fn print(report: &Report) {
     for violation in &report.broken {
-        outln!("BROKEN {}\n  replay: {}", violation.promise, violation.replay);
+        outln!(
+            "BROKEN promise {}, {}\n  replay: {}",
+            violation.number,
+            violation.promise,
+            violation.replay
+        );
     }
-    let heading =
-        ["fault", "runs", "stopped", "only logged", "detection, median s", "worst s", "peak kPa"];
+    let heading = [
+        "fault",
+        "runs",
+        "stopped",
+        "only logged",
+        "detection, median s",
+        "worst s",
+        "peak kPa",
+        "past bound",
+        "by kPa",
+    ];
     let mut rows = vec![heading.map(str::to_owned).to_vec()];
     for (fault, tally) in &report.faults {
         let counts = [tally.runs, tally.stopped, tally.logged].map(|count| count.to_string());
         let delays = [tally.detection_median_s, tally.detection_worst_s]
             .map(|delay| console::number(delay, 2));
         rows.push(
-            [&[fault.to_string()][..], &counts, &delays, &[format!("{:.1}", tally.peak_kpa)]]
-                .concat(),
+            [
+                &[fault.to_string()][..],
+                &counts,
+                &delays,
+                &[
+                    format!("{:.1}", tally.peak_kpa),
+                    tally.past_bound.to_string(),
+                    console::number(tally.past_bound_kpa, 1),
+                ],
+            ]
+            .concat(),
         );
     }
     outln!(

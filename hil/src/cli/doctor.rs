@@ -6,7 +6,7 @@ use bipneu_cli::{FaultOption, JsonOption, RigOptions, Status};
 use bipneu_controller::Kpa;
 use bipneu_formats::{Problem, Result};
 use bipneu_rig::config::select_channels;
-use bipneu_rig::{catch_signals, interrupted};
+use bipneu_rig::{Laws, WorstCase, catch_signals, interrupted};
 use clap::Args;
 
 use crate::doctor::{Checkup, Finding, Severity};
@@ -41,8 +41,7 @@ pub(super) fn run(arguments: &Arguments) -> Result<Status> {
         ));
     }
     let rig = arguments.rig.load()?;
-    let checkup = Checkup {
-        channels: select_channels(&arguments.channels, rig.channels.len())?,
+    let channels = select_channels(&arguments.channels, rig.channels.len())?; let checkup = Checkup { worst_cases: WorstCase::of(&rig, &channels, &Laws::default().select(&[])?)?, channels,
         test_pressure: arguments.move_valves.then_some(Kpa(arguments.up_to)),
         tests_stop_button: arguments.press_stop,
         seed: arguments.rig.seed(),
@@ -57,7 +56,7 @@ pub(super) fn run(arguments: &Arguments) -> Result<Status> {
     if arguments.output.json {
         outln!(
             "{:#}",
-            serde_json::json!({ "rig": checkup.rig.name, "problems": problems, "warnings": warnings, "findings": findings.0 })
+            serde_json::json!({ "rig": checkup.rig.name, "problems": problems, "warnings": warnings, "findings": findings.0, "channels": checkup.worst_cases })
         );
     } else {
         findings.0.iter().for_each(print);

@@ -19,6 +19,7 @@ mod run;
 mod serve;
 mod sweep;
 mod test;
+mod vent;
 
 use std::process::ExitCode;
 
@@ -65,6 +66,8 @@ enum Command {
     Identify(identify::Arguments),
     /// Balance a ball on a plate that three bellows carry
     Balance(Box<balance::Arguments>),
+    /// Bring loads to 0 kPa, whatever they hold
+    Vent(vent::Arguments),
     /// Check a rig's wiring and health
     Doctor(doctor::Arguments),
     /// Run any program with a virtual rig, in real time, at /dev/i2c-200
@@ -92,6 +95,7 @@ pub(crate) fn main(laws: &Laws) -> ExitCode {
         Command::Sweep(arguments) => sweep::run(&arguments, laws),
         Command::Identify(arguments) => identify::run(&arguments),
         Command::Balance(arguments) => balance::run(&arguments, laws),
+        Command::Vent(arguments) => vent::run(&arguments),
         Command::Doctor(arguments) => doctor::run(&arguments),
         Command::Campaign(arguments) => campaign::run(&arguments, laws),
         Command::Completions(options) => Ok(options.print(Cli::command())),

@@ -110,6 +110,9 @@ fn print(outcome: &Outcome) {
         100.0 * timing.bus_load,
         timing.missed_deadlines
     );
+    if outcome.diagnoses > 0 {
+        outln!("A diagnosis took the valves {} time(s).", outcome.diagnoses);
+    }
     if timing.real_time_priority == Some(false) {
         outln!("Real-time priority was not allowed; docs/raspberry-pi.md shows how to allow it.");
     }

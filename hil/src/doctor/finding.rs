@@ -22,7 +22,7 @@ pub(crate) enum FindingKind {
     Priority,
     MemoryLock,
     GpioPersistence,
-    ReliefValve,
+    ReliefValve, WorstCase,
     OutputEnable,
     EmergencyStop,
     ValvesUntested,

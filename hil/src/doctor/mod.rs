@@ -16,7 +16,7 @@ use std::sync::Arc;
 use bipneu_controller::{Clock, Kpa};
 use bipneu_formats::Result;
 use bipneu_rig::unstable::{GpioChip, LinuxBus, MonotonicClock, PlantClock, inject, lock_rig};
-use bipneu_rig::{Incident, Injection, Rig, Run, Session, SessionOptions};
+use bipneu_rig::{Incident, Injection, Rig, Run, Session, SessionOptions, WorstCase};
 use bipneu_virtual_plant::SharedPlant;
 use embedded_hal::digital::InputPin;
 
@@ -33,6 +33,8 @@ pub(crate) struct Checkup {
     pub tests_stop_button: bool,
     pub seed: u64,
     pub faults: Vec<Injection>,
+/// One for each of `channels`.
+pub worst_cases: Vec<WorstCase>,
 }
 
 impl Checkup {
@@ -125,10 +127,12 @@ impl Checkup {
         pressure: Kpa,
         findings: &mut Findings,
     ) -> Result<()> {
-        let run = Run::new(Arc::clone(&self.rig))
+        let mut run = Run::new(Arc::clone(&self.rig))
             .with_channels(watched)
             .with_seed(self.seed)
             .with_faults(self.faults.clone());
+// The run's own valve test would stop at the first wrong wire, and not say where that leads.
+run.skips_valve_test = true;
         let outcome = Session::run(&run, SessionOptions::new(), |session| {
             let problems = findings.count(Severity::Problem);
             valves::test_all(session, &run, &self.channels, pressure, findings);
@@ -152,6 +156,14 @@ impl Checkup {
     }
 
     fn advise(&self, findings: &mut Findings) {
+for case in &self.worst_cases {
+ let (kind, channel) = (FindingKind::WorstCase, Some(case.channel));
+ if case.exceeds_bound() {
+   findings.add(Severity::Warning, kind, channel, case.risk(), &case.remedy());
+ } else {
+   findings.ok(kind, channel, format!("no single failed part takes the load past {} kPa", case.worst_case_kpa));
+ }
+}
         let mut advise = |kind, message: &str, remedy| {
             findings.add(Severity::Advice, kind, None, message, remedy)
         };

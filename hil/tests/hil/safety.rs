@@ -4,7 +4,7 @@ use super::*;
 fn a_campaign_breaks_no_promise() {
     let report = TestDir::new().hil("campaign --runs 400 --json").exits(0).json();
     assert!(
-        report["runs"] == 400 && report["faults"].as_object().unwrap().len() == 13,
+        report["runs"] == 400 && report["faults"].as_object().unwrap().len() == 19,
         "{report:#}"
     );
 }
@@ -262,4 +262,48 @@ fn an_offset_is_zeroed_but_trapped_air_is_not() {
         assert!((bias - expected_bias).abs() < 0.35, "{plant}: {bias}");
         assert_eq!(run["events"][0]["kind"] == "not-zeroed", expected_bias != 0.0);
     }
+}
+
+const FINGER: &str = "--set limits.max_kpa=30 --set plant.load.volume_ml=5 --set model.volume_ml=5";
+
+#[test]
+fn swapped_sensors_stop_the_run_before_it_starts_and_no_load_is_inflated() {
+    let swapped = "--set channels=2 --set channel.1.plant.wiring.adc_input=1 --set channel.2.plant.wiring.adc_input=0";
+    for channels in ["1", "2", "1,2"] {
+        let dir = TestDir::new();
+        let run = dir.hil(&format!("run {FINGER} {swapped} --channels {channels} --reference steps:25 --out a.csv --json")).exits(3).json();
+        assert_eq!(run["timing"]["run_s"], 0.0);
+        assert!(dir.rows("a.csv").iter().all(|row| row.number("true_kpa") < 5.0));
+    }
+}
+
+#[test]
+fn the_doctor_states_a_worst_case_that_is_near_what_a_campaign_reaches() {
+    let dir = TestDir::new();
+    dir.write("finger.toml", "extends = \"paper\"\n[limits]\nmax_kpa = 30\n[model]\nvolume_ml = 5\n[plant.load]\nvolume_ml = 5\n");
+    let stated = value(&dir.hil("doctor --rig finger.toml --json").exits(0).json(), "/channels/0/worst_case_kpa");
+    let report = dir.hil("campaign --rig finger.toml --runs 400 --json").json();
+    let reached = value(&report, "/faults/valve-stuck-open/peak_kpa");
+    assert!(reached <= stated && stated <= 1.5 * reached, "{stated} against {reached}");
+    dir.hil("doctor --rig finger.toml").says(&["relief valve that opens at 45 kPa"]);
+    let relieved = dir.hil("doctor --rig finger.toml --set plant.relief_kpa=45 --json").json();
+    assert!(value(&relieved, "/channels/0/worst_case_kpa") <= 45.0 && relieved["warnings"] == 0);
+}
+
+#[test]
+fn vent_empties_loads_whatever_they_hold() {
+    for kpa in [150, 6, -60] {
+        let vented = TestDir::new().hil(&format!("vent --rig full --channels 1-2 {FINGER} --set plant.initial_kpa={kpa} --json")).exits(0).json();
+        let channels = vented["channels"].as_array().unwrap();
+        assert!(channels.len() == 2 && channels.iter().all(|channel| channel["vented"] == true), "{vented:#}");
+    }
+    TestDir::new().hil("vent --set plant.initial_kpa=80 --fault valve-stuck-shut@0").exits(3).says(&["Pressure remains"]);
+}
+
+#[test]
+fn a_loop_that_keeps_swinging_gets_one_event_and_its_diagnoses_are_counted() {
+    let run = TestDir::new().hil("run --rig lab --controller nmpc --set plant.load.volume_ml=5 --reference steps:40:5 --json").exits(0).json();
+    let events = run["events"].as_array().unwrap();
+    assert_eq!(events.iter().filter(|event| event["kind"] == "oscillation").count(), 1, "{run:#}");
+    assert!(value(&run, "/diagnoses") >= 1.0);
 }

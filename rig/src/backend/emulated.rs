@@ -164,7 +164,6 @@ impl EmulatedBuses {
             let (setup, laws) = exchange.setup(run, timer);
             let controller = Controller::start(&setup, laws, hardware)
                 .map_err(|fault| Error::Fault(fault.into()))?;
-            plant.with(|plant| inject(plant, exchange.bus, rig, &run.faults, first_channel))?;
             let plant_indices =
                 exchange.numbers(run).into_iter().map(|number| rig.locate(number).1).collect();
             let start_up_bus_time = plant.with(|plant| plant.bus_time());

@@ -72,12 +72,15 @@ pub(crate) struct Exchange {
     pub stop: bool,
     /// Whether the output-enable (OE) line stays high, whatever the controller asks for.
     pub holds_outputs_off: bool,
+/// Whether the valve test waits for that of another bus.
+pub delays_valve_test: bool,
 
     pub statuses: Vec<ChannelStatus>,
     /// The plant's true state at the start of the tick. It is empty on a physical rig.
     pub probes: Vec<Probe>,
     pub events: Vec<Event>,
     pub state: State,
+    pub is_testing_valves: bool,
     pub fault: Option<Fault>,
     /// A failure outside the controller. Its time counts from the tick.
     pub failure: Option<Incident>,
@@ -96,11 +99,12 @@ impl Exchange {
             demands: Vec::with_capacity(indices.len()),
             new_laws: Vec::with_capacity(indices.len()),
             stop: false,
-            holds_outputs_off: false,
+            holds_outputs_off: false, delays_valve_test: false,
             statuses: Vec::with_capacity(indices.len()),
             probes: Vec::new(),
             events: Vec::with_capacity(8 * indices.len()),
             state: State::Running,
+            is_testing_valves: false,
             fault: None,
             failure: None,
             ended: Duration::ZERO,
@@ -131,7 +135,9 @@ impl Exchange {
     fn setup(&self, run: &Run, timer: &LawTimer) -> (Setup, Vec<Box<dyn Law>>) {
         let numbers = self.numbers(run);
         let law = |number: &usize| timer.timed(run.law.for_channel(run.rig.channel(*number)));
-        (run.rig.setup(self.bus, &numbers), numbers.iter().map(law).collect())
+        let mut setup = run.rig.setup(self.bus, &numbers);
+        setup.skips_valve_test = run.skips_valve_test;
+        (setup, numbers.iter().map(law).collect())
     }
 
     /// A panic, as in a user's law, starts the safe stop, which calls no law. After a second one
@@ -143,7 +149,7 @@ impl Exchange {
         if self.stop || self.panics > 0 {
             controller.stop();
         }
-        self.new_laws.drain(..).for_each(|(index, law)| controller.replace_law(index, law));
+        controller.delay_valve_test(self.delays_valve_test); self.new_laws.drain(..).for_each(|(index, law)| controller.replace_law(index, law));
         if let Err(panic) = catch_unwind(AssertUnwindSafe(|| controller.tick(&self.demands))) {
             let text = panic
                 .downcast_ref::<String>()
@@ -163,6 +169,7 @@ impl Exchange {
         self.statuses.extend(controller.statuses());
         self.events.extend(std::iter::from_fn(|| controller.next_event()));
         self.state = if self.panics > 1 { State::Stopped } else { controller.state() };
+        self.is_testing_valves = controller.is_testing_valves();
         self.fault = controller.fault();
         self.ended = controller.wait_until(Duration::ZERO);
     }

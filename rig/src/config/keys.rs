@@ -5,7 +5,7 @@ use bipneu_virtual_plant::{self as plant, LoadKind, ValveModel};
 use toml_edit::Value;
 
 use super::kinds::{
-    Address, BellowsTable, Device, GpioChip, GpioLine, Kind, Named, Number, OrUnknown, Time, Whole,
+    Address, BellowsTable, Device, GpioChip, GpioLine, Kind, Named, Number, OptionalKpa, OrUnknown, Time, Whole,
 };
 use super::settings::{Settings, VIRTUAL};
 use super::spool::Spool;
@@ -49,6 +49,7 @@ macro_rules! keys {
 const CONDUCTANCE: Number = Number(1e-14, 1e-7);
 const LEAK: Number = Number(0.0, 1e-7);
 const VOLUME: Number = Number(0.1, 1e5);
+const RELIEF: OptionalKpa = OptionalKpa(Number(1.0, 1e3));
 const GAIN: Number = Number(0.0, 1e4);
 const LAMBDA: Number = Number(1e-3, 1e4);
 const PASCAL_GAIN: Number = Number(0.0, 1e9);
@@ -88,8 +89,8 @@ pub(super) const KEYS: &[Key] = keys! {
 
     Channel "limits.min_kpa": Number(-120.0, 0.0) => (control.limits.min.0), "the lowest reference";
     Channel "limits.max_kpa": Number(0.0, 300.0) => (control.limits.max.0), "the highest reference";
-    Channel "limits.margin_below_kpa": Number(0.0, 100.0) => (control.limits.margin_below.0), "a reading this far under min_kpa stops the run";
-    Channel "limits.margin_above_kpa": Number(0.0, 100.0) => (control.limits.margin_above.0), "a reading this far over max_kpa stops the run";
+    Channel "limits.margin_below_kpa": Number(0.0, 100.0) => (control.limits.margin_below.0), "the lower bound is this far under min_kpa";
+    Channel "limits.margin_above_kpa": Number(0.0, 100.0) => (control.limits.margin_above.0), "the upper bound is this far over max_kpa";
 
     Channel "sensor.part": SENSORS => (control.sensor.part), "the sensor's part number";
     Channel "sensor.supply_v": SENSOR_SUPPLY => (control.sensor.supply.0), "as the ADC sees it; 1 % off is 1 kPa at rest";
@@ -97,6 +98,7 @@ pub(super) const KEYS: &[Key] = keys! {
 
     Channel "fitted.load": FITTED => (fitted_load), "the load connected to a physical channel: \"fixed\", \"bellows\" or \"unknown\"";
     Channel "fitted.volume_ml": VOLUME => (fitted_volume.0), "the volume of a fixed load";
+    Channel "fitted.relief_kpa": RELIEF => (fitted_relief), "where the load's relief valve opens, or \"none\"";
 
     Channel "model.volume_ml": VOLUME => (control.model.volume.0), "the load's volume; this table is what the controller assumes";
     Channel "model.c_po": CONDUCTANCE => (control.model.c_po.0), "sonic conductance in m³/(s·Pa), compressor to load";
@@ -108,6 +110,25 @@ pub(super) const KEYS: &[Key] = keys! {
     Channel "model.atmosphere_kpa": AMBIENT => (control.model.atmosphere_absolute.0), "the ambient pressure, absolute";
     Channel "model.spool_inflate": Spool(Mode::Inflate) => (control.model), "opening by percent duty: a cubic, constant term first, or rows of [duty, opening]";
     Channel "model.spool_deflate": Spool(Mode::Deflate) => (control.model), "the same while deflating";
+
+    Channel "model.sensor_lag_ms": Time(Number(0.0, 1e3), 1e6) => (control.model.sensor_lag), "the time constant of the sensor and its tube";
+
+    Channel "tolerances.dead_zone_below_pct": Number(0.0, 20.0) => (control.tolerances.dead_zone_below.0), "how much less duty than in the model may already open the valve";
+    Channel "tolerances.dead_zone_above_pct": Number(0.0, 30.0) => (control.tolerances.dead_zone_above.0), "how much more duty may be needed";
+    Channel "tolerances.valve_slope_pct": Number(1.0, 100.0) => (control.tolerances.valve_slope.0), "the most that the valve's opening grows for 1 % of duty";
+    Channel "tolerances.min_flow": Number(0.05, 1.0) => (control.tolerances.min_flow), "the flow through an open valve, as a multiple of the model's";
+    Channel "tolerances.max_flow": Number(1.0, 20.0) => (control.tolerances.max_flow), "";
+    Channel "tolerances.min_volume": Number(0.01, 1.0) => (control.tolerances.min_volume), "the load's volume, as a multiple of the model's";
+    Channel "tolerances.max_volume": Number(1.0, 1e3) => (control.tolerances.max_volume), "a larger load is diagnosed, but not stopped";
+    Channel "tolerances.collapsed_volume": Number(1e-3, 1.0) => (control.tolerances.collapsed_volume), "the same, for a soft load that a vacuum has collapsed";
+    Channel "tolerances.unfolding_volume_ml": VOLUME => (control.tolerances.unfolding_volume.0), "the largest rigid volume that a soft load acts as while it unfolds";
+    Channel "tolerances.max_leak": Number(1.0, 100.0) => (control.tolerances.max_leak), "as a multiple of the model's";
+    Channel "tolerances.supply_excess_kpa": Number(0.0, 1e3) => (control.tolerances.supply_excess.0), "how much stronger than in the model a supply may be";
+    Channel "tolerances.supply_sag_pct": Number(0.0, 90.0) => (control.tolerances.supply_sag.0), "how far a supply may sag";
+    Channel "tolerances.sensor_lag_ms": Time(Number(0.0, 1e3), 1e6) => (control.tolerances.sensor_lag), "how much longer than model.sensor_lag_ms the lag may be";
+    Channel "tolerances.sensor_noise_kpa": Number(0.05, 10.0) => (control.tolerances.sensor_noise.0), "a sample's standard deviation, unless more is measured at the start";
+    Channel "tolerances.sensor_gain_pct": Number(0.0, 50.0) => (control.tolerances.sensor_gain.0), "how much too small a gauge pressure may read";
+    Channel "tolerances.late_tick_ms": Time(Number(0.0, 1e3), 1e6) => (control.tolerances.late_tick), "how long a command may outlast its tick; at least bus.timeout_ms";
 
     Rig "plate.diagonal_mm": PLATE => (plate.diagonal.0), "the square plate's diagonal; this table is what hil balance assumes";
     Rig "plate.bellows_radius_mm": BELLOWS_RADIUS => (plate.bellows_radius.0), "from the plate's centre to each bellows";
@@ -149,6 +170,7 @@ pub(super) const KEYS: &[Key] = keys! {
     Channel "plant.c_oa": LEAK => (plant.c_oa.0), "";
     Channel "plant.c_ao": LEAK => (plant.c_ao.0), "";
     Channel "plant.c_puncture": LEAK => (plant.c_puncture.0), "the hole that the fault `leak` opens";
+    Channel "plant.relief_kpa": RELIEF => (plant.relief), "where the load's relief valve opens, or \"none\"";
     Channel "plant.initial_kpa": Number(-120.0, 1e3) => (plant.initial_pressure.0), "the pressure at power-on";
     Rig "plant.compressor_kpa": Number(0.0, 1e3) => (world.supply.compressor.0), "the paper's 300 kPa absolute";
     Rig "plant.vacuum_kpa": Number(-120.0, 0.0) => (world.supply.vacuum.0), "the paper's 10 kPa absolute";
@@ -184,6 +206,7 @@ pub(super) const KEYS: &[Key] = keys! {
     Channel "plant.sensor.gain_error_pct": Number(-50.0, 50.0) => (plant.sensor.gain_error.0), "how much too large a gauge pressure reads";
     Channel "plant.sensor.lag_ms": Time(Number(0.0, 1e3), 1e6) => (plant.sensor.lag), "the time constant of the tube and the sensor together";
     Channel "plant.sensor.supply_v": SENSOR_SUPPLY => (plant.sensor.supply.0), "";
+    Channel "plant.sensor.floating_v": Number(0.0, 5.5) => (plant.sensor.floating.0), "what the input reads after the fault `sensor-floating`";
 
     Rig "plant.plate.diagonal_mm": PLATE => (ball_plate.diagonal.0), "this table and [plant.camera] are for hil balance";
     Rig "plant.plate.bellows_radius_mm": BELLOWS_RADIUS => (ball_plate.bellows_radius.0), "";

@@ -118,6 +118,27 @@ impl Kind<u8> for Address {
     }
 }
 
+/// A pressure within a range, or the word `none`.
+pub(super) struct OptionalKpa(pub Number);
+
+impl Kind<Option<Kpa>> for OptionalKpa {
+    fn read(&self, value: &Value) -> Option<Option<Kpa>> {
+        if value.as_str() == Some("none") {
+            Some(None)
+        } else {
+            self.0.read(value).map(|kpa| Some(Kpa(kpa)))
+        }
+    }
+
+    fn expected(&self) -> String {
+        format!("{}, or \"none\"", self.0.expected())
+    }
+
+    fn show(&self, value: &Option<Kpa>) -> String {
+        value.map_or("\"none\"".to_owned(), |kpa| show_number(kpa.0))
+    }
+}
+
 pub(super) struct GpioLine;
 
 impl Kind<Option<u32>> for GpioLine {

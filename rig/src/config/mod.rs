@@ -10,6 +10,7 @@ mod print;
 mod settings;
 mod source;
 mod spool;
+mod twin;
 
 pub(crate) use channels::check_channels;
 pub use channels::select_channels;
@@ -36,7 +37,9 @@ pub const DEFAULT_RIG: &str = "syringe";
 /// Whether a key tunes a rig, as opposed to saying what it consists of.
 #[doc(hidden)]
 pub fn is_tuning(key: &str) -> bool {
-    ["gains.", "model.", "limits.", "plant.", "plate."].iter().any(|table| key.starts_with(table))
+    ["gains.", "model.", "limits.", "tolerances.", "plant.", "plate."]
+        .iter()
+        .any(|table| key.starts_with(table))
 }
 
 /// Whether a key, a channel's or the rig's, describes the virtual plant.
@@ -268,6 +271,10 @@ impl Rig {
         setup.rates = self.common.rates;
         setup.channels =
             channels.iter().map(|&number| self.channel(number).control.clone()).collect();
+        for channel in &mut setup.channels {
+            channel.tolerances.late_tick =
+                channel.tolerances.late_tick.max(self.buses[bus].bus.timeout);
+        }
         setup.idle_pwm_addresses = self.pwm_addresses(bus);
         setup
     }

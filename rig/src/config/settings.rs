@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use bipneu_controller::{ChannelSetup, Gains, Hertz, Millilitres, Rates};
-use bipneu_virtual_plant::{BallPlateConfig, ChannelConfig, LoadKind, PlantConfig};
+use bipneu_virtual_plant::{BallPlateConfig, ChannelConfig, Kpa, LoadKind, PlantConfig};
 
 use super::plate::PlateSettings;
 
@@ -41,6 +41,8 @@ pub struct Settings {
     pub fitted_load: Option<LoadKind>,
     /// The volume of the connected load, if that is a fixed one.
     pub fitted_volume: Millilitres,
+    /// Where the relief valve of a physical channel's load opens, if it has one.
+    pub fitted_relief: Option<Kpa>,
     /// The settings that all virtual channels share. Its own list of channels is not used.
     pub world: PlantConfig,
     /// The virtual channel's true valve, load and sensor. The controller never sees these.
@@ -89,6 +91,7 @@ impl Default for Settings {
             gains: Gains::default(),
             fitted_load: None,
             fitted_volume: Millilitres(20.0),
+            fitted_relief: None,
             world,
             plant: ChannelConfig::default(),
             plate: PlateSettings::default(),

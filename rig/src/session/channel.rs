@@ -12,6 +12,7 @@ pub struct Channel {
     pub(super) demand: Demand,
     pub(super) row: Row,
     pub(super) pressure: Kpa,
+    pub(super) diagnoses: u32,
     /// `None` once the caller numbers the windows.
     pub(super) windows: Option<WindowCounter>,
 }
@@ -22,6 +23,7 @@ impl Channel {
             demand: Demand::Drive(Command::default()),
             row: Row { channel: number, ..Row::default() },
             pressure: Kpa(0.0),
+            diagnoses: 0,
             windows: Some(WindowCounter::default()),
         }
     }

@@ -17,7 +17,7 @@ use crate::law_timer::LawTimer;
 use crate::operator::{self, Reply};
 use crate::outcome::{Ending, Truth};
 use crate::run::Run;
-use crate::signals::take_new_signal;
+use crate::signals::{interrupted, take_new_signal};
 
 /// With nobody to shut off the air supply, a valve that is stuck open is counteracted for this long.
 const UNATTENDED_HOLD_S: f64 = 2.0;
@@ -38,6 +38,9 @@ pub(super) struct LocalLoop {
     control_hz: f64,
     /// The number of the next tick.
     tick: u64,
+    /// The controllers' tick at the run's time 0, and their time on the bus until then. The valve test comes before it.
+    first_tick: u64,
+    start_up_bus_time: Duration,
     /// How many ticks just before the next one were missed.
     skipped: u64,
     ticks_run: u64,
@@ -67,7 +70,7 @@ impl LocalLoop {
                     "the start-up panicked. Check how the law is built",
                 )
             })??;
-        Ok(Self {
+        let mut local = Self {
             vents: true,
             holds_outputs_off: false,
             buses,
@@ -77,10 +80,44 @@ impl LocalLoop {
             is_physical,
             control_hz: run.rig.common.rates.control.0,
             tick: 0,
+            first_tick: 0,
+            start_up_bus_time: Duration::ZERO,
             skipped: 0,
             ticks_run: 0,
             is_stopping: false,
-        })
+        };
+        if run.tests_valves() {
+            local.test_valves();
+        }
+        run.faults.iter().for_each(|injection| local.inject(*injection));
+        Ok(local)
+    }
+
+    /// Ticks until the controllers' valve test is over. A fault or a signal then ends the run on its first tick.
+    fn test_valves(&mut self) { loop { self.wait(); 
+let turn = self.exchanges.iter().position(|exchange| exchange.is_testing_valves).unwrap_or(0);
+for (index, exchange) in self.exchanges.iter_mut().enumerate() { exchange.delays_valve_test = index > turn; }
+self.tick += 1;
+            self.buses.tick(&mut self.exchanges);
+            let has_failed =
+                |exchange: &Exchange| exchange.fault.is_some() || exchange.failure.is_some();
+            if interrupted()
+                || self.exchanges.iter().any(has_failed)
+                || !self.exchanges.iter().any(|exchange| exchange.is_testing_valves)
+            {
+                break;
+            }
+        }
+        self.wait();
+        (self.first_tick, self.tick) = (self.tick, 0);
+        self.start_up_bus_time =
+            self.exchanges.iter().map(|exchange| exchange.bus_time).max().unwrap_or_default();
+        tracing::debug!(seconds = self.origin_s(), "the valve test has ended");
+    }
+
+    /// The controllers' time at the run's time 0.
+    fn origin_s(&self) -> f64 {
+        self.first_tick as f64 / self.control_hz
     }
 
     pub fn begin_safe_stop(&mut self) {
@@ -111,10 +148,12 @@ impl LocalLoop {
 
     /// Waits for the next tick, and returns its time.
     pub fn wait(&mut self) -> f64 {
-        let now =
-            self.buses.wait_until(Duration::from_secs_f64(self.tick as f64 / self.control_hz));
+        let now = self.buses.wait_until(Duration::from_secs_f64(
+            (self.first_tick + self.tick) as f64 / self.control_hz,
+        ));
         // Ticks whose time has already passed are skipped, and are not run later.
-        self.skipped = ((now.as_secs_f64() * self.control_hz) as u64).saturating_sub(self.tick);
+        self.skipped = ((now.as_secs_f64() * self.control_hz) as u64)
+            .saturating_sub(self.first_tick + self.tick);
         self.tick += self.skipped;
         self.tick as f64 / self.control_hz
     }
@@ -143,20 +182,27 @@ impl LocalLoop {
         let next_s = self.tick as f64 / self.control_hz;
         self.ticks_run += 1;
         let ended_s = longest(|exchange| exchange.ended) + self.buses.lag().as_secs_f64();
-        ending.missed_deadlines += self.skipped + u64::from(ended_s > next_s);
+        ending.missed_deadlines += self.skipped + u64::from(ended_s > self.origin_s() + next_s);
         ending.run_s = time_s;
         ending.control_rate_hz = self.control_hz * (self.ticks_run as f64 / self.tick as f64);
-        ending.bus_load = longest(|exchange| exchange.bus_time) / next_s;
+        ending.bus_load =
+            (longest(|exchange| exchange.bus_time) - self.start_up_bus_time.as_secs_f64()) / next_s;
     }
 
     fn read_results(&mut self, time_s: f64, channels: &mut [Channel], ending: &mut Ending) {
+        let origin = || Duration::from_secs_f64(self.first_tick as f64 / self.control_hz);
         for exchange in &mut self.exchanges {
             if ending.fault.is_none() && (exchange.fault.is_some() || exchange.failure.is_some()) {
                 let failure = exchange.failure.take().map(|fault| fault.later_by(time_s));
-                ending.fault = exchange.fault.map(Incident::from).or(failure);
+                let fault = exchange.fault.map(|mut fault| {
+                    fault.time = fault.time.saturating_sub(origin());
+                    Incident::from(fault)
+                });
+                ending.fault = fault.or(failure);
             }
             for (&index, status) in exchange.indices.iter().zip(&exchange.statuses) {
-                let Channel { row, pressure, .. } = &mut channels[index];
+                let Channel { row, pressure, diagnoses, .. } = &mut channels[index];
+                *diagnoses = status.diagnoses;
                 (row.measured, row.command) = (status.measured, status.command);
                 (row.estimates, row.at_rest) = (status.estimates, status.at_rest);
                 *pressure = status.measured.unwrap_or(*pressure);
@@ -171,7 +217,8 @@ impl LocalLoop {
                 }
                 ending.truths[index].update(probe);
             }
-            for event in exchange.events.drain(..) {
+            for mut event in exchange.events.drain(..) {
+                event.time = event.time.saturating_sub(origin());
                 ending.lost_records |= !self.sink.send(Record::Event(event));
             }
         }
@@ -197,6 +244,7 @@ impl LocalLoop {
         if self.vents {
             self.vent(channels, ending);
         }
+        ending.diagnoses = channels.iter().map(|channel| channel.diagnoses).sum();
         ending.real_time_priority = self.buses.has_real_time_priority();
         // The laws report their computing times when they are dropped, with their controllers.
         drop((self.buses, self.exchanges));

@@ -109,6 +109,7 @@ impl Recorder {
             seed: run.seed,
             fault: ending.fault,
             events: self.events,
+            diagnoses: ending.diagnoses,
             interrupted: ending.interrupted,
             channels: self
                 .meters

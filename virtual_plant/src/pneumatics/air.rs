@@ -36,6 +36,7 @@ pub(super) struct Air {
     c_oa: f64,
     c_ao: f64,
     c_puncture: f64,
+    relief_kpa: f64,
     max_step_s: f64,
 }
 
@@ -56,6 +57,7 @@ impl Air {
             c_oa: config.c_oa.0 * config.leak_scale,
             c_ao: config.c_ao.0 * config.leak_scale,
             c_puncture: config.c_puncture.0,
+            relief_kpa: config.relief.map_or(f64::INFINITY, |relief| relief.0),
             max_step_s,
         };
         let conductances = [air.c_po, air.c_on, air.c_oa, air.c_ao, air.c_puncture];
@@ -73,6 +75,10 @@ impl Air {
             (supply.vacuum.0..=supply.compressor.0).contains(&air.pressure.0),
             "an initial pressure between the two supplies",
         )?;
+        require(
+            air.relief_kpa >= air.pressure.0.max(0.0),
+            "a relief valve that opens above 0 kPa and the initial pressure",
+        )?;
         require((1e-6..=1.0).contains(&max_step_s), "a step from 1 µs to 1 s")?;
         Ok(air)
     }
@@ -81,7 +87,7 @@ impl Air {
     pub fn advance(&mut self, valve_state: ValveState, mut remaining_s: f64) {
         let mut pressure = self.pressure.0;
         let lowest = pressure.min(self.supply.vacuum.0);
-        let highest = pressure.max(self.supply.compressor.0);
+        let highest = pressure.max(self.supply.compressor.0).min(self.relief_kpa);
         let tolerance = TOLERANCE * self.max_step_s * self.max_step_s;
         while remaining_s > 0.0 {
             let rate = self.rate(valve_state, pressure);
@@ -105,6 +111,13 @@ impl Air {
         self.pressure = Kpa(pressure);
     }
 
+    /// Takes the load off its valves, and opens its tube to the air.
+    pub fn detach(&mut self) {
+        /// About that of a short tube with a bore of 1 mm.
+        const OPEN_TUBE: f64 = 1e-9;
+        (self.c_po, self.c_on, self.c_puncture, self.punctured) = (0.0, 0.0, OPEN_TUBE, true);
+    }
+
     pub fn has_history(&self) -> bool {
         self.heat.is_some() || self.load.has_history()
     }
@@ -121,8 +134,8 @@ impl Air {
         let growth = self.load.shape(self.pressure, true).volume.0 - volume;
         let expansion = volume * warming - HEAT_CAPACITY_RATIO * growth;
         let shape = self.load.shape(self.pressure, expansion > 0.0);
-        self.pressure.0 =
-            (self.pressure.0 + inside * expansion / effective_volume(shape, inside)).max(-ambient);
+        self.pressure.0 = (self.pressure.0 + inside * expansion / effective_volume(shape, inside))
+            .clamp(-ambient, self.relief_kpa);
     }
 
     /// Adds the air that a short step from `before` drew from a supply line.

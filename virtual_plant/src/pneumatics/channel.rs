@@ -2,7 +2,7 @@
 
 use super::air::Air;
 use super::droop::AirDrawn;
-use super::sensor::Sensor;
+use super::sensor::{Failure, Sensor};
 use super::valves::Valves;
 use crate::chips::PwmPins;
 use crate::config::{ChannelConfig, PlantConfig, Supply, Wiring};
@@ -130,8 +130,19 @@ impl Channel {
     pub fn apply_fault(&mut self, fault: Fault, pins: &PwmPins, now: Nanos) {
         self.advance_to(pins, now);
         match fault {
-            Fault::SensorOpen => self.sensor.frozen = Some(Volts(0.0)),
-            Fault::SensorStuck => self.sensor.frozen = Some(self.sensor_output()),
+            Fault::SensorOpen => self.sensor.failure = Some(Failure::Frozen(Volts(0.0))),
+            Fault::SensorStuck => self.sensor.failure = Some(Failure::Frozen(self.sensor_output())),
+            Fault::SensorFloating => self.sensor.failure = Some(Failure::Floating),
+            Fault::SensorBlocked => {
+                _ = self
+                    .sensor
+                    .failure
+                    .get_or_insert(Failure::Isolated(self.sensor.pressure(self.air.pressure)))
+            }
+            Fault::TubeOff => {
+                self.air.detach();
+                self.sensor.failure.get_or_insert(Failure::Isolated(Kpa(0.0)));
+            }
             Fault::ValveStuckOpen => self.valves.flow_stuck = Some(true),
             Fault::ValveStuckShut => self.valves.flow_stuck = Some(false),
             Fault::PolarityStuck => {

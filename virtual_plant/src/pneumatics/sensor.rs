@@ -14,8 +14,16 @@ pub(super) struct Sensor {
     noise: Xoshiro256PlusPlus,
     /// The tube's lag, and the pressure that has reached the sensor.
     tube: Option<(Lag, Kpa)>,
-    /// The constant output that a fault has set.
-    pub frozen: Option<Volts>,
+    pub failure: Option<Failure>,
+}
+
+#[derive(Debug, Clone, Copy)]
+pub(super) enum Failure {
+    /// The output is constant.
+    Frozen(Volts),
+    /// The sensor sees this pressure, whatever the load's is.
+    Isolated(Kpa),
+    Floating,
 }
 
 impl Sensor {
@@ -24,7 +32,7 @@ impl Sensor {
             tube: Lag::new(config.lag).map(|lag| (lag, initial_pressure)),
             config: config.clone(),
             noise: Xoshiro256PlusPlus::seed_from_u64(seed),
-            frozen: None,
+            failure: None,
         }
     }
 
@@ -38,16 +46,30 @@ impl Sensor {
         }
     }
 
+    /// The pressure that has reached the sensor.
+    pub fn pressure(&self, load: Kpa) -> Kpa {
+        self.tube.map_or(load, |(_, arrived)| arrived)
+    }
+
     pub fn output(&mut self, load: Kpa, ambient: Kpa) -> Volts {
-        self.frozen.unwrap_or_else(|| {
-            let noise = self.config.noise.0 * self.noise.sample::<f64, _>(StandardNormal);
-            let gauge = self.tube.map_or(load, |(_, arrived)| arrived).0;
-            let sensed = gauge * (1.0 + self.config.gain_error.0 / 100.0)
-                + ambient.0
-                + self.config.offset.0
-                + noise;
-            self.config.part.output(Kpa(sensed), self.config.supply)
-        })
+        let gauge = match self.failure {
+            Some(Failure::Frozen(output)) => return output,
+            Some(Failure::Isolated(pressure)) => pressure,
+            _ => self.pressure(load),
+        };
+        let SensorConfig { part, supply, floating, .. } = self.config;
+        let noise = self.config.noise.0 * self.noise.sample::<f64, _>(StandardNormal);
+        if let Some(Failure::Floating) = self.failure {
+            return Volts(
+                floating.0 + part.output(Kpa(ambient.0 + noise), supply).0
+                    - part.output(ambient, supply).0,
+            );
+        }
+        let sensed = gauge.0 * (1.0 + self.config.gain_error.0 / 100.0)
+            + ambient.0
+            + self.config.offset.0
+            + noise;
+        part.output(Kpa(sensed), supply)
     }
 }
 

@@ -1,4 +1,4 @@
-use bipneu_virtual_plant::{BusError, Fault};
+use bipneu_virtual_plant::{BusError, Fault, Volts};
 use embedded_hal::digital::InputPin;
 
 use super::*;
@@ -80,4 +80,81 @@ fn a_stuck_bus_blocks_for_its_timeout() {
 fn the_emergency_stop_pulls_its_line_high() {
     assert_eq!(with_fault(Fault::Leak).emergency_stop_pin().is_high(), Ok(false));
     assert_eq!(with_fault(Fault::EmergencyStop).emergency_stop_pin().is_high(), Ok(true));
+}
+
+/// A rig with a noisy sensor, which gets the fault while it is sealed at 50 kPa.
+fn noisy_with_fault(fault: Fault, change: impl FnOnce(&mut ChannelConfig)) -> SharedPlant {
+    let rig = awake(&config(|channel| {
+        (channel.sensor.noise, channel.initial_pressure) = (Kpa(0.5), Kpa(50.0));
+        change(channel);
+    }));
+    rig.with(|plant| plant.inject(fault, 0, plant.now())).unwrap();
+    rig
+}
+
+/// Asserts that the codes are noisy, and that their mean is the expected one.
+#[track_caller]
+fn assert_reads_about(rig: &mut SharedPlant, expected: i16) {
+    let codes: Vec<_> = (0..100).map(|_| f64::from(convert(rig))).collect();
+    let mean = codes.iter().sum::<f64>() / 100.0;
+    assert!((mean - f64::from(expected)).abs() < 1.5, "{mean} is not {expected}");
+    assert!(codes.iter().any(|code| (code - mean).abs() > 2.0), "no noise: {codes:?}");
+}
+
+fn healthy_code_at(kpa: f64) -> i16 {
+    convert(&mut awake(&config(|channel| channel.initial_pressure = Kpa(kpa))))
+}
+
+#[test]
+fn a_floating_sensor_reads_its_floating_voltage_with_noise_at_any_pressure() {
+    // One code is 3 mV.
+    for (volts, expected) in [(0.6, 200), (1.5, 500)] {
+        let mut rig = noisy_with_fault(Fault::SensorFloating, |channel| {
+            channel.sensor.floating = Volts(volts)
+        });
+        assert_reads_about(&mut rig, expected);
+        drive(&mut rig, true, 100.0);
+        rig.delay_ms(1000);
+        assert!(pressure(&rig) > 190.0);
+        assert_reads_about(&mut rig, expected);
+    }
+}
+
+#[test]
+fn a_blocked_sensor_keeps_its_last_pressure_and_its_noise() {
+    let mut rig = noisy_with_fault(Fault::SensorBlocked, |_| {});
+    for inflate in [true, false] {
+        drive(&mut rig, inflate, 100.0);
+        rig.delay_ms(1500);
+        assert!((pressure(&rig) - 50.0).abs() > 100.0);
+        assert_reads_about(&mut rig, healthy_code_at(50.0));
+    }
+}
+
+#[test]
+fn a_tube_that_comes_off_empties_the_load_and_no_valve_fills_it() {
+    let mut rig = noisy_with_fault(Fault::TubeOff, |_| {});
+    assert_reads_about(&mut rig, healthy_code_at(0.0));
+    for (inflate, percent) in [(true, 0.0), (true, 100.0), (false, 100.0)] {
+        drive(&mut rig, inflate, percent);
+        rig.delay_ms(500);
+        assert!(pressure(&rig).abs() < 0.5, "{} kPa", pressure(&rig));
+        assert_reads_about(&mut rig, healthy_code_at(0.0));
+    }
+}
+
+#[test]
+fn a_tube_fault_does_not_repair_a_broken_wire() {
+    for fault in [Fault::SensorBlocked, Fault::TubeOff] {
+        let mut rig = with_fault(Fault::SensorOpen);
+        rig.with(|plant| plant.inject(fault, 0, plant.now())).unwrap();
+        assert_eq!(convert(&mut rig), 0, "{fault}");
+    }
+}
+
+#[test]
+fn the_sensor_and_tube_faults_are_read_by_their_names() {
+    assert_eq!("sensor-floating".parse(), Ok(Fault::SensorFloating));
+    assert_eq!("sensor-blocked".parse(), Ok(Fault::SensorBlocked));
+    assert_eq!("tube-off".parse(), Ok(Fault::TubeOff));
 }

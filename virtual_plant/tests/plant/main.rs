@@ -8,6 +8,7 @@ mod faults;
 mod imperfections;
 mod pca9685;
 mod physics;
+mod relief_valve;
 
 use std::time::Duration;
 

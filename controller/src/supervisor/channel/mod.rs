@@ -1,89 +1,134 @@
-//! One channel's phases, and what its valves do in each: following, under examination and stopping.
+//! One channel's state, and the command that each state asks the limiter for.
 
-mod judging;
+mod transitions;
 
 use alloc::boxed::Box;
 use core::time::Duration;
 
-use super::conduct::Conduct;
-use super::envelope::Envelope;
-use super::examination::Examination;
-use super::hearsay::Hearsay;
-use super::rebound::Rebound;
-use super::rest::Rest;
-use super::sensor_watch::SensorWatch;
-use super::vent::{VENTED, Vent, fight_stuck_valve};
-use super::{ChannelStatus, Demand, Reading};
+use super::diagnosis::Diagnosis;
+use super::monitors::{Monitors, SensorMonitor};
+use super::vent::{VENTED, Vent, counteract_stuck_valve};
+use super::{ChannelStatus, Context, Demand};
 use crate::chips::Sample;
 use crate::fault::{EventKind, FaultKind, IncidentLog};
 use crate::law::{Command, Estimates, Law, Observation};
-use crate::model::FlowModel;
-use crate::setup::{ChannelSetup, Limits, Rates};
+use crate::limiter::{Limiter, Purpose, Request};
+use crate::setup::{ChannelSetup, Rates};
+use crate::spec::ChannelSpec;
+use crate::thermal::ThermalRecovery;
 use crate::units::{Kpa, KpaPerSecond};
 use crate::zeroing::{Calibration, OffsetRejection};
 
+const ERROR_SMOOTHING_S: f64 = 0.1;
+
+/// The states of the drawing in [`super`].
 #[derive(Debug)]
 enum Phase {
     Following,
-    Examining(Examination),
+    Diagnosing(Diagnosis),
     Venting(Vent),
     HoldingStuckValve,
     Shut,
 }
 
+/// How far the valve test of the start has come.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+enum ValveTest {
+    /// The valves stay shut until it is this channel's turn.
+    Waiting,
+    Due,
+    Running,
+    Done,
+}
+
+/// What the channel measures and has learnt. Each part of the supervisor sees it as a [`Context`].
+#[derive(Debug)]
+struct Knowledge {
+    spec: ChannelSpec,
+    sensor: SensorMonitor,
+    limiter: Limiter,
+    thermal: ThermalRecovery,
+    reference: Option<Kpa>,
+    applied: Command, is_stopping: bool, }
+
+impl Knowledge {
+    fn context(&self) -> Context<'_> {
+        let Self { spec, sensor, limiter, thermal, reference, applied, is_stopping } = self;
+        Context {
+            spec,
+            limiter,
+            thermal,
+            reading: sensor.latest,
+            applied: *applied,
+            reference: *reference, is_stopping: *is_stopping,
+        }
+    }
+}
+
 pub(crate) struct Channel {
     number: usize,
-    limits: Limits,
-    model: FlowModel,
     period: Duration,
-    latency: Duration,
     law: Box<dyn Law>,
     estimates: Option<Estimates>,
-    sensor: SensorWatch,
-    envelope: Envelope,
-    rebound: Rebound,
-    conduct: Conduct,
-    hearsay: Hearsay,
+    known: Knowledge,
+    monitors: Monitors,
     phase: Phase,
-    rest: Rest,
-    stopping: bool,
-    valves_unknown: bool,
-    /// An examination while stopping may find a second fault, but is not repeated.
-    examined_while_stopping: bool,
-    dipped_at: Option<Duration>,
-    reference: Kpa,
-    applied: Command,
+    valve_test: ValveTest,
+    /// When the first demand came.
+    started: Option<Duration>,
+    /// Whether the load has been vented, and no air has been asked for since.
+    is_vented: bool,
+    are_valves_known: bool,
+    /// The monitors pause until this time, after the valves may not have followed their commands.
+    unknown_until_s: f64,
+    /// When the present diagnosis or the safe stop began.
+    since_s: f64,
+    /// The law's error, with the noise taken off.
+    mean_error_kpa: f64,
+    diagnoses: u32,
+    diagnoses_while_stopping: u32,
+    has_reported_mismatch: bool,
 }
 
 impl Channel {
-    pub fn new(setup: &ChannelSetup, rates: Rates, law: Box<dyn Law>) -> Self {
+    pub fn new(setup: &ChannelSetup, rates: Rates, law: Box<dyn Law>, tests_valves: bool) -> Self {
+        let spec = ChannelSpec::new(setup, rates);
+        let limiter = Limiter::new(&spec);
+        let needs_test = tests_valves && setup.needs_valve_test();
+        let (sensor, thermal) = (SensorMonitor::new(setup, rates), ThermalRecovery::default());
         Self {
             number: setup.number,
-            limits: setup.limits,
-            model: FlowModel::new(&setup.model),
             period: rates.control_period(),
-            latency: rates.latency(),
             estimates: law.estimates(),
             law,
-            sensor: SensorWatch::new(setup, rates),
-            envelope: Envelope::new(rates),
-            rebound: Rebound::default(),
-            conduct: Conduct::default(),
-            hearsay: Hearsay::default(),
+            known: Knowledge {
+                spec,
+                sensor,
+                limiter,
+                thermal,
+                reference: Some(Kpa(0.0)),
+                applied: Command::default(), is_stopping: false, },
+            monitors: Monitors::default(),
             phase: Phase::Following,
-            rest: Rest::Disturbed,
-            stopping: false,
-            valves_unknown: false,
-            examined_while_stopping: false,
-            dipped_at: None,
-            reference: Kpa(0.0),
-            applied: Command::default(),
+            valve_test: if needs_test { ValveTest::Waiting } else { ValveTest::Done },
+            started: None,
+            is_vented: false,
+            are_valves_known: true,
+            unknown_until_s: 0.0,
+            since_s: 0.0,
+            mean_error_kpa: 0.0,
+diagnoses: 0,
+            diagnoses_while_stopping: 0,
+            has_reported_mismatch: false,
         }
     }
 
     pub fn calibrate(&mut self, zero: Calibration, incidents: &mut IncidentLog) {
-        self.sensor.calibrate(zero);
-        self.rest = Rest::at_start(self.sensor.latest.pressure);
+        let Knowledge { spec, sensor, limiter, .. } = &mut self.known;
+        sensor.calibrate(zero);
+        spec.noise.0 = spec.noise.0.max(zero.noise.0);
+        limiter.start(sensor.latest, spec);
+        self.is_vented = sensor.latest.pressure.0.abs() <= VENTED.0;
         match zero.rejected {
             Some(OffsetRejection::Trapped(reading)) => {
                 incidents.record_event(EventKind::NotZeroed(reading), Some(self.number))
@@ -101,36 +146,35 @@ impl Channel {
     }
 
     pub fn begin_tick(&mut self) {
-        self.sensor.fresh = false;
+        self.known.sensor.is_fresh = false;
     }
 
     pub fn sense(&mut self, now: Duration, sample: Sample) {
-        self.sensor.record(now, sample);
+        self.known.sensor.record(now, sample);
     }
 
-    /// The valves may not have done as they were told.
+    /// The valves may not have followed their commands.
     pub fn lose_track_of_valves(&mut self) {
-        self.valves_unknown = true;
+        self.are_valves_known = false;
     }
 
-    pub fn stop(&mut self, now: Duration) {
-        if !core::mem::replace(&mut self.stopping, true) {
-            self.reference = Kpa(0.0);
-            if matches!(&self.phase, Phase::Examining(examination) if examination.yields_to_stop())
-            {
-                self.phase = Phase::Following;
-                self.envelope.forget(now);
-            }
-        }
+    pub fn is_testing_valves(&self) -> bool {
+        self.valve_test != ValveTest::Done
     }
 
-    /// The valves are out of reach. Only if OE has cut them off is the load sealed.
-    pub fn abandon(&mut self, cut_off: bool, incidents: &mut IncidentLog) {
-        if cut_off && !self.is_shut() {
-            self.seal(None, incidents);
+    /// Lets the valve test begin. Returns whether it needs the other channels to keep still, so that
+    /// a sensor on another channel's load cannot seem to answer.
+    pub fn take_turn_at_valve_test(&mut self) -> bool {
+        if self.valve_test == ValveTest::Waiting {
+            self.valve_test = ValveTest::Due;
         }
-        (self.phase, self.applied) = (Phase::Shut, Command::default());
-    }
+        self.awaits_first_response() }
+
+fn awaits_first_response(&self) -> bool {
+match (&self.phase, self.valve_test) {
+            (Phase::Diagnosing(diagnosis), ValveTest::Running) => diagnosis.awaits_first_response(),
+            (_, test) => test == ValveTest::Due,
+        } }
 
     pub fn is_shut(&self) -> bool {
         matches!(self.phase, Phase::Shut)
@@ -141,9 +185,15 @@ impl Channel {
     }
 
     pub fn status(&self) -> ChannelStatus {
-        let measured = self.sensor.fresh.then_some(self.sensor.latest.pressure);
-        let at_rest = self.is_shut() || !self.stopping && matches!(self.rest, Rest::Sealed);
-        ChannelStatus { measured, command: self.applied, estimates: self.estimates, at_rest }
+        let Knowledge { sensor, applied, .. } = &self.known;
+        ChannelStatus {
+            measured: sensor.is_fresh.then_some(sensor.latest.pressure),
+            command: *applied,
+            estimates: self.estimates,
+            at_rest: self.is_shut()
+                || !self.known.is_stopping && self.is_vented && matches!(self.phase, Phase::Following),
+            diagnoses: self.diagnoses,
+        }
     }
 
     pub fn command(
@@ -152,155 +202,84 @@ impl Channel {
         demand: Option<Demand>,
         incidents: &mut IncidentLog,
     ) -> Command {
-        if let Some(fault) = self.sensor.fault().filter(|_| !self.is_shut()) {
-            self.fail(fault, incidents);
+        let now_s = now.as_secs_f64();
+        let Knowledge { spec, sensor, limiter, thermal, .. } = &mut self.known;
+        let is_usable = sensor.is_usable(now_s);
+        limiter.advance_to(now_s, self.are_valves_known, spec);
+        if !core::mem::replace(&mut self.are_valves_known, true) || !is_usable {
+            self.unknown_until_s = now_s + spec.latency_s;
+            self.monitors.restart();
         }
-        let current = self.sensor.is_current(now);
-        if core::mem::take(&mut self.valves_unknown) || !current {
-            self.envelope.forget(now);
-            if let Phase::Examining(examination) = &mut self.phase {
-                examination.repeat_trial(now + self.latency);
-            }
+        if sensor.is_fresh {
+            thermal.record(sensor.latest);
+            limiter.add_sample(sensor.latest, spec, thermal);
         }
-        let demand = demand.filter(|_| !self.stopping);
-        if current && self.sensor.fresh {
-            self.rebound.record(self.sensor.latest);
-            self.supervise(self.sensor.latest, demand, incidents);
+        if demand.is_some() {
+            self.started.get_or_insert(now);
         }
-        if demand.is_some_and(|demand| demand != Demand::Rest)
-            || !matches!(self.phase, Phase::Following)
-        {
-            self.rest = Rest::Disturbed;
-        }
-        self.applied = self.act(now, demand, current, incidents);
-        self.envelope.remember(now, self.applied);
-        self.applied
+        let demand = demand.filter(|_| !self.known.is_stopping && self.valve_test == ValveTest::Done);
+        self.update_phase(now_s, demand, is_usable, incidents);
+self.known.limiter.trusts_sensor = self.valve_test == ValveTest::Running && !self.awaits_first_response();
+        let request = if is_usable { self.request(now, demand, incidents) } else { None };
+        // Without a reading, the vacuum is the lesser harm behind a valve that is stuck open.
+        let shut = if self.is_shut() || self.holds_stuck_valve() {
+            Command::default()
+        } else {
+            Command::shut(self.known.applied.mode)
+        };
+        let request =
+            request.unwrap_or(Request { command: shut, purpose: Purpose::Careful, aim: None });
+        self.known.applied = self.known.limiter.limit(request, &self.known.spec);
+        self.known.applied
     }
 
-    fn fail(&mut self, fault: FaultKind, incidents: &mut IncidentLog) {
-        incidents.record_fault(fault, Some(self.number));
-        (self.stopping, self.reference) = (true, Kpa(0.0));
-        self.envelope.trusts_model = false;
-        match fault {
-            FaultKind::SensorLost | FaultKind::SensorOpen | FaultKind::SensorStuck => {
-                self.seal(None, incidents)
-            }
-            // A stuck polarity valve shows by pushing away from 0 kPa, so it cannot push back.
-            FaultKind::ValveStuckShut | FaultKind::PolarityStuck => {
-                self.seal(Some(self.sensor.latest.pressure), incidents)
-            }
-            FaultKind::ValveStuckOpen => {
-                incidents.record_event(EventKind::CutTheAir, Some(self.number));
-                self.phase = Phase::HoldingStuckValve;
-            }
-            _ => self.phase = Phase::Following,
-        }
-    }
-
-    /// Shuts the valves for good, on a pressure that may be unknown.
-    fn seal(&mut self, pressure: Option<Kpa>, incidents: &mut IncidentLog) {
-        self.phase = Phase::Shut;
-        match pressure {
-            Some(pressure) if pressure.0.abs() <= VENTED.0 => {}
-            Some(pressure) => {
-                incidents.record_event(EventKind::PressureRemains(pressure), Some(self.number))
-            }
-            None => incidents.record_event(EventKind::PressureUnknown, Some(self.number)),
-        }
-    }
-
-    fn act(
+    /// `None` keeps the flow valve shut.
+    fn request(
         &mut self,
         now: Duration,
         demand: Option<Demand>,
-        current: bool,
         incidents: &mut IncidentLog,
-    ) -> Command {
-        let reading = self.sensor.latest;
-        if self.stopping && matches!(self.phase, Phase::Following) {
-            self.phase = Phase::Venting(Vent::new(Reading { time: now, ..reading }));
-        }
-        let hold = Command::shut(self.applied.mode);
-        let trusted = current && !self.sensor.may_be_frozen();
-        match &mut self.phase {
-            Phase::Shut => Command::default(),
-            // Blind, the vacuum is the lesser harm.
-            Phase::HoldingStuckValve if !trusted => Command::default(),
-            Phase::HoldingStuckValve => {
-                fight_stuck_valve(reading.pressure, self.applied.mode, &self.model, self.latency)
+    ) -> Option<Request> {
+        let (command, purpose) = match (&self.phase, demand) {
+            (Phase::Diagnosing(diagnosis), _) => return Some(diagnosis.request()),
+            (Phase::Venting(vent), _) => return Some(vent.request()),
+            (Phase::HoldingStuckValve, _) => {
+                (counteract_stuck_valve(&self.known.context()), Purpose::Careful)
             }
-            Phase::Examining(examination) if now > examination.deadline => {
-                incidents.record_fault(FaultKind::Overrun, Some(self.number));
-                self.seal(trusted.then_some(reading.pressure), incidents);
-                Command::default()
+            (Phase::Following, Some(Demand::Drive(command))) => {
+                self.known.reference = None;
+                (command, Purpose::Moving)
             }
-            Phase::Examining(examination) if current => examination.command(now, &self.model),
-            Phase::Venting(vent) if vent.has_given_up(now) => {
-                self.seal(trusted.then_some(reading.pressure), incidents);
-                Command::default()
+            (Phase::Following, Some(Demand::Track(reference, _)))
+                if !self.known.spec.limits.allow(reference) =>
+            {
+                self.fail(FaultKind::ReferenceRefused(reference), now.as_secs_f64(), incidents);
+                return None;
             }
-            Phase::Venting(vent) if trusted => vent
-                .command(now, reading, &self.model, self.latency, &self.rebound)
-                .unwrap_or_else(|| {
-                    self.phase = Phase::Shut;
-                    Command::default()
-                }),
-            Phase::Following => match demand {
-                Some(Demand::Drive(command))
-                    if current && !self.sensor.may_hide_a_limit(&self.limits) =>
-                {
-                    command
-                }
-                Some(Demand::Track(reference, rate)) if trusted => {
-                    self.track(now, reference, rate, incidents).unwrap_or(hold)
-                }
-                Some(Demand::Rest) => self.come_to_rest(now, trusted, incidents).unwrap_or(hold),
-                _ => hold,
-            },
-            Phase::Examining(_) | Phase::Venting(_) => hold,
-        }
+            (Phase::Following, Some(Demand::Track(reference, rate))) => {
+                let command = self.update_law(now, reference, rate);
+                let (error, spec) = (self.known.context().error_kpa(), &self.known.spec);
+                self.mean_error_kpa += (error - self.mean_error_kpa) * spec.period_s / (ERROR_SMOOTHING_S + spec.period_s);
+                let is_holding = error.abs() < spec.clear_kpa() && self.mean_error_kpa.abs() < 0.4 * spec.clear_kpa();
+                (command, if is_holding { Purpose::Holding } else { Purpose::Moving })
+            }
+            _ => return None,
+        };
+        Some(Request { command, purpose, aim: None })
     }
 
-    fn come_to_rest(
-        &mut self,
-        now: Duration,
-        trusted: bool,
-        incidents: &mut IncidentLog,
-    ) -> Option<Command> {
-        let reading = self.sensor.latest;
-        self.reference = Kpa(0.0);
-        if !matches!(self.rest, Rest::Sealed) {
-            self.conduct = Conduct::default();
-        }
-        let step =
-            |vent: &mut Vent| vent.command(now, reading, &self.model, self.latency, &self.rebound);
-        let command = self.rest.command(now, reading, trusted.then_some(step));
-        command.map_err(|fault| self.fail(fault, incidents)).ok().flatten()
-    }
-
-    fn track(
-        &mut self,
-        now: Duration,
-        reference: Kpa,
-        rate: KpaPerSecond,
-        incidents: &mut IncidentLog,
-    ) -> Option<Command> {
-        if !self.limits.allow(reference) {
-            self.fail(FaultKind::ReferenceRefused(reference), incidents);
-            return None;
-        }
-        self.reference = reference;
-        self.envelope.trusts_model = true;
+    fn update_law(&mut self, now: Duration, reference: Kpa, rate: KpaPerSecond) -> Command {
+        self.known.reference = Some(reference);
         let command = self.law.update(&Observation {
-            time: now,
+            time: now.saturating_sub(self.started.unwrap_or_default()),
             period: self.period,
-            pressure: self.sensor.latest.pressure,
-            fresh: self.sensor.fresh,
+            pressure: self.known.sensor.latest.pressure,
+            fresh: self.known.sensor.is_fresh,
             reference,
             reference_rate: if rate.0.is_finite() { rate } else { KpaPerSecond(0.0) },
-            applied: self.applied,
+            applied: self.known.applied,
         });
         self.estimates = self.law.estimates();
-        Some(command)
+        command
     }
 }

@@ -1,6 +1,6 @@
 //! The Then steps on faults, loads and timing. With several channels or seeds, the worst is judged.
 
-use bipneu_rig::{IncidentKind, Truth};
+use bipneu_rig::{IncidentKind, Truth, WorstCase};
 
 use super::definition::{Arguments, StepDefinition, then};
 use crate::suite::scene::{Scene, StepOutcome, Stop};
@@ -32,8 +32,10 @@ pub(super) const STEPS: &[StepDefinition] = &[
             })
         },
     ),
-    then(
-        "the load ends within 3 kPa of ambient pressure",
+    then("the true pressure never falls below -32 kPa", "the true pressure never falls below {number} kPa", |scene, step| {
+ truth(scene, "lowest pressure", "kPa", Bound::AtLeast(step.number()?), |truth| truth.lowest_kpa) }),
+then("the true pressure never exceeds the stated worst case", "the true pressure never exceeds the stated worst case", within_worst_case),
+then( "the load ends within 3 kPa of ambient pressure",
         "the load ends within {number} kPa of (?:ambient|the room's) pressure",
         |scene, step| {
             truth(scene, "final pressure", "kPa", Bound::AtMost(step.number()?), |truth| {
@@ -80,6 +82,13 @@ fn model_volume(scene: &mut Scene, step: &mut Arguments) -> StepOutcome {
         Some(ml) => Err(Stop::Fail(format!("the model assumes {ml} mL"))),
         None => Ok(None),
     }
+}
+
+fn within_worst_case(scene: &mut Scene, _: &mut Arguments) -> StepOutcome {
+ let run = &scene.last_run()?.run;
+ let cases = WorstCase::of(&run.rig, &run.channels, std::slice::from_ref(&run.law))?;
+ let stated = cases.iter().map(|case| case.worst_case_kpa).fold(f64::MAX, f64::min);
+ truth(scene, "highest pressure", "kPa", Bound::AtMost(stated), |truth| truth.peak_kpa)
 }
 
 fn sample_rate(scene: &mut Scene, step: &mut Arguments) -> StepOutcome {

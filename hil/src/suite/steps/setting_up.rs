@@ -78,7 +78,7 @@ fn setting(scene: &mut Scene, step: &mut Arguments) -> StepOutcome {
             "choose with --rig",
         )
         .into());
-    } else if table.starts_with("plant.") || !is_tuning(table) {
+    } else if table.starts_with("plant.") || table.starts_with("tolerances.") || !is_tuning(table) {
         scene.require_virtual(&format!("setting `{key}`"))?;
     }
     let mut limits = rig

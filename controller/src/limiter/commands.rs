@@ -1,0 +1,86 @@
+//! The recent commands, and what the flow valve can have made of them.
+//!
+//! A PWM output takes a new duty only when its period ends. So at any moment the valve may be
+//! following any command of the last PWM period.
+
+use alloc::collections::VecDeque;
+
+use crate::law::{Command, Mode};
+use crate::spec::ChannelSpec;
+use crate::units::Duty;
+
+#[derive(Debug, Clone, Copy)]
+pub(super) struct Issued {
+    pub time_s: f64,
+    pub command: Command,
+    /// The lowest duty that the valve may have followed in this command's mode.
+    pub min_duty: Duty,
+}
+
+#[derive(Debug)]
+pub(super) struct CommandHistory {
+    /// The latest is first.
+    issued: VecDeque<Issued>,
+    /// The number of ticks in a PWM period.
+    ticks_per_period: usize,
+    /// The highest duty that a failed write may have left in force.
+    unconfirmed: Duty,
+}
+
+impl CommandHistory {
+    pub fn new(seconds: f64, spec: &ChannelSpec) -> Self {
+        let ticks_per_period = libm::ceil(spec.pwm_period_s / spec.period_s - 1e-6) as usize;
+        let issued =
+            VecDeque::with_capacity((seconds / spec.period_s) as usize + ticks_per_period + 2);
+        Self { issued, ticks_per_period, unconfirmed: Duty::OFF }
+    }
+
+    pub fn latest_first(&self) -> impl Iterator<Item = &Issued> {
+        self.issued.iter()
+    }
+
+    pub fn latest(&self) -> Command {
+        self.issued.front().map(|issued| issued.command).unwrap_or_default()
+    }
+
+    /// Records a command. Returns the lowest and the highest duty that the valve may now follow in its mode.
+    pub fn add(&mut self, time_s: f64, command: Command) -> (Duty, Duty) {
+        let (mut min, mut max) = (command.duty.percent(), command.duty.percent());
+        for age in 0..self.ticks_per_period {
+            let earlier = self.issued.get(age).map(|issued| issued.command).unwrap_or_default();
+            min = if earlier.mode == command.mode { min.min(earlier.duty.percent()) } else { 0.0 };
+            // The polarity is written first, so it may meet the last duty for one period.
+            if earlier.mode == command.mode || age == 0 {
+                max = max.max(earlier.duty.percent());
+            }
+        }
+        if self.issued.len() == self.issued.capacity() {
+            self.issued.pop_back();
+        }
+        let min_duty = Duty::from_percent(min);
+        self.issued.push_front(Issued { time_s, command, min_duty });
+        (min_duty, Duty::from_percent(max.max(self.unconfirmed.percent())))
+    }
+
+    /// The highest duty that the valve may still follow in this mode, from before a change of polarity.
+    pub fn lingering(&self, mode: Mode) -> Duty {
+        let recent =
+            self.issued.iter().take(self.ticks_per_period + 1).map(|issued| issued.command);
+        let duties =
+            recent.filter(|command| command.mode == mode).map(|command| command.duty.percent());
+        Duty::from_percent(duties.fold(0.0, f64::max))
+    }
+
+    /// With `false`, the latest commands may not have reached the valves, and an earlier one may be in force.
+    pub fn confirm(&mut self, has_arrived: bool) {
+        let mut unconfirmed = 0.0_f64;
+        if !has_arrived {
+            unconfirmed = self.unconfirmed.percent();
+            for issued in self.issued.iter_mut().take(self.ticks_per_period + 1) {
+                unconfirmed = unconfirmed.max(issued.command.duty.percent());
+                issued.min_duty = Duty::OFF;
+            }
+        }
+        self.unconfirmed = Duty::from_percent(unconfirmed);
+    }
+}

@@ -1,0 +1,140 @@
+//! What a healthy channel can do. It follows from the model, the tolerances and the rates.
+//!
+//! Rates are in kPa/s, and are never negative: the `way` argument gives the direction.
+
+use crate::law::{Command, Mode, PerMode};
+use crate::model::FlowModel;
+use crate::setup::{ChannelSetup, Limits, Rates};
+use crate::tolerances::Tolerances;
+use crate::units::{Duty, Kpa, Millilitres};
+
+/// The volume of the fittings and the sensor, which remains when a soft load has collapsed.
+const MIN_VOLUME: Millilitres = Millilitres(2.0);
+/// A change of this many standard deviations between two samples is not noise.
+const CLEAR_CHANGE_DEVIATIONS: f64 = 8.0;
+/// After this many time constants, a lagging sensor has nearly caught up.
+const SETTLING_LAGS: f64 = 3.0;
+
+/// A good sample.
+#[derive(Debug, Clone, Copy, Default, PartialEq)]
+pub(crate) struct Reading {
+    /// The controller's time.
+    pub time_s: f64,
+    pub pressure: Kpa,
+}
+
+impl Reading {
+    /// The pressure in kPa, with the sign that makes `way` positive.
+    pub fn along(self, way: Mode) -> f64 {
+        way.sign() * self.pressure.0
+    }
+}
+
+#[derive(Debug, Clone)]
+pub(crate) struct ChannelSpec {
+    pub model: FlowModel,
+    pub limits: Limits,
+    pub tolerances: Tolerances,
+    pub volume: Millilitres,
+    pub supply: PerMode<Kpa>,
+    pub ambient_absolute: Kpa,
+    /// The standard deviation of a sample.
+    pub noise: Kpa,
+    pub period_s: f64,
+    pub sample_period_s: f64,
+    pub pwm_period_s: f64,
+    /// The longest time from a tick until the air follows its command.
+    pub latency_s: f64,
+    /// The sensor's longest time constant.
+    pub lag_s: f64,
+}
+
+impl ChannelSpec {
+    pub fn new(setup: &ChannelSetup, rates: Rates) -> Self {
+        Self {
+            model: FlowModel::new(&setup.model),
+            limits: setup.limits,
+            tolerances: setup.tolerances,
+            volume: setup.model.volume,
+            supply: PerMode { inflate: setup.model.compressor, deflate: setup.model.vacuum },
+            ambient_absolute: setup.model.atmosphere_absolute,
+            noise: setup.tolerances.sensor_noise,
+            period_s: 1.0 / rates.control.0,
+            sample_period_s: 1.0 / rates.sample.0,
+            pwm_period_s: 1.0 / rates.pwm.0,
+            latency_s: rates.latency().as_secs_f64(),
+            lag_s: setup.model.sensor_lag.saturating_add(setup.tolerances.sensor_lag).as_secs_f64(),
+        }
+    }
+
+    /// The smallest change between two samples that is not noise, in kPa.
+    pub fn clear_kpa(&self) -> f64 {
+        CLEAR_CHANGE_DEVIATIONS * self.noise.0
+    }
+
+    /// The longest time from a command until a sample shows most of its effect.
+    pub fn response_s(&self) -> f64 {
+        self.latency_s + self.sample_period_s + self.lag_s
+    }
+
+    /// The longest time from a command until a sample shows nearly all of its effect.
+    pub fn settling_s(&self) -> f64 {
+        self.latency_s + self.sample_period_s + SETTLING_LAGS * self.lag_s
+    }
+
+    /// The bound in `way`'s direction, as a distance from 0 kPa.
+    pub fn bound_kpa(&self, way: Mode) -> f64 {
+        match way {
+            Mode::Inflate => self.limits.upper_bound().0,
+            Mode::Deflate => -self.limits.lower_bound().0,
+        }
+    }
+
+    /// The highest ratio of the pressure rate through an open valve.
+    pub fn max_gain(&self) -> f64 {
+        self.tolerances.max_flow / self.tolerances.min_volume
+    }
+
+    /// How many times faster than its smallest tolerated volume a collapsed load can be.
+    pub fn collapse_ratio(&self) -> f64 {
+        let collapsed = (self.tolerances.collapsed_volume * self.volume.0).max(MIN_VOLUME.0);
+        (self.tolerances.min_volume * self.volume.0 / collapsed).max(1.0)
+    }
+
+    /// The model's rate through the open valve, if its supply is `excess` stronger.
+    pub fn open_rate(&self, way: Mode, pressure: Kpa, excess: Kpa) -> f64 {
+        let shifted = Kpa(pressure.0 - way.sign() * excess.0);
+        let rate = self.model.open_rate(way, shifted).0.abs();
+        // Air that leaves a load flows in proportion to the load's own absolute pressure.
+        let absolute = |gauge: Kpa| (gauge + self.ambient_absolute).0.max(1.0);
+        if way == Mode::Deflate { rate * absolute(pressure) / absolute(shifted) } else { rate }
+    }
+
+    /// The model's rate through the open valve, if its supply sags as far as is tolerated.
+    pub fn sagged_open_rate(&self, way: Mode, pressure: Kpa) -> f64 {
+        let sag = self.supply[way].0.abs() * self.tolerances.supply_sag.0 / 100.0;
+        self.open_rate(way, pressure, Kpa(-sag))
+    }
+
+    /// The least share of the model's open rate that a command gives, for the model's volume.
+    pub fn min_opening(&self, command: Command) -> f64 {
+        let duty = Duty::from_percent(command.duty.percent() - self.tolerances.dead_zone_above.0);
+        self.tolerances.min_flow * self.model.opening(command.mode, duty)
+    }
+
+    /// The fastest that a healthy leak moves the pressure in `way`'s direction, for the model's volume.
+    pub fn max_leak(&self, way: Mode, pressure: Kpa) -> f64 {
+        if way.sign() * pressure.0 >= 0.0 {
+            return 0.0;
+        }
+        self.tolerances.max_leak * self.model.leak_rate(pressure).0.abs()
+    }
+
+    /// The paper's channel with another volume and upper limit.
+    #[cfg(test)]
+    pub fn example(volume_ml: f64, max_kpa: f64) -> Self {
+        let mut setup = ChannelSetup::default();
+        (setup.model.volume, setup.limits.max) = (Millilitres(volume_ml), Kpa(max_kpa));
+        Self::new(&setup, Rates::default())
+    }
+}

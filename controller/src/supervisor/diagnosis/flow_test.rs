@@ -1,0 +1,224 @@
+//! Opens the flow valve as far as the limiter allows, until the pressure has clearly moved or clearly cannot.
+
+use crate::law::{Command, Mode};
+use crate::limiter::{Clipping, Limiter, Purpose, Request};
+use crate::spec::Reading;
+use crate::supervisor::Context;
+use crate::units::{Duty, Kpa};
+
+/// The time constant that takes the noise off a slow movement.
+const SMOOTHING_S: f64 = 0.1;
+/// The smoothed reading has moved when it is this many deviations of one sample from where it was.
+const STEP_DEVIATIONS: f64 = 2.0;
+/// A test that gets no result ends after this many response times without movement.
+const MAX_RESPONSES: f64 = 80.0;
+/// How far past its goal a test may carry the pressure, in clear changes. Finding the end of the dead zone takes twice as much.
+const OVERSHOOT: f64 = 3.0;
+/// The blind air that a working sensor must show, in clear changes, once the dead zone's end is known.
+const PROBE_AIR: f64 = 6.0;
+/// How much a ramp raises the duty in each response time.
+const RAMP_PCT: f64 = 0.5;
+/// A smaller rise of the duty is no progress.
+const DUTY_STEP_PCT: f64 = 0.05;
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(super) enum Flow {
+    /// The pressure has reached the goal.
+    Arrived,
+    /// The pressure was forced the other way.
+    Reversed,
+    /// The reading has jumped the other way, further than the limiter lets any air move it.
+Jumped,
+/// Air that had to move the pressure has not.
+    Stalled,
+    /// The limiter allows no more air until the reading moves.
+    Blocked,
+    /// The limiter has allowed too little air to tell.
+    Unclear,
+}
+
+#[derive(Debug)]
+pub(super) struct FlowTest {
+    pub way: Mode,
+    /// The pressure to reach, along `way`, in kPa.
+    goal: f64,
+    /// The largest load that must have moved, as a multiple of the declared volume.
+    volume_ratio: f64,
+    from: Reading,
+    last: Reading,
+    /// The reading that was furthest along `way`, and the air against `way` that was on its way at the start.
+    furthest: Reading,
+    against_kpa: f64,
+    /// The smoothed reading along `way`, and its marks for progress and for retreat, in kPa.
+    smoothed: f64,
+    marks: [f64; 2],
+    moved_s: f64,
+    /// The least air since the pressure last moved, for the declared volume, in kPa.
+    missing_kpa: f64,
+    /// Since when the test has only waited for the sensor.
+    waiting_s: Option<f64>,
+    /// The least air since the start, and the limiter's total of blind air at the start.
+    least_kpa: f64,
+    issued_before: f64,
+    is_searching: bool,
+    is_probing: bool,
+    /// How far the pressure has moved along and against `way`, beyond what a sealed load can, in kPa.
+    forced: [f64; 2],
+    drifts: [f64; 2],
+    aim: Kpa,
+    /// The highest duty to ask for.
+    max_duty: Duty,
+/// The highest duty that the limiter has allowed, and when. While it rises, the test makes progress.
+highest: (Duty, f64),
+/// For how long the duty has been as high as one that moved air in the valve test.
+proven_s: f64,
+/// The highest duty that was kept for a response time, the lowest duty of the present span, and when that began.
+sustained: (Duty, Duty, f64), }
+
+impl FlowTest {
+    /// With `is_probing`, the test moves enough air for a working sensor to show it, even if that is not safe for the lower bound.
+    pub fn new(
+        way: Mode,
+        goal: f64,
+        volume_ratio: f64,
+        is_probing: bool,
+        context: &Context,
+    ) -> Self {
+        let Context { spec, reading, limiter, .. } = *context;
+        let (along, is_searching) = (reading.along(way), !limiter.has_flowed(way) || limiter.trusts_sensor);
+        let overshoot = OVERSHOOT * spec.clear_kpa() * if is_searching { 2.5 } else { 1.0 };
+        Self {
+            way,
+            goal,
+            volume_ratio,
+            from: reading,
+            last: reading,
+            furthest: reading,
+            against_kpa: limiter.unseen_air(way.opposite()),
+            smoothed: along,
+            marks: [along; 2],
+            moved_s: reading.time_s,
+            missing_kpa: 0.0,
+            waiting_s: None,
+            least_kpa: 0.0,
+            issued_before: limiter.issued_air(way),
+            is_searching,
+            is_probing,
+            forced: [0.0; 2],
+            drifts: [0.0; 2],
+            aim: Kpa(way.sign() * (goal + overshoot)), max_duty: Duty::FULL, highest: (Duty::OFF, reading.time_s), proven_s: 0.0, sustained: (Duty::OFF, Duty::FULL, reading.time_s) } }
+
+/// Raises the duty slowly through the dead zone, so that the limiter learns where that ends.
+pub fn with_ramp(self, Context { spec, .. }: &Context) -> Self {
+ let shut_pct = spec.model.duty_for(self.way, 0.0).percent() - spec.tolerances.dead_zone_below.0;
+ Self { max_duty: Duty::from_percent(shut_pct), ..self }
+}
+
+    pub fn request(&self) -> Request {
+        let duty = if self.waiting_s.is_some() && self.missing_kpa.is_infinite() {
+            Duty::OFF
+        } else { self.max_duty };
+        let purpose = if self.is_probing { Purpose::Probing } else { Purpose::Careful };
+        Request { command: Command::new(self.way, duty), purpose, aim: Some(self.aim) }
+    }
+
+    /// Whether the pressure has moved either way faster than a sealed load can.
+    pub fn has_flowed(&self, context: &Context) -> bool {
+        self.forced[0].max(self.forced[1]) > 0.75 * context.spec.clear_kpa()
+    }
+
+    /// The highest duty that was kept for a whole response time.
+pub fn sustained_duty(&self) -> Duty { self.sustained.0 }
+
+/// How many times the least air the load has taken for each kPa.
+    pub fn slowness(&self, context: &Context) -> f64 {
+        self.least_kpa
+            / (self.furthest.along(self.way) - self.from.along(self.way))
+                .max(context.spec.clear_kpa())
+    }
+
+    pub fn observe(&mut self, context: &Context) -> Option<Flow> {
+        let (Context { spec, reading, limiter, .. }, way) = (*context, self.way);
+        let last = core::mem::replace(&mut self.last, reading); let seconds = reading.time_s - last.time_s;
+        self.follow_pressure(seconds, context);
+        self.count_air(seconds, context);
+let is_past_dead_zone = spec.min_opening(Command::new(way, self.max_duty)) > 0.0;
+let rise_pct = if is_past_dead_zone { 100.0 } else { RAMP_PCT * seconds / spec.response_s() };
+self.max_duty = Duty::from_percent(self.max_duty.percent() + rise_pct);
+        let retreat = reading.along(way.opposite()) - self.furthest.along(way.opposite()).max(0.0);
+        let rebound =
+            context.thermal.max_rate(way.opposite()) * (reading.time_s - self.furthest.time_s);
+        if retreat > 1.25 * spec.clear_kpa() + rebound + self.against_kpa {
+            let has_jumped = last.along(way) - reading.along(way) > 2.0 * context.large_error_kpa() + self.against_kpa; return Some(if has_jumped { Flow::Jumped } else { Flow::Reversed });
+        } else if reading.along(way).min(self.smoothed + spec.clear_kpa()) >= self.goal
+            && reading.along(way) + self.smoothed >= 2.0 * self.goal - spec.clear_kpa()
+        {
+            return Some(Flow::Arrived);
+        }
+        let is_blocked = limiter.clipping == Clipping::Blind && reading.time_s > self.moved_s;
+        if self.missing_kpa > 1.5 * STEP_DEVIATIONS * spec.noise.0 * self.volume_ratio {
+            self.missing_kpa = f64::INFINITY;
+        } else if !is_blocked {
+            self.waiting_s = None;
+            return (reading.time_s > self.moved_s.max(self.highest.1) + MAX_RESPONSES * spec.response_s())
+                .then_some(Flow::Unclear);
+        }
+        let waited_s =
+            reading.time_s - *self.waiting_s.get_or_insert(reading.time_s) - spec.settling_s();
+        if self.missing_kpa.is_infinite() {
+            (waited_s > 2.0 * SMOOTHING_S).then_some(Flow::Stalled)
+        } else {
+            (waited_s
+                > if way == Mode::Deflate { Limiter::belief_delay_s() } else { 2.0 * SMOOTHING_S })
+            .then_some(Flow::Blocked)
+        }
+    }
+
+    fn follow_pressure(&mut self, seconds: f64, context: &Context) {
+        let (Context { spec, reading, .. }, way) = (*context, self.way);
+        // Early in a ramp the valve is still shut, so only earlier air moves the pressure.
+let is_settling = self.max_duty < Duty::FULL && reading.time_s < self.from.time_s + spec.settling_s();
+if is_settling || reading.along(way) > self.furthest.along(way) {
+            self.furthest = reading;
+        }
+        self.smoothed += (reading.along(way) - self.smoothed) * seconds / (SMOOTHING_S + seconds);
+        for (index, direction) in [way, way.opposite()].into_iter().enumerate() {
+            self.drifts[index] += context.max_drift(direction) * seconds;
+            let travel = reading.along(direction) - self.from.along(direction);
+            self.forced[index] = self.forced[index].max(travel - self.drifts[index]);
+        }
+        // A pressure that falls faster than a leak has not come to rest yet.
+        let (step, retreated) = (STEP_DEVIATIONS * spec.noise.0, self.smoothed + self.drifts[1]);
+        let has_moved = [self.smoothed > self.marks[0] + step, retreated < self.marks[1] - step];
+        if has_moved[0] {
+            self.marks[0] = self.smoothed;
+        }
+        self.marks[1] = if has_moved[1] { retreated } else { self.marks[1].max(retreated - step) };
+        if has_moved[0] || has_moved[1] {
+            (self.moved_s, self.missing_kpa, self.waiting_s) = (reading.time_s, 0.0, None);
+        }
+    }
+
+    fn count_air(&mut self, seconds: f64, context: &Context) {
+        let Context { spec, reading, limiter, applied, .. } = *context;
+        let opening = if applied.mode == self.way { spec.min_opening(applied) } else { 0.0 };
+        let air = opening * spec.open_rate(self.way, reading.pressure, Kpa(0.0)) * seconds;
+        self.least_kpa += air;
+let (best, lowest, since_s) = &mut self.sustained;
+let duty = if applied.mode == self.way { applied.duty } else { Duty::OFF };
+if duty < *lowest { *lowest = duty; }
+if reading.time_s > *since_s + spec.response_s() { (*best, *lowest, *since_s) = (if *lowest > *best { *lowest } else { *best }, Duty::FULL, reading.time_s); }
+if applied.mode == self.way && applied.duty.percent() > self.highest.0.percent() + DUTY_STEP_PCT {
+ self.highest = (applied.duty, reading.time_s);
+}
+        self.missing_kpa = (self.missing_kpa + air
+            - spec.max_leak(self.way.opposite(), reading.pressure) * seconds)
+            .max(0.0);
+        let blind_kpa = limiter.issued_air(self.way) - self.issued_before;
+        let proven = limiter.proven_duty.map_or(Duty::OFF, |duty| duty[self.way]); self.proven_s += if applied.mode == self.way && applied.duty >= proven { seconds } else { 0.0 }; let is_too_little = self.is_searching || blind_kpa < PROBE_AIR * spec.clear_kpa() || self.proven_s < spec.response_s(); // In a stop, more air than the lower bound allows goes only to a load that has been soft.
+let is_near_ambient = reading.pressure.0.abs() < context.large_error_kpa();
+let may_be_unfolding = limiter.has_been_soft() || is_near_ambient && !context.is_stopping;
+self.is_probing &= may_be_unfolding || is_near_ambient || !context.is_stopping;
+self.is_probing &= may_be_unfolding || self.least_kpa < spec.clear_kpa() && is_too_little;
+    }
+}

@@ -1,0 +1,51 @@
+//! Finds a pressure that moves with no command to explain it: a stuck valve, a puncture or a loose wire.
+
+use crate::law::{Mode, PerMode};
+use crate::spec::Reading;
+use crate::supervisor::Context;
+
+/// In kPa/s. It lets the noise of a quiet hour drain from the sums.
+const SLACK: f64 = 2.0;
+/// A known leak is faster at a higher pressure, by up to this factor.
+const LEAK_GROWTH: f64 = 3.0;
+/// The threshold doubles after each false alarm, this many times at most.
+const MAX_DOUBLINGS: i32 = 2;
+
+#[derive(Debug, Default)]
+pub(super) struct DriftMonitor {
+    last: Option<Reading>,
+    /// A cumulative sum (CUSUM) of the movement that a sealed load cannot make, in kPa.
+    excess: PerMode<f64>,
+    doublings: i32,
+}
+
+impl DriftMonitor {
+    /// Returns the direction of the movement.
+    pub fn check(&mut self, context: &Context, known_leak: f64) -> Option<Mode> {
+        let Context { spec, reading, limiter, .. } = *context;
+        let last = self.last.replace(reading)?;
+        let threshold = 1.25 * spec.clear_kpa() * f64::from(1 << self.doublings);
+        for way in Mode::BOTH {
+            let excess = &mut self.excess[way];
+            let moved = *excess + reading.along(way) - last.along(way);
+            *excess = if moved <= 0.0 || limiter.unseen_air(way) > 0.1 * spec.noise.0 {
+                0.0
+            } else {
+                // A lagging sensor still shows the faster leak at the earlier pressure.
+                let earlier = Context { reading: last, ..*context };
+                let leak = if last.along(way) < 0.0 { LEAK_GROWTH * known_leak } else { 0.0 };
+                (moved - (earlier.max_drift(way) + leak + SLACK) * (reading.time_s - last.time_s))
+                    .max(0.0)
+            };
+        }
+        Mode::BOTH.into_iter().find(|way| self.excess[*way] > threshold)
+    }
+
+    pub fn restart(&mut self) {
+        (self.last, self.excess) = (None, PerMode::default());
+    }
+
+    pub fn hold_off(&mut self) {
+        self.doublings = MAX_DOUBLINGS.min(self.doublings + 1);
+    }
+}

@@ -1,0 +1,67 @@
+//! Finds a pressure that swings through its reference.
+
+use super::{Alarm, Suspicion};
+use crate::supervisor::Context;
+use crate::units::Kpa;
+
+/// This many swings in a row may come from a valve that is stuck open.
+const SUSPECT_SWINGS: u32 = 4;
+/// This many wide swings in a row are reported.
+const REPORTED_SWINGS: u32 = 8;
+/// Swings are in a row if each comes within this time, plus two settling times.
+const MAX_GAP_S: f64 = 0.4;
+/// A healthy loop may swing too, and is then not diagnosed again for this long.
+const HOLD_OFF_S: f64 = 5.0;
+
+#[derive(Debug, Default)]
+pub(super) struct OscillationMonitor {
+    /// The largest error since the last swing, in kPa.
+    peak: f64,
+    /// How far the reference has moved since the last swing, in kPa.
+    reference_travel: f64,
+    reference: Kpa,
+    swung_s: f64,
+    swings: u32,
+    wide_swings: u32,
+    hold_off_until_s: f64,
+    has_reported: bool,
+}
+
+impl OscillationMonitor {
+    pub fn check(&mut self, context: &Context) -> Option<Alarm> {
+        let (Context { spec, reading, reference, .. }, error) = (*context, context.error_kpa());
+        self.reference_travel +=
+            (reference? - core::mem::replace(&mut self.reference, reference?)).0.abs();
+        if error.abs() < 0.75 * spec.clear_kpa() {
+            return None;
+        } else if error * self.peak >= 0.0 {
+            self.peak = if error.abs() > self.peak.abs() { error } else { self.peak };
+            return None;
+        }
+        // The error also changes sign when the pressure only lags behind a moving reference.
+        let peak = core::mem::replace(&mut self.peak, error).abs();
+        let is_own = core::mem::take(&mut self.reference_travel) < peak + error.abs();
+        let gap_s = reading.time_s - core::mem::replace(&mut self.swung_s, reading.time_s);
+        let is_in_row = is_own && gap_s < MAX_GAP_S + 2.0 * spec.settling_s();
+        self.swings = if is_in_row { self.swings.saturating_add(1) } else { 0 };
+        self.wide_swings = match (is_in_row, peak > 1.5 * spec.clear_kpa()) {
+            (true, true) => self.wide_swings.saturating_add(1),
+            (true, false) => self.wide_swings.saturating_sub(1),
+            (false, _) => 0,
+        };
+        if self.swings >= SUSPECT_SWINGS && reading.time_s >= self.hold_off_until_s {
+            return Some(Alarm::Suspect(Suspicion::Swinging));
+        }
+        let is_news = self.wide_swings >= REPORTED_SWINGS
+            && !core::mem::replace(&mut self.has_reported, true);
+        is_news.then_some(Alarm::Oscillation(Kpa(peak)))
+    }
+
+    pub fn restart(&mut self) {
+        (self.peak, self.swings) = (0.0, 0);
+    }
+
+    pub fn hold_off(&mut self, now_s: f64) {
+        (self.hold_off_until_s, self.swung_s) = (now_s + HOLD_OFF_S, now_s);
+    }
+}
