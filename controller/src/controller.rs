@@ -69,7 +69,8 @@ pub struct Controller<I: I2c, C, O: OutputPin, S> {
     /// The clock's reading at the run's time 0.
     origin: Option<Duration>,
     period: Duration,
-    stopping: bool, is_valve_test_delayed: bool,
+    stopping: bool,
+    is_valve_test_delayed: bool,
     valve_outage: Outage,
     /// After a late or failed tick, the supervisor needs this long before it can check the valves.
     recovery: Duration,
@@ -118,7 +119,8 @@ impl<I: I2c, C: Clock, O: OutputPin, S: InputPin> Controller<I, C, O, S> {
             channels,
             incidents,
             period: setup.rates.control_period(),
-            stopping: false, is_valve_test_delayed: false,
+            stopping: false,
+            is_valve_test_delayed: false,
             valve_outage: Outage::default(),
             recovery: setup.rates.latency() + 2 * setup.rates.sample_period(),
             unsupervised_until: Duration::ZERO,
@@ -154,7 +156,9 @@ impl<I: I2c, C: Clock, O: OutputPin, S: InputPin> Controller<I, C, O, S> {
         self.sampler
             .sample_due(&mut access, incidents, |index, sample| channels[index].sense(now, sample));
         // Each channel of the valve test waits until the one before it has had its first response.
-        if !self.is_valve_test_delayed { channels.iter_mut().any(Channel::take_turn_at_valve_test); }
+        if !self.is_valve_test_delayed {
+            channels.iter_mut().any(Channel::take_turn_at_valve_test);
+        }
         for (index, channel) in channels.iter_mut().enumerate() {
             if self.stopping || incidents.fault.is_some() {
                 channel.stop(now, incidents);
@@ -229,17 +233,19 @@ impl<I: I2c, C: Clock, O: OutputPin, S: InputPin> Controller<I, C, O, S> {
     }
 
     /// Whether the valve test of the start is still under way. It runs on each channel that
-/// [needs it](crate::ChannelSetup::needs_valve_test), and moves a few kPa each way. That proves the channel's
+    /// [needs it](crate::ChannelSetup::needs_valve_test), and moves a few kPa each way. That proves the channel's
     /// sensor, and finds where its dead zones end. Keep ticking: demands apply once it is over.
     pub fn is_testing_valves(&self) -> bool {
         self.channels.iter().any(Channel::is_testing_valves)
     }
 
     /// While this is `true`, no channel begins its valve test. The buses of a rig must take turns, as
-/// a sensor on another bus's load would otherwise seem to respond.
-pub fn delay_valve_test(&mut self, is_delayed: bool) { self.is_valve_test_delayed = is_delayed; }
+    /// a sensor on another bus's load would otherwise seem to respond.
+    pub fn delay_valve_test(&mut self, is_delayed: bool) {
+        self.is_valve_test_delayed = is_delayed;
+    }
 
-/// Starts the safe stop: from the next tick each channel is driven to 0 kPa, then shut.
+    /// Starts the safe stop: from the next tick each channel is driven to 0 kPa, then shut.
     pub fn stop(&mut self) {
         self.stopping = true;
     }

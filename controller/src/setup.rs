@@ -155,13 +155,15 @@ pub struct ChannelSetup {
 impl ChannelSetup {
     /// Whether the compressor, at its strongest tolerated pressure, could take the load past its upper bound.
     pub fn supply_exceeds_bound(&self) -> bool {
-        self.model.compressor + self.tolerances.supply_excess > self.limits.upper_bound() }
+        self.model.compressor + self.tolerances.supply_excess > self.limits.upper_bound()
+    }
 
-/// Whether the valves and the sensor are tested before the first demand: if the compressor could
-/// exceed the upper bound, or the vacuum is well past the lower one.
-pub fn needs_valve_test(&self) -> bool {
- self.supply_exceeds_bound() || self.model.vacuum + self.tolerances.supply_excess < self.limits.lower_bound()
-}
+    /// Whether the valves and the sensor are tested before the first demand: if the compressor could
+    /// exceed the upper bound, or the vacuum is well past the lower one.
+    pub fn needs_valve_test(&self) -> bool {
+        self.supply_exceeds_bound()
+            || self.model.vacuum + self.tolerances.supply_excess < self.limits.lower_bound()
+    }
 }
 
 impl Default for ChannelSetup {

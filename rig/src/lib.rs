@@ -78,12 +78,12 @@ pub use outcome::{Outcome, Timing, Truth};
 pub use run::Run;
 #[cfg(feature = "link")]
 pub use served::ServedRig;
+pub use session::WorstCase;
 pub use session::{
     Channel, Collected, Flow, OpenLoop, Reading, Session, SessionOptions, SetpointSource,
 };
 pub use setpoint::Setpoint;
 pub use signals::{catch_signals, interrupted};
-pub use session::WorstCase;
 
 /// Prepares the process for driving a rig. Call it first in `main`. It calls [`run_guard_if_asked`],
 /// which a physical rig requires, and [`catch_signals`].

@@ -80,9 +80,11 @@ impl FlowBound {
     }
 
     /// No duty moves any air.
-pub fn rule_out(&mut self) { (self.is_narrowed, self.values) = (true, [0.0; LEVELS]); }
+    pub fn rule_out(&mut self) {
+        (self.is_narrowed, self.values) = (true, [0.0; LEVELS]);
+    }
 
-pub fn reset(&mut self) {
+    pub fn reset(&mut self) {
         self.is_narrowed = false;
     }
 

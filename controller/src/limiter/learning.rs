@@ -99,8 +99,16 @@ impl LearnedFlow {
             self.scale = self.scale.max(needed_scale);
         }
         if rise > air.likely && earlier.reading.time_s >= self.corrected_s {
-            if std::env::var_os("DBG").is_some() { std::eprintln!("DBG {:.3} reset {way:?} rise {rise:.1} likely {:.1} prior {:.1} scale {:.1}", latest.time_s, air.likely, air.prior, self.scale); } //DBG
-self.likely.reset();
+            if std::env::var_os("DBG").is_some() {
+                std::eprintln!(
+                    "DBG {:.3} reset {way:?} rise {rise:.1} likely {:.1} prior {:.1} scale {:.1}",
+                    latest.time_s,
+                    air.likely,
+                    air.prior,
+                    self.scale
+                );
+            } //DBG
+            self.likely.reset();
             self.believed.reset();
             (self.pending_s, self.changed_s, self.corrected_s) = (None, None, latest.time_s);
         }

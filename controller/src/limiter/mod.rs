@@ -105,18 +105,18 @@ pub(crate) struct Limiter {
     supply_excess: PerMode<Kpa>,
     /// Whether the load may be soft, and so may collapse under vacuum.
     may_collapse: bool,
-/// Whether believed samples have shown the load to be much slower than it is declared.
-has_been_slow: bool,
+    /// Whether believed samples have shown the load to be much slower than it is declared.
+    has_been_slow: bool,
     /// How the latest request fared, and whose it was.
     pub clipping: Clipping,
     pub purpose: Purpose,
     /// Whether every sample is believed. The valve test sets it once the sensor has responded, as
     /// the end of a small load's dead zone cannot be found within the blind room.
     pub trusts_sensor: bool,
-/// The duties that moved the pressure in the valve test.
-pub proven_duty: Option<PerMode<Duty>>,
-/// The flow bounds at those duties, as the valve test left them.
-proven_flow: PerMode<f64>,
+    /// The duties that moved the pressure in the valve test.
+    pub proven_duty: Option<PerMode<Duty>>,
+    /// The flow bounds at those duties, as the valve test left them.
+    proven_flow: PerMode<f64>,
     /// When each direction was last clipped, and when it was last narrowed.
     clipped_s: PerMode<f64>,
     narrowed_s: PerMode<f64>,
@@ -135,9 +135,14 @@ impl Limiter {
             switched_s: 0.0,
             dose: (Command::default(), 0.0),
             supply_excess: PerMode::from_fn(|_| spec.tolerances.supply_excess),
-            may_collapse: true, has_been_slow: false,
+            may_collapse: true,
+            has_been_slow: false,
             clipping: Clipping::None,
-            purpose: Purpose::Careful, trusts_sensor: false, proven_duty: None, proven_flow: PerMode::default(), clipped_s: PerMode::from_fn(|_| f64::MIN),
+            purpose: Purpose::Careful,
+            trusts_sensor: false,
+            proven_duty: None,
+            proven_flow: PerMode::default(),
+            clipped_s: PerMode::from_fn(|_| f64::MIN),
             narrowed_s: PerMode::default(),
         }
     }
@@ -160,7 +165,9 @@ impl Limiter {
 
     pub fn add_sample(&mut self, reading: Reading, spec: &ChannelSpec, thermal: &ThermalRecovery) {
         self.samples.add(reading, self.air.sensed);
-if self.trusts_sensor { self.samples.believe(0); }
+        if self.trusts_sensor {
+            self.samples.believe(0);
+        }
         let evidence = Evidence {
             spec,
             samples: &self.samples,
@@ -174,16 +181,28 @@ if self.trusts_sensor { self.samples.believe(0); }
         for way in Mode::BOTH {
             let air = self.air.issued[way] - long_ago.sensed[way];
             let rise = reading.along(way) - long_ago.reading.along(way);
-let believed = &self.samples.believed;
-let earlier_by_s = reading.time_s - believed.reading.time_s + LONGEST_BLOCK_S;
-let before = evidence.sample_before(earlier_by_s);
-let least = believed.sensed[way].least - before.sensed[way].least - (believed.sensed[way.opposite()].prior - before.sensed[way.opposite()].prior);
-let most_rise = (believed.reading.along(way) - before.reading.along(way)).abs() + spec.clear_kpa();
-self.has_been_slow |= before.reading.time_s < believed.reading.time_s && least > SLOW_RATIO * most_rise + spec.max_leak(way.opposite(), believed.reading.pressure);
+            let believed = &self.samples.believed;
+            let earlier_by_s = reading.time_s - believed.reading.time_s + LONGEST_BLOCK_S;
+            let before = evidence.sample_before(earlier_by_s);
+            let least = believed.sensed[way].least
+                - before.sensed[way].least
+                - (believed.sensed[way.opposite()].prior - before.sensed[way.opposite()].prior);
+            let most_rise =
+                (believed.reading.along(way) - before.reading.along(way)).abs() + spec.clear_kpa();
+            self.has_been_slow |= before.reading.time_s < believed.reading.time_s
+                && least
+                    > SLOW_RATIO * most_rise
+                        + spec.max_leak(way.opposite(), believed.reading.pressure);
 
-            if rise > spec.clear_kpa().max(STIFF_SHARE * air.nominal) && air.nominal > spec.clear_kpa() {
+            if rise > spec.clear_kpa().max(STIFF_SHARE * air.nominal)
+                && air.nominal > spec.clear_kpa()
+            {
                 self.may_collapse = false;
-            } else if air.least > 2.0 * spec.clear_kpa() && rise < 0.4 * air.least && (self.air.issued[way.opposite()] - long_ago.sensed[way.opposite()]).prior < spec.noise.0 {
+            } else if air.least > 2.0 * spec.clear_kpa()
+                && rise < 0.4 * air.least
+                && (self.air.issued[way.opposite()] - long_ago.sensed[way.opposite()]).prior
+                    < spec.noise.0
+            {
                 self.may_collapse = true;
             }
             if reading.along(way)
@@ -191,9 +210,15 @@ self.has_been_slow |= before.reading.time_s < believed.reading.time_s && least >
             {
                 self.supply_excess[way] = Kpa(reading.along(way).abs());
             }
-            let is_tight = self.trusts_sensor || self.clipped_s[way] > self.now_s - LONGEST_WINDOW_S;
-            let is_near = || self.live_room(way, spec) < spec.max_gain() * self.open_rates[way].max * 2.0 * spec.response_s();
-            let is_due = self.can_exceed(way, spec) && (way == Mode::Inflate || is_near()) && self.now_s > self.narrowed_s[way] + NARROWING_INTERVAL_S;
+            let is_tight =
+                self.trusts_sensor || self.clipped_s[way] > self.now_s - LONGEST_WINDOW_S;
+            let is_near = || {
+                self.live_room(way, spec)
+                    < spec.max_gain() * self.open_rates[way].max * 2.0 * spec.response_s()
+            };
+            let is_due = self.can_exceed(way, spec)
+                && (way == Mode::Inflate || is_near())
+                && self.now_s > self.narrowed_s[way] + NARROWING_INTERVAL_S;
             let flow = &mut self.flow[way];
             flow.correct(earlier, &evidence);
             if is_tight || is_due {
@@ -201,13 +226,21 @@ self.has_been_slow |= before.reading.time_s < believed.reading.time_s && least >
                 flow.narrow(way, self.switched_s, &evidence);
                 if mode != way {
                     flow.narrow(mode, self.switched_s, &evidence);
-// A duty that moved air this way in the valve test, and now moves far less, shows that the polarity has switched.
-let is_far_less = |duty: PerMode<Duty>| flow.reversed.at(duty[way]) < env("POL",0.3) * flow.likely.at(duty[way]).min(self.proven_flow[way]);
-if self.proven_duty.is_some_and(is_far_less) { flow.reversed.rule_out(); }
-}
+                    // A duty that moved air this way in the valve test, and now moves far less, shows that the polarity has switched.
+                    let is_far_less = |duty: PerMode<Duty>| {
+                        flow.reversed.at(duty[way])
+                            < env("POL", 0.3) * flow.likely.at(duty[way]).min(self.proven_flow[way])
+                    };
+                    if self.proven_duty.is_some_and(is_far_less) {
+                        flow.reversed.rule_out();
+                    }
+                }
             }
-            flow.update_believed(&self.samples); } // A rise that looks stiff can also be the start of a collapse.
-self.may_collapse |= (reading.pressure.0 > -spec.clear_kpa() || self.flow.deflate.scale > COLLAPSING_SCALE) && (self.trusts_sensor || self.proven_duty.is_some());
+            flow.update_believed(&self.samples);
+        } // A rise that looks stiff can also be the start of a collapse.
+        self.may_collapse |= (reading.pressure.0 > -spec.clear_kpa()
+            || self.flow.deflate.scale > COLLAPSING_SCALE)
+            && (self.trusts_sensor || self.proven_duty.is_some());
         self.update_open_rates(spec);
     }
 
@@ -266,8 +299,9 @@ self.may_collapse |= (reading.pressure.0 > -spec.clear_kpa() || self.flow.deflat
                 let dose_s = DOSE_PERIODS * spec.pwm_period_s;
                 let seconds = dose_s.max(spec.period_s) + spec.pwm_period_s;
                 // A duty that opens only the other direction still shows whether the polarity has switched.
- let shut_pct = self.flow.inflate.likely.shut_pct().min(self.flow.deflate.likely.shut_pct());
- let (mut safe, mut too_high) = (shut_pct, duty.percent());
+                let shut_pct =
+                    self.flow.inflate.likely.shut_pct().min(self.flow.deflate.likely.shut_pct());
+                let (mut safe, mut too_high) = (shut_pct, duty.percent());
                 command.duty = Duty::OFF;
                 for _ in 0..BISECTIONS {
                     let middle = Duty::from_percent(0.5 * (safe + too_high));
@@ -277,8 +311,10 @@ self.may_collapse |= (reading.pressure.0 > -spec.clear_kpa() || self.flow.deflat
                     }
                 }
                 // The last of the blind room would only hide the leak, whose fall shows that the sensor works.
-if found == Clipping::Blind && mode == Mode::Inflate { command.duty = Duty::OFF; }
-self.dose = (command, self.now_s + dose_s - 0.5 * spec.period_s);
+                if found == Clipping::Blind && mode == Mode::Inflate {
+                    command.duty = Duty::OFF;
+                }
+                self.dose = (command, self.now_s + dose_s - 0.5 * spec.period_s);
             }
             self.clipped_s[mode] = self.now_s;
             if self.check_reversed(request, one_tick_s, spec) != Clipping::None {
@@ -292,8 +328,31 @@ self.dose = (command, self.now_s + dose_s - 0.5 * spec.period_s);
         }
         (self.clipping, self.purpose) = (found, request.purpose);
         self.record(command, spec);
-if env("TR",0.0)>0.0 && self.samples.before(0).reading.time_s>=self.now_s-0.001 { let t=|b:&flow_bound::FlowBound| [21.0,21.5,21.8,22.0,22.2,22.5,23.0].map(|d| (b.at(Duty::from_percent(d))*self.open_rates.inflate.max*self.flow.inflate.scale) as i32); std::eprintln!("DBG {:.2} p={:.1} {:?}{:.2} {:?} bel={:.2} blind={:.0} rate={:.0} sc={:.1} L{:?} B{:?}", self.now_s, self.samples.before(0).reading.pressure.0, command.mode as u8, command.duty.percent(), found, self.believed_s(), self.blind_air(Mode::Inflate), self.rates.inflate.blind, self.flow.inflate.scale, t(&self.flow.inflate.likely), t(&self.flow.inflate.believed)); } //DBG
-command }
+        if env("TR", 0.0) > 0.0 && self.samples.before(0).reading.time_s >= self.now_s - 0.001 {
+            let t = |b: &flow_bound::FlowBound| {
+                [21.0, 21.5, 21.8, 22.0, 22.2, 22.5, 23.0].map(|d| {
+                    (b.at(Duty::from_percent(d))
+                        * self.open_rates.inflate.max
+                        * self.flow.inflate.scale) as i32
+                })
+            };
+            std::eprintln!(
+                "DBG {:.2} p={:.1} {:?}{:.2} {:?} bel={:.2} blind={:.0} rate={:.0} sc={:.1} L{:?} B{:?}",
+                self.now_s,
+                self.samples.before(0).reading.pressure.0,
+                command.mode as u8,
+                command.duty.percent(),
+                found,
+                self.believed_s(),
+                self.blind_air(Mode::Inflate),
+                self.rates.inflate.blind,
+                self.flow.inflate.scale,
+                t(&self.flow.inflate.likely),
+                t(&self.flow.inflate.believed)
+            );
+        } //DBG
+        command
+    }
 
     fn record(&mut self, command: Command, spec: &ChannelSpec) {
         let (mode, other) = (command.mode, command.mode.opposite());
@@ -302,7 +361,8 @@ command }
         }
         let (min_duty, max_duty) = self.commands.add(self.now_s, command);
         self.rates[mode] = self.max_rates(mode, max_duty, spec);
-        self.rates[mode].nominal = spec.model.opening(mode, command.duty) * self.open_rates[mode].min;
+        self.rates[mode].nominal =
+            spec.model.opening(mode, command.duty) * self.open_rates[mode].min;
         self.rates[mode].least =
             spec.min_opening(Command::new(mode, min_duty)) * self.open_rates[mode].min;
         let is_recent = self.now_s <= self.switched_s + spec.pwm_period_s;
@@ -332,7 +392,11 @@ command }
             prior,
             likely,
             live,
-            blind: { let b = narrowed(flow.believed.at(duty)); let share = env("OPT",0.4); (share * b).max(b - env("CUT",0.15) * max) },
+            blind: {
+                let b = narrowed(flow.believed.at(duty));
+                let share = env("OPT", 0.4);
+                (share * b).max(b - env("CUT", 0.15) * max)
+            },
             ..Air::default()
         }
     }
@@ -374,11 +438,19 @@ command }
         if can_exceed {
             let blind = (self.air.issued[way] - self.samples.believed.sensed[way]).blind;
             let room = self.blind_room(way, purpose, spec);
-// Air that is spread over time stays at one duty for long enough to narrow the bound there.
-let paced_s = if self.trusts_sensor { seconds } else { seconds.max(env("PACE",2.0) * spec.response_s()) };
-if blind + rates.blind * paced_s > room {
- return if blind > env("SPENT",0.7) * room { Clipping::Blind } else { Clipping::Live };
-}
+            // Air that is spread over time stays at one duty for long enough to narrow the bound there.
+            let paced_s = if self.trusts_sensor {
+                seconds
+            } else {
+                seconds.max(env("PACE", 2.0) * spec.response_s())
+            };
+            if blind + rates.blind * paced_s > room {
+                return if blind > env("SPENT", 0.7) * room {
+                    Clipping::Blind
+                } else {
+                    Clipping::Live
+                };
+            }
             let late_s = if way == Mode::Inflate && purpose != Purpose::Probing {
                 spec.tolerances.late_tick.as_secs_f64()
             } else {
@@ -505,16 +577,17 @@ if blind + rates.blind * paced_s > room {
     }
 
     /// Call it when the valve test has ended, with the highest duties that it kept for a response time.
-pub fn record_valve_test(&mut self, duty: PerMode<Duty>) {
- (self.proven_duty, self.proven_flow) = (Some(duty), PerMode::from_fn(|way| self.flow[way].likely.at(duty[way])));
-}
+    pub fn record_valve_test(&mut self, duty: PerMode<Duty>) {
+        (self.proven_duty, self.proven_flow) =
+            (Some(duty), PerMode::from_fn(|way| self.flow[way].likely.at(duty[way])));
+    }
 
-/// Whether the load has taken much air with little change of pressure.
-pub fn has_been_soft(&self) -> bool {
- self.has_been_slow
-}
+    /// Whether the load has taken much air with little change of pressure.
+    pub fn has_been_soft(&self) -> bool {
+        self.has_been_slow
+    }
 
-/// Whether air has been seen to flow this way.
+    /// Whether air has been seen to flow this way.
     pub fn has_flowed(&self, way: Mode) -> bool {
         self.flow[way].has_flowed
     }
@@ -526,4 +599,10 @@ pub fn has_been_soft(&self) -> bool {
         seen.max(collapsed) / spec.tolerances.min_volume
     }
 }
-pub(crate) fn env(n:&str,d:f64)->f64{ static E: std::sync::OnceLock<std::collections::HashMap<std::string::String,f64>>=std::sync::OnceLock::new(); *E.get_or_init(|| std::env::vars().filter_map(|(k,v)| Some((k,v.parse().ok()?))).collect()).get(n).unwrap_or(&d) } //DBG
+pub(crate) fn env(n: &str, d: f64) -> f64 {
+    static E: std::sync::OnceLock<std::collections::HashMap<std::string::String, f64>> =
+        std::sync::OnceLock::new();
+    *E.get_or_init(|| std::env::vars().filter_map(|(k, v)| Some((k, v.parse().ok()?))).collect())
+        .get(n)
+        .unwrap_or(&d)
+} //DBG

@@ -35,7 +35,8 @@ pub(super) struct SampleHistory {
     /// For each block, its length and the difference between two means that counts as movement.
     blocks: Vec<(usize, f64)>,
     /// The latest sample that is known to come from a working sensor.
-    pub believed: Sample, believed_number: usize,
+    pub believed: Sample,
+    believed_number: usize,
 }
 
 impl SampleHistory {
@@ -45,7 +46,13 @@ impl SampleHistory {
         let blocks =
             lengths.take_while(|length| *length <= longest.max(1)).map(|length| (length, 0.0));
         let ring = vec![Sample::default(); (2 * longest + 3).next_power_of_two()];
-        Self { ring, latest: 0, blocks: blocks.collect(), believed: Sample::default(), believed_number: 0 }
+        Self {
+            ring,
+            latest: 0,
+            blocks: blocks.collect(),
+            believed: Sample::default(),
+            believed_number: 0,
+        }
     }
 
     /// Starts from a reading that is taken on trust.
@@ -78,13 +85,20 @@ impl SampleHistory {
     /// have failed at any time after that sample.
     fn age_of_movement(&self, block: usize) -> Option<usize> {
         let (length, threshold) = self.blocks[block];
-        let mean = |age: usize, length: usize| (self.before(age + 1 - length).sum - self.before(age + 1).sum) / length as f64;
-        let oldest = (self.latest - self.believed_number).min(self.ring.len() - 1).checked_sub(1)?;
-        if oldest < 2 * length - 1 { return None; }
+        let mean = |age: usize, length: usize| {
+            (self.before(age + 1 - length).sum - self.before(age + 1).sum) / length as f64
+        };
+        let oldest =
+            (self.latest - self.believed_number).min(self.ring.len() - 1).checked_sub(1)?;
+        if oldest < 2 * length - 1 {
+            return None;
+        }
         let now = mean(length - 1, length);
         let differs = |age: &usize| (mean(*age, length) - now).abs() > threshold;
         // A fast movement shows in the block just before. A slow one shows in the blocks just after the believed sample.
-        Some(2 * length - 1).filter(differs).or_else(|| (2 * length..=oldest).rev().take_while(differs).last())
+        Some(2 * length - 1)
+            .filter(differs)
+            .or_else(|| (2 * length..=oldest).rev().take_while(differs).last())
     }
 
     /// The sample that came `count` samples before the latest, or else the oldest that is kept.

@@ -74,7 +74,9 @@ struct Context<'a> {
     /// The command since the last tick.
     applied: Command,
     /// 0 kPa while venting, and `None` in open loop.
-    reference: Option<Kpa>, is_stopping: bool, }
+    reference: Option<Kpa>,
+    is_stopping: bool,
+}
 
 impl Context<'_> {
     /// An error that no working loop keeps for long, in kPa.

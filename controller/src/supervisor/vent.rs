@@ -100,10 +100,12 @@ impl Vent {
             self.best = self.smoothed;
         }
         let is_vented = smoothed.0.abs() <= VENTED.0;
-// If the flow valve is stuck open, the polarity decides where the pressure goes.
-if !matches!(self.step, Step::Driving) && reading.along(self.way) > context.large_error_kpa() {
- self.way = self.way.opposite();
-}
+        // If the flow valve is stuck open, the polarity decides where the pressure goes.
+        if !matches!(self.step, Step::Driving)
+            && reading.along(self.way) > context.large_error_kpa()
+        {
+            self.way = self.way.opposite();
+        }
         self.step = match self.step {
             Step::Driving if reading.along(self.way) < -0.25 * VENTED.0 => Step::Driving,
             Step::Driving => {

@@ -1,7 +1,9 @@
 //! Checks the safety promises on random plants, references and faults.
 
 mod draw;
-#[cfg(test)] mod planted_bugs; mod price;
+#[cfg(test)]
+mod planted_bugs;
+mod price;
 mod promises;
 mod recorded;
 

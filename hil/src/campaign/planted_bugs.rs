@@ -24,13 +24,19 @@ fn with_fault(run: Run, fault: Fault) -> (Run, Trouble) {
     (run.with_faults(vec![injection]), Trouble::Fault(injection))
 }
 
-fn broken((run, trouble): (Run, Trouble), worst_cases: Option<&[WorstCase]>) -> Option<(u8, String)> {
+fn broken(
+    (run, trouble): (Run, Trouble),
+    worst_cases: Option<&[WorstCase]>,
+) -> Option<(u8, String)> {
     promises::judge(&run, trouble, worst_cases).unwrap().broken
 }
 
 #[track_caller]
 fn assert_breaks(found: Option<(u8, String)>, promise: u8, words: &str) {
-    assert!(found.as_ref().is_some_and(|(number, what)| *number == promise && what.contains(words)), "{found:?}");
+    assert!(
+        found.as_ref().is_some_and(|(number, what)| *number == promise && what.contains(words)),
+        "{found:?}"
+    );
 }
 
 /// The limiter then plans for a load that is a hundred times too slow.
@@ -67,7 +73,8 @@ fn a_fault_that_stops_nothing_breaks_promise_2() {
 fn a_stop_that_misses_ambient_pressure_breaks_promise_3() {
     let judge = |bugs| broken(with_fault(finger(bugs, "pid"), Fault::EmergencyStop), None);
     assert_eq!(judge(&[]), None);
-    let unzeroed = ["plant.sensor.offset_kpa=-7", "sensor.max_offset_kpa=0", "plant.leak_scale=0.01"];
+    let unzeroed =
+        ["plant.sensor.offset_kpa=-7", "sensor.max_offset_kpa=0", "plant.leak_scale=0.01"];
     assert_breaks(judge(&unzeroed), 3, "was left at");
 }
 

@@ -41,7 +41,10 @@ pub(super) fn run(arguments: &Arguments) -> Result<Status> {
         ));
     }
     let rig = arguments.rig.load()?;
-    let channels = select_channels(&arguments.channels, rig.channels.len())?; let checkup = Checkup { worst_cases: WorstCase::of(&rig, &channels, &Laws::default().select(&[])?)?, channels,
+    let channels = select_channels(&arguments.channels, rig.channels.len())?;
+    let checkup = Checkup {
+        worst_cases: WorstCase::of(&rig, &channels, &Laws::default().select(&[])?)?,
+        channels,
         test_pressure: arguments.move_valves.then_some(Kpa(arguments.up_to)),
         tests_stop_button: arguments.press_stop,
         seed: arguments.rig.seed(),

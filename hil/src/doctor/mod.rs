@@ -33,8 +33,8 @@ pub(crate) struct Checkup {
     pub tests_stop_button: bool,
     pub seed: u64,
     pub faults: Vec<Injection>,
-/// One for each of `channels`.
-pub worst_cases: Vec<WorstCase>,
+    /// One for each of `channels`.
+    pub worst_cases: Vec<WorstCase>,
 }
 
 impl Checkup {
@@ -131,8 +131,8 @@ impl Checkup {
             .with_channels(watched)
             .with_seed(self.seed)
             .with_faults(self.faults.clone());
-// The run's own valve test would stop at the first wrong wire, and not say where that leads.
-run.skips_valve_test = true;
+        // The run's own valve test would stop at the first wrong wire, and not say where that leads.
+        run.skips_valve_test = true;
         let outcome = Session::run(&run, SessionOptions::new(), |session| {
             let problems = findings.count(Severity::Problem);
             valves::test_all(session, &run, &self.channels, pressure, findings);
@@ -156,14 +156,21 @@ run.skips_valve_test = true;
     }
 
     fn advise(&self, findings: &mut Findings) {
-for case in &self.worst_cases {
- let (kind, channel) = (FindingKind::WorstCase, Some(case.channel));
- if case.exceeds_bound() {
-   findings.add(Severity::Warning, kind, channel, case.risk(), &case.remedy());
- } else {
-   findings.ok(kind, channel, format!("no single failed part takes the load past {} kPa", case.worst_case_kpa));
- }
-}
+        for case in &self.worst_cases {
+            let (kind, channel) = (FindingKind::WorstCase, Some(case.channel));
+            if case.exceeds_bound() {
+                findings.add(Severity::Warning, kind, channel, case.risk(), &case.remedy());
+            } else {
+                findings.ok(
+                    kind,
+                    channel,
+                    format!(
+                        "no single failed part takes the load past {} kPa",
+                        case.worst_case_kpa
+                    ),
+                );
+            }
+        }
         let mut advise = |kind, message: &str, remedy| {
             findings.add(Severity::Advice, kind, None, message, remedy)
         };

@@ -281,7 +281,10 @@ fn swapped_sensors_stop_the_run_before_it_starts_and_no_load_is_inflated() {
 fn the_doctor_states_a_worst_case_that_is_near_what_a_campaign_reaches() {
     let dir = TestDir::new();
     dir.write("finger.toml", "extends = \"paper\"\n[limits]\nmax_kpa = 30\n[model]\nvolume_ml = 5\n[plant.load]\nvolume_ml = 5\n");
-    let stated = value(&dir.hil("doctor --rig finger.toml --json").exits(0).json(), "/channels/0/worst_case_kpa");
+    let stated = value(
+        &dir.hil("doctor --rig finger.toml --json").exits(0).json(),
+        "/channels/0/worst_case_kpa",
+    );
     let report = dir.hil("campaign --rig finger.toml --runs 400 --json").json();
     let reached = value(&report, "/faults/valve-stuck-open/peak_kpa");
     assert!(reached <= stated && stated <= 1.5 * reached, "{stated} against {reached}");
@@ -293,11 +296,22 @@ fn the_doctor_states_a_worst_case_that_is_near_what_a_campaign_reaches() {
 #[test]
 fn vent_empties_loads_whatever_they_hold() {
     for kpa in [150, 6, -60] {
-        let vented = TestDir::new().hil(&format!("vent --rig full --channels 1-2 {FINGER} --set plant.initial_kpa={kpa} --json")).exits(0).json();
+        let vented = TestDir::new()
+            .hil(&format!(
+                "vent --rig full --channels 1-2 {FINGER} --set plant.initial_kpa={kpa} --json"
+            ))
+            .exits(0)
+            .json();
         let channels = vented["channels"].as_array().unwrap();
-        assert!(channels.len() == 2 && channels.iter().all(|channel| channel["vented"] == true), "{vented:#}");
+        assert!(
+            channels.len() == 2 && channels.iter().all(|channel| channel["vented"] == true),
+            "{vented:#}"
+        );
     }
-    TestDir::new().hil("vent --set plant.initial_kpa=80 --fault valve-stuck-shut@0").exits(3).says(&["Pressure remains"]);
+    TestDir::new()
+        .hil("vent --set plant.initial_kpa=80 --fault valve-stuck-shut@0")
+        .exits(3)
+        .says(&["Pressure remains"]);
 }
 
 #[test]

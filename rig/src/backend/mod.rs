@@ -72,8 +72,8 @@ pub(crate) struct Exchange {
     pub stop: bool,
     /// Whether the output-enable (OE) line stays high, whatever the controller asks for.
     pub holds_outputs_off: bool,
-/// Whether the valve test waits for that of another bus.
-pub delays_valve_test: bool,
+    /// Whether the valve test waits for that of another bus.
+    pub delays_valve_test: bool,
 
     pub statuses: Vec<ChannelStatus>,
     /// The plant's true state at the start of the tick. It is empty on a physical rig.
@@ -99,7 +99,8 @@ impl Exchange {
             demands: Vec::with_capacity(indices.len()),
             new_laws: Vec::with_capacity(indices.len()),
             stop: false,
-            holds_outputs_off: false, delays_valve_test: false,
+            holds_outputs_off: false,
+            delays_valve_test: false,
             statuses: Vec::with_capacity(indices.len()),
             probes: Vec::new(),
             events: Vec::with_capacity(8 * indices.len()),
@@ -149,7 +150,8 @@ impl Exchange {
         if self.stop || self.panics > 0 {
             controller.stop();
         }
-        controller.delay_valve_test(self.delays_valve_test); self.new_laws.drain(..).for_each(|(index, law)| controller.replace_law(index, law));
+        controller.delay_valve_test(self.delays_valve_test);
+        self.new_laws.drain(..).for_each(|(index, law)| controller.replace_law(index, law));
         if let Err(panic) = catch_unwind(AssertUnwindSafe(|| controller.tick(&self.demands))) {
             let text = panic
                 .downcast_ref::<String>()

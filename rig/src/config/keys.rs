@@ -5,7 +5,8 @@ use bipneu_virtual_plant::{self as plant, LoadKind, ValveModel};
 use toml_edit::Value;
 
 use super::kinds::{
-    Address, BellowsTable, Device, GpioChip, GpioLine, Kind, Named, Number, OptionalKpa, OrUnknown, Time, Whole,
+    Address, BellowsTable, Device, GpioChip, GpioLine, Kind, Named, Number, OptionalKpa, OrUnknown,
+    Time, Whole,
 };
 use super::settings::{Settings, VIRTUAL};
 use super::spool::Spool;

@@ -94,10 +94,15 @@ impl LocalLoop {
     }
 
     /// Ticks until the controllers' valve test is over. A fault or a signal then ends the run on its first tick.
-    fn test_valves(&mut self) { loop { self.wait(); 
-let turn = self.exchanges.iter().position(|exchange| exchange.is_testing_valves).unwrap_or(0);
-for (index, exchange) in self.exchanges.iter_mut().enumerate() { exchange.delays_valve_test = index > turn; }
-self.tick += 1;
+    fn test_valves(&mut self) {
+        loop {
+            self.wait();
+            let turn =
+                self.exchanges.iter().position(|exchange| exchange.is_testing_valves).unwrap_or(0);
+            for (index, exchange) in self.exchanges.iter_mut().enumerate() {
+                exchange.delays_valve_test = index > turn;
+            }
+            self.tick += 1;
             self.buses.tick(&mut self.exchanges);
             let has_failed =
                 |exchange: &Exchange| exchange.fault.is_some() || exchange.failure.is_some();

@@ -10,7 +10,8 @@ mod recorder;
 mod schedule;
 #[cfg(feature = "link")]
 mod served;
-mod sink; mod worst_case;
+mod sink;
+mod worst_case;
 
 pub use worst_case::WorstCase;
 
@@ -151,7 +152,10 @@ impl Session {
                 started.map_or(Backend::Closed, |served| Backend::Served(Box::new(served)));
             return Ok(session);
         }
-        if !run.rig.is_virtual() && !run.rig.is_placeholder { worst_case::warn_once(run); } match LocalLoop::start(run, options.is_paced, options.recorder) {
+        if !run.rig.is_virtual() && !run.rig.is_placeholder {
+            worst_case::warn_once(run);
+        }
+        match LocalLoop::start(run, options.is_paced, options.recorder) {
             Ok(local) => session.backend = Backend::Local(local),
             Err(Error::Input(problem)) => return Err(problem),
             Err(Error::Fault(fault)) => session.ending.fault = Some(fault),

@@ -67,11 +67,15 @@ impl WorstCase {
     }
 
     /// The risk, for a person to read.
-pub fn risk(&self) -> String {
- format!("one failed part can take the load to {:.0} kPa, past its bound of {} kPa", self.worst_case_kpa.ceil(), self.bound_kpa)
-}
+    pub fn risk(&self) -> String {
+        format!(
+            "one failed part can take the load to {:.0} kPa, past its bound of {} kPa",
+            self.worst_case_kpa.ceil(),
+            self.bound_kpa
+        )
+    }
 
-/// What would keep the load within its bound, for a person to read.
+    /// What would keep the load within its bound, for a person to read.
     pub fn remedy(&self) -> String {
         let bound = self.bound_kpa.floor();
         format!(
@@ -82,25 +86,35 @@ pub fn risk(&self) -> String {
 
 /// Warns of the run's channel that is most at risk. A program that starts many runs warns only for the first.
 pub(super) fn warn_once(run: &Run) {
- static WARNED: Once = Once::new();
- let is_at_risk = |number: &usize| run.rig.channel(*number).control.supply_exceeds_bound();
- let channels: Vec<_> = run.channels.iter().copied().filter(is_at_risk).collect();
- if channels.is_empty() { return; }
- WARNED.call_once(|| {
-  // A user's own law may keep state outside itself, so a built-in law stands in for it.
-  let laws = Laws::default();
-  let law = laws.find(&run.law.name).or_else(|_| laws.find("dm-smc"));
-  match law.and_then(|law| WorstCase::of(&run.rig, &channels, &[law])) {
-   Ok(cases) => {
-    let excess = |case: &WorstCase| case.worst_case_kpa - case.bound_kpa;
-    let worst = cases.into_iter().filter(WorstCase::exceeds_bound).max_by(|a, b| excess(a).total_cmp(&excess(b)));
-    if let Some(case) = worst {
-      tracing::warn!("on channel {}, {}. {}. `hil doctor` gives every channel's worst case", case.channel, case.risk(), case.remedy());
+    static WARNED: Once = Once::new();
+    let is_at_risk = |number: &usize| run.rig.channel(*number).control.supply_exceeds_bound();
+    let channels: Vec<_> = run.channels.iter().copied().filter(is_at_risk).collect();
+    if channels.is_empty() {
+        return;
     }
-   }
-   Err(problem) => tracing::warn!("the worst case of this rig is unknown: {problem}"),
-  }
- });
+    WARNED.call_once(|| {
+        // A user's own law may keep state outside itself, so a built-in law stands in for it.
+        let laws = Laws::default();
+        let law = laws.find(&run.law.name).or_else(|_| laws.find("dm-smc"));
+        match law.and_then(|law| WorstCase::of(&run.rig, &channels, &[law])) {
+            Ok(cases) => {
+                let excess = |case: &WorstCase| case.worst_case_kpa - case.bound_kpa;
+                let worst = cases
+                    .into_iter()
+                    .filter(WorstCase::exceeds_bound)
+                    .max_by(|a, b| excess(a).total_cmp(&excess(b)));
+                if let Some(case) = worst {
+                    tracing::warn!(
+                        "on channel {}, {}. {}. `hil doctor` gives every channel's worst case",
+                        case.channel,
+                        case.risk(),
+                        case.remedy()
+                    );
+                }
+            }
+            Err(problem) => tracing::warn!("the worst case of this rig is unknown: {problem}"),
+        }
+    });
 }
 
 fn are_alike(first: &Rig, second: &Rig) -> bool {

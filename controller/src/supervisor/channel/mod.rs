@@ -49,7 +49,9 @@ struct Knowledge {
     limiter: Limiter,
     thermal: ThermalRecovery,
     reference: Option<Kpa>,
-    applied: Command, is_stopping: bool, }
+    applied: Command,
+    is_stopping: bool,
+}
 
 impl Knowledge {
     fn context(&self) -> Context<'_> {
@@ -60,7 +62,8 @@ impl Knowledge {
             thermal,
             reading: sensor.latest,
             applied: *applied,
-            reference: *reference, is_stopping: *is_stopping,
+            reference: *reference,
+            is_stopping: *is_stopping,
         }
     }
 }
@@ -107,7 +110,9 @@ impl Channel {
                 limiter,
                 thermal,
                 reference: Some(Kpa(0.0)),
-                applied: Command::default(), is_stopping: false, },
+                applied: Command::default(),
+                is_stopping: false,
+            },
             monitors: Monitors::default(),
             phase: Phase::Following,
             valve_test: if needs_test { ValveTest::Waiting } else { ValveTest::Done },
@@ -117,7 +122,7 @@ impl Channel {
             unknown_until_s: 0.0,
             since_s: 0.0,
             mean_error_kpa: 0.0,
-diagnoses: 0,
+            diagnoses: 0,
             diagnoses_while_stopping: 0,
             has_reported_mismatch: false,
         }
@@ -168,13 +173,15 @@ diagnoses: 0,
         if self.valve_test == ValveTest::Waiting {
             self.valve_test = ValveTest::Due;
         }
-        self.awaits_first_response() }
+        self.awaits_first_response()
+    }
 
-fn awaits_first_response(&self) -> bool {
-match (&self.phase, self.valve_test) {
+    fn awaits_first_response(&self) -> bool {
+        match (&self.phase, self.valve_test) {
             (Phase::Diagnosing(diagnosis), ValveTest::Running) => diagnosis.awaits_first_response(),
             (_, test) => test == ValveTest::Due,
-        } }
+        }
+    }
 
     pub fn is_shut(&self) -> bool {
         matches!(self.phase, Phase::Shut)
@@ -191,7 +198,9 @@ match (&self.phase, self.valve_test) {
             command: *applied,
             estimates: self.estimates,
             at_rest: self.is_shut()
-                || !self.known.is_stopping && self.is_vented && matches!(self.phase, Phase::Following),
+                || !self.known.is_stopping
+                    && self.is_vented
+                    && matches!(self.phase, Phase::Following),
             diagnoses: self.diagnoses,
         }
     }
@@ -217,9 +226,11 @@ match (&self.phase, self.valve_test) {
         if demand.is_some() {
             self.started.get_or_insert(now);
         }
-        let demand = demand.filter(|_| !self.known.is_stopping && self.valve_test == ValveTest::Done);
+        let demand =
+            demand.filter(|_| !self.known.is_stopping && self.valve_test == ValveTest::Done);
         self.update_phase(now_s, demand, is_usable, incidents);
-self.known.limiter.trusts_sensor = self.valve_test == ValveTest::Running && !self.awaits_first_response();
+        self.known.limiter.trusts_sensor =
+            self.valve_test == ValveTest::Running && !self.awaits_first_response();
         let request = if is_usable { self.request(now, demand, incidents) } else { None };
         // Without a reading, the vacuum is the lesser harm behind a valve that is stuck open.
         let shut = if self.is_shut() || self.holds_stuck_valve() {
@@ -259,8 +270,10 @@ self.known.limiter.trusts_sensor = self.valve_test == ValveTest::Running && !sel
             (Phase::Following, Some(Demand::Track(reference, rate))) => {
                 let command = self.update_law(now, reference, rate);
                 let (error, spec) = (self.known.context().error_kpa(), &self.known.spec);
-                self.mean_error_kpa += (error - self.mean_error_kpa) * spec.period_s / (ERROR_SMOOTHING_S + spec.period_s);
-                let is_holding = error.abs() < spec.clear_kpa() && self.mean_error_kpa.abs() < 0.4 * spec.clear_kpa();
+                self.mean_error_kpa += (error - self.mean_error_kpa) * spec.period_s
+                    / (ERROR_SMOOTHING_S + spec.period_s);
+                let is_holding = error.abs() < spec.clear_kpa()
+                    && self.mean_error_kpa.abs() < 0.4 * spec.clear_kpa();
                 (command, if is_holding { Purpose::Holding } else { Purpose::Moving })
             }
             _ => return None,

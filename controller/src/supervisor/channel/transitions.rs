@@ -18,10 +18,12 @@ const MAX_DIAGNOSIS_RESPONSES: f64 = 3000.0;
 impl Channel {
     pub fn stop(&mut self, now: core::time::Duration, incidents: &mut IncidentLog) {
         if !self.known.is_stopping {
-// A sensor that has not responded yet may be on another load, so it cannot guide air into this one.
-let is_unproven = self.valve_test == ValveTest::Waiting || self.awaits_first_response();
-self.begin_stop(now.as_secs_f64());
-if is_unproven && self.known.sensor.latest.pressure < VENTED { return self.seal(true, incidents); }
+            // A sensor that has not responded yet may be on another load, so it cannot guide air into this one.
+            let is_unproven = self.valve_test == ValveTest::Waiting || self.awaits_first_response();
+            self.begin_stop(now.as_secs_f64());
+            if is_unproven && self.known.sensor.latest.pressure < VENTED {
+                return self.seal(true, incidents);
+            }
             if !matches!(&self.phase, Phase::Diagnosing(diagnosis) if !diagnosis.yields_to_stop())
                 && !self.is_shut()
                 && !self.holds_stuck_valve()
@@ -69,7 +71,10 @@ if is_unproven && self.known.sensor.latest.pressure < VENTED { return self.seal(
             {
                 self.seal(false, incidents)
             }
-            Phase::Diagnosing(_) if now_s > self.since_s + MAX_DIAGNOSIS_RESPONSES * self.known.spec.response_s() => {
+            Phase::Diagnosing(_)
+                if now_s
+                    > self.since_s + MAX_DIAGNOSIS_RESPONSES * self.known.spec.response_s() =>
+            {
                 incidents.record_fault(FaultKind::Overrun, Some(self.number));
                 self.seal(is_usable, incidents);
             }
@@ -95,8 +100,10 @@ if is_unproven && self.known.sensor.latest.pressure < VENTED { return self.seal(
             }
             Phase::Diagnosing(diagnosis) => {
                 let (verdict, suspicion) = (diagnosis.observe(&context), diagnosis.suspicion);
-                if suspicion == Suspicion::Untested && verdict.is_some() { self.known.limiter.record_valve_test(diagnosis.highest_duty); }
-if let Some((rate, ratio)) = diagnosis.leak
+                if suspicion == Suspicion::Untested && verdict.is_some() {
+                    self.known.limiter.record_valve_test(diagnosis.highest_duty);
+                }
+                if let Some((rate, ratio)) = diagnosis.leak
                     && self.monitors.allow_leak(rate)
                 {
                     incidents.record_event(EventKind::Leak(ratio), Some(self.number));
@@ -114,7 +121,11 @@ if let Some((rate, ratio)) = diagnosis.leak
                     (progress, _) => return self.end_venting(progress, now_s, incidents),
                 }
             }
-            Phase::Following if now_s < self.unknown_until_s || self.valve_test == ValveTest::Waiting => None,
+            Phase::Following
+                if now_s < self.unknown_until_s || self.valve_test == ValveTest::Waiting =>
+            {
+                None
+            }
             Phase::Following => match demand {
                 Some(Demand::Track(..)) => self.monitors.check_tracking(&context, self.estimates),
                 Some(Demand::Drive(_)) => self.monitors.check_open_loop(&context),
@@ -136,14 +147,15 @@ if let Some((rate, ratio)) = diagnosis.leak
         if self.known.is_stopping {
             self.diagnoses_while_stopping += 1;
             if self.diagnoses_while_stopping > MAX_DIAGNOSES_WHILE_STOPPING {
-                return self.seal(self.known.limiter.believed_s() >= self.since_s, incidents); } } else {
+                return self.seal(self.known.limiter.believed_s() >= self.since_s, incidents);
+            }
+        } else {
             self.diagnoses =
                 self.diagnoses.saturating_add((self.valve_test == ValveTest::Done).into());
             self.since_s = now_s;
         }
         self.is_vented = false;
-        self.phase =
-            Phase::Diagnosing(Diagnosis::new(suspicion, &self.known.context()));
+        self.phase = Phase::Diagnosing(Diagnosis::new(suspicion, &self.known.context()));
     }
 
     fn accept(
@@ -185,7 +197,9 @@ if let Some((rate, ratio)) = diagnosis.leak
             }
             Progress::Vented if self.known.is_stopping => self.phase = Phase::Shut,
             _ if self.known.is_stopping && is_believed => self.seal(true, incidents),
-            _ if self.known.is_stopping => self.diagnose(Suspicion::SensorInDoubt, now_s, incidents),
+            _ if self.known.is_stopping => {
+                self.diagnose(Suspicion::SensorInDoubt, now_s, incidents)
+            }
             Progress::GivenUp if self.valve_test == ValveTest::Done => {
                 self.fail(FaultKind::NotVented, now_s, incidents)
             }

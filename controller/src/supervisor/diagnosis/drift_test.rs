@@ -70,8 +70,8 @@ impl DriftTest {
             return if has_turned { Some(Drift::StuckOpen) } else { is_over.then_some(self.found) };
         }
         // A valve that is stuck open would refill a small load at once, so that load first empties.
-let is_low = way == Mode::Inflate || reading.pressure.0 < clear;
-if travel > 2.0 * clear && is_low || is_over && travel > clear {
+        let is_low = way == Mode::Inflate || reading.pressure.0 < clear;
+        if travel > 2.0 * clear && is_low || is_over && travel > clear {
             (self.is_reversed, self.since_s, self.turning_point) = (true, reading.time_s, reading);
             return None;
         }

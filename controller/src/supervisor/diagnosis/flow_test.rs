@@ -28,8 +28,8 @@ pub(super) enum Flow {
     /// The pressure was forced the other way.
     Reversed,
     /// The reading has jumped the other way, further than the limiter lets any air move it.
-Jumped,
-/// Air that had to move the pressure has not.
+    Jumped,
+    /// Air that had to move the pressure has not.
     Stalled,
     /// The limiter allows no more air until the reading moves.
     Blocked,
@@ -68,12 +68,13 @@ pub(super) struct FlowTest {
     aim: Kpa,
     /// The highest duty to ask for.
     max_duty: Duty,
-/// The highest duty that the limiter has allowed, and when. While it rises, the test makes progress.
-highest: (Duty, f64),
-/// For how long the duty has been as high as one that moved air in the valve test.
-proven_s: f64,
-/// The highest duty that was kept for a response time, the lowest duty of the present span, and when that began.
-sustained: (Duty, Duty, f64), }
+    /// The highest duty that the limiter has allowed, and when. While it rises, the test makes progress.
+    highest: (Duty, f64),
+    /// For how long the duty has been as high as one that moved air in the valve test.
+    proven_s: f64,
+    /// The highest duty that was kept for a response time, the lowest duty of the present span, and when that began.
+    sustained: (Duty, Duty, f64),
+}
 
 impl FlowTest {
     /// With `is_probing`, the test moves enough air for a working sensor to show it, even if that is not safe for the lower bound.
@@ -85,7 +86,8 @@ impl FlowTest {
         context: &Context,
     ) -> Self {
         let Context { spec, reading, limiter, .. } = *context;
-        let (along, is_searching) = (reading.along(way), !limiter.has_flowed(way) || limiter.trusts_sensor);
+        let (along, is_searching) =
+            (reading.along(way), !limiter.has_flowed(way) || limiter.trusts_sensor);
         let overshoot = OVERSHOOT * spec.clear_kpa() * if is_searching { 2.5 } else { 1.0 };
         Self {
             way,
@@ -106,18 +108,27 @@ impl FlowTest {
             is_probing,
             forced: [0.0; 2],
             drifts: [0.0; 2],
-            aim: Kpa(way.sign() * (goal + overshoot)), max_duty: Duty::FULL, highest: (Duty::OFF, reading.time_s), proven_s: 0.0, sustained: (Duty::OFF, Duty::FULL, reading.time_s) } }
+            aim: Kpa(way.sign() * (goal + overshoot)),
+            max_duty: Duty::FULL,
+            highest: (Duty::OFF, reading.time_s),
+            proven_s: 0.0,
+            sustained: (Duty::OFF, Duty::FULL, reading.time_s),
+        }
+    }
 
-/// Raises the duty slowly through the dead zone, so that the limiter learns where that ends.
-pub fn with_ramp(self, Context { spec, .. }: &Context) -> Self {
- let shut_pct = spec.model.duty_for(self.way, 0.0).percent() - spec.tolerances.dead_zone_below.0;
- Self { max_duty: Duty::from_percent(shut_pct), ..self }
-}
+    /// Raises the duty slowly through the dead zone, so that the limiter learns where that ends.
+    pub fn with_ramp(self, Context { spec, .. }: &Context) -> Self {
+        let shut_pct =
+            spec.model.duty_for(self.way, 0.0).percent() - spec.tolerances.dead_zone_below.0;
+        Self { max_duty: Duty::from_percent(shut_pct), ..self }
+    }
 
     pub fn request(&self) -> Request {
         let duty = if self.waiting_s.is_some() && self.missing_kpa.is_infinite() {
             Duty::OFF
-        } else { self.max_duty };
+        } else {
+            self.max_duty
+        };
         let purpose = if self.is_probing { Purpose::Probing } else { Purpose::Careful };
         Request { command: Command::new(self.way, duty), purpose, aim: Some(self.aim) }
     }
@@ -128,9 +139,11 @@ pub fn with_ramp(self, Context { spec, .. }: &Context) -> Self {
     }
 
     /// The highest duty that was kept for a whole response time.
-pub fn sustained_duty(&self) -> Duty { self.sustained.0 }
+    pub fn sustained_duty(&self) -> Duty {
+        self.sustained.0
+    }
 
-/// How many times the least air the load has taken for each kPa.
+    /// How many times the least air the load has taken for each kPa.
     pub fn slowness(&self, context: &Context) -> f64 {
         self.least_kpa
             / (self.furthest.along(self.way) - self.from.along(self.way))
@@ -139,17 +152,21 @@ pub fn sustained_duty(&self) -> Duty { self.sustained.0 }
 
     pub fn observe(&mut self, context: &Context) -> Option<Flow> {
         let (Context { spec, reading, limiter, .. }, way) = (*context, self.way);
-        let last = core::mem::replace(&mut self.last, reading); let seconds = reading.time_s - last.time_s;
+        let last = core::mem::replace(&mut self.last, reading);
+        let seconds = reading.time_s - last.time_s;
         self.follow_pressure(seconds, context);
         self.count_air(seconds, context);
-let is_past_dead_zone = spec.min_opening(Command::new(way, self.max_duty)) > 0.0;
-let rise_pct = if is_past_dead_zone { 100.0 } else { RAMP_PCT * seconds / spec.response_s() };
-self.max_duty = Duty::from_percent(self.max_duty.percent() + rise_pct);
+        let is_past_dead_zone = spec.min_opening(Command::new(way, self.max_duty)) > 0.0;
+        let rise_pct =
+            if is_past_dead_zone { 100.0 } else { RAMP_PCT * seconds / spec.response_s() };
+        self.max_duty = Duty::from_percent(self.max_duty.percent() + rise_pct);
         let retreat = reading.along(way.opposite()) - self.furthest.along(way.opposite()).max(0.0);
         let rebound =
             context.thermal.max_rate(way.opposite()) * (reading.time_s - self.furthest.time_s);
         if retreat > 1.25 * spec.clear_kpa() + rebound + self.against_kpa {
-            let has_jumped = last.along(way) - reading.along(way) > 2.0 * context.large_error_kpa() + self.against_kpa; return Some(if has_jumped { Flow::Jumped } else { Flow::Reversed });
+            let has_jumped = last.along(way) - reading.along(way)
+                > 2.0 * context.large_error_kpa() + self.against_kpa;
+            return Some(if has_jumped { Flow::Jumped } else { Flow::Reversed });
         } else if reading.along(way).min(self.smoothed + spec.clear_kpa()) >= self.goal
             && reading.along(way) + self.smoothed >= 2.0 * self.goal - spec.clear_kpa()
         {
@@ -160,8 +177,9 @@ self.max_duty = Duty::from_percent(self.max_duty.percent() + rise_pct);
             self.missing_kpa = f64::INFINITY;
         } else if !is_blocked {
             self.waiting_s = None;
-            return (reading.time_s > self.moved_s.max(self.highest.1) + MAX_RESPONSES * spec.response_s())
-                .then_some(Flow::Unclear);
+            return (reading.time_s
+                > self.moved_s.max(self.highest.1) + MAX_RESPONSES * spec.response_s())
+            .then_some(Flow::Unclear);
         }
         let waited_s =
             reading.time_s - *self.waiting_s.get_or_insert(reading.time_s) - spec.settling_s();
@@ -177,8 +195,9 @@ self.max_duty = Duty::from_percent(self.max_duty.percent() + rise_pct);
     fn follow_pressure(&mut self, seconds: f64, context: &Context) {
         let (Context { spec, reading, .. }, way) = (*context, self.way);
         // Early in a ramp the valve is still shut, so only earlier air moves the pressure.
-let is_settling = self.max_duty < Duty::FULL && reading.time_s < self.from.time_s + spec.settling_s();
-if is_settling || reading.along(way) > self.furthest.along(way) {
+        let is_settling =
+            self.max_duty < Duty::FULL && reading.time_s < self.from.time_s + spec.settling_s();
+        if is_settling || reading.along(way) > self.furthest.along(way) {
             self.furthest = reading;
         }
         self.smoothed += (reading.along(way) - self.smoothed) * seconds / (SMOOTHING_S + seconds);
@@ -204,21 +223,33 @@ if is_settling || reading.along(way) > self.furthest.along(way) {
         let opening = if applied.mode == self.way { spec.min_opening(applied) } else { 0.0 };
         let air = opening * spec.open_rate(self.way, reading.pressure, Kpa(0.0)) * seconds;
         self.least_kpa += air;
-let (best, lowest, since_s) = &mut self.sustained;
-let duty = if applied.mode == self.way { applied.duty } else { Duty::OFF };
-if duty < *lowest { *lowest = duty; }
-if reading.time_s > *since_s + spec.response_s() { (*best, *lowest, *since_s) = (if *lowest > *best { *lowest } else { *best }, Duty::FULL, reading.time_s); }
-if applied.mode == self.way && applied.duty.percent() > self.highest.0.percent() + DUTY_STEP_PCT {
- self.highest = (applied.duty, reading.time_s);
-}
+        let (best, lowest, since_s) = &mut self.sustained;
+        let duty = if applied.mode == self.way { applied.duty } else { Duty::OFF };
+        if duty < *lowest {
+            *lowest = duty;
+        }
+        if reading.time_s > *since_s + spec.response_s() {
+            (*best, *lowest, *since_s) =
+                (if *lowest > *best { *lowest } else { *best }, Duty::FULL, reading.time_s);
+        }
+        if applied.mode == self.way
+            && applied.duty.percent() > self.highest.0.percent() + DUTY_STEP_PCT
+        {
+            self.highest = (applied.duty, reading.time_s);
+        }
         self.missing_kpa = (self.missing_kpa + air
             - spec.max_leak(self.way.opposite(), reading.pressure) * seconds)
             .max(0.0);
         let blind_kpa = limiter.issued_air(self.way) - self.issued_before;
-        let proven = limiter.proven_duty.map_or(Duty::OFF, |duty| duty[self.way]); self.proven_s += if applied.mode == self.way && applied.duty >= proven { seconds } else { 0.0 }; let is_too_little = self.is_searching || blind_kpa < PROBE_AIR * spec.clear_kpa() || self.proven_s < spec.response_s(); // In a stop, more air than the lower bound allows goes only to a load that has been soft.
-let is_near_ambient = reading.pressure.0.abs() < context.large_error_kpa();
-let may_be_unfolding = limiter.has_been_soft() || is_near_ambient && !context.is_stopping;
-self.is_probing &= may_be_unfolding || is_near_ambient || !context.is_stopping;
-self.is_probing &= may_be_unfolding || self.least_kpa < spec.clear_kpa() && is_too_little;
+        let proven = limiter.proven_duty.map_or(Duty::OFF, |duty| duty[self.way]);
+        self.proven_s +=
+            if applied.mode == self.way && applied.duty >= proven { seconds } else { 0.0 };
+        let is_too_little = self.is_searching
+            || blind_kpa < PROBE_AIR * spec.clear_kpa()
+            || self.proven_s < spec.response_s(); // In a stop, more air than the lower bound allows goes only to a load that has been soft.
+        let is_near_ambient = reading.pressure.0.abs() < context.large_error_kpa();
+        let may_be_unfolding = limiter.has_been_soft() || is_near_ambient && !context.is_stopping;
+        self.is_probing &= may_be_unfolding || is_near_ambient || !context.is_stopping;
+        self.is_probing &= may_be_unfolding || self.least_kpa < spec.clear_kpa() && is_too_little;
     }
 }

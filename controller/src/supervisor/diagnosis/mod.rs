@@ -14,8 +14,9 @@ use flow_test::{Flow, FlowTest};
 use super::Context;
 use super::monitors::Suspicion;
 use crate::fault::FaultKind;
-use crate::law::{Mode, PerMode}; use crate::units::{Duty, Kpa};
+use crate::law::{Mode, PerMode};
 use crate::limiter::{Purpose, Request};
+use crate::units::{Duty, Kpa};
 
 /// The flow test may pause this often for the sensor test.
 const MAX_SENSOR_TESTS: u32 = 24;
@@ -48,29 +49,33 @@ pub(super) struct Diagnosis {
     /// The sensor works once a sample from this time on is believed.
     doubted_s: f64,
     sensor_tests: u32,
-/// How many times the valve test has gone up and down, and whether the limiter has clipped it this time.
-cycles: u32, was_clipped: bool,
+    /// How many times the valve test has gone up and down, and whether the limiter has clipped it this time.
+    cycles: u32,
+    was_clipped: bool,
     /// The leak that the drift test found: in kPa/s, and as a multiple of the model's.
     pub leak: Option<(f64, f64)>,
-/// The highest duty of the flow test and of the counter-flow test.
-pub highest_duty: PerMode<Duty>,
+    /// The highest duty of the flow test and of the counter-flow test.
+    pub highest_duty: PerMode<Duty>,
 }
 
 impl Diagnosis {
     pub fn new(suspicion: Suspicion, context: &Context) -> Self {
         let step = match suspicion {
-            Suspicion::Untested | Suspicion::SensorInDoubt => {
-                Step::Sensor(sensor_test(context))
-            }
+            Suspicion::Untested | Suspicion::SensorInDoubt => Step::Sensor(sensor_test(context)),
             _ => Step::Drift(DriftTest::new(context)),
         };
         let reading = context.reading;
         Self {
-            suspicion, is_stopping: context.is_stopping, onset: reading.pressure.0,
+            suspicion,
+            is_stopping: context.is_stopping,
+            onset: reading.pressure.0,
             step,
             doubted_s: reading.time_s,
-            sensor_tests: 0, cycles: 0, was_clipped: false,
-            leak: None, highest_duty: PerMode::from_fn(|_| Duty::FULL),
+            sensor_tests: 0,
+            cycles: 0,
+            was_clipped: false,
+            leak: None,
+            highest_duty: PerMode::from_fn(|_| Duty::FULL),
         }
     }
 
@@ -90,28 +95,60 @@ impl Diagnosis {
                 Request { command: test.command(), purpose: Purpose::Careful, aim: None }
             }
             Step::Sensor(test) | Step::Flow(test) | Step::CounterFlow(test, _) => {
- // Near the vacuum's limit, the caution for the lower bound would allow too little air to name a fault.
- let is_running = !self.is_stopping && self.suspicion != Suspicion::Untested;
- let request = test.request();
- if is_running && test.way == Mode::Inflate { Request { purpose: Purpose::Moving, ..request } } else { request }
-}
+                // Near the vacuum's limit, the caution for the lower bound would allow too little air to name a fault.
+                let is_running = !self.is_stopping && self.suspicion != Suspicion::Untested;
+                let request = test.request();
+                if is_running && test.way == Mode::Inflate {
+                    Request { purpose: Purpose::Moving, ..request }
+                } else {
+                    request
+                }
+            }
         }
     }
 
-    pub fn observe(&mut self, context: &Context) -> Option<Verdict> { //DBG
-let before = std::format!("{:.9}", ""); let _ = before; let d0 = core::mem::discriminant(&self.step); let s0 = self.sensor_tests; //DBG
-let v = self.observe2(context); //DBG
-if std::env::var_os("DBG").is_some() && (v.is_some() || d0 != core::mem::discriminant(&self.step) || s0 != self.sensor_tests || std::env::var("DBG").unwrap() == "2") { std::eprintln!("DBG {:.3} p={:.1} {:?} {} {:?} {:?} bel={:.2} {:?} {:.1} {:?} blind {:.0}/{:.0}", context.reading.time_s, context.reading.pressure.0, self.suspicion, &std::format!("{:?}", self.step)[..7], self.request().command.mode, v, context.limiter.believed_s(), context.applied.mode, context.applied.duty.percent(), context.limiter.clipping, context.limiter.blind_air(Mode::Inflate), context.limiter.blind_air(Mode::Deflate)); } //DBG
-v } //DBG
-fn observe2(&mut self, context: &Context) -> Option<Verdict> {
+    pub fn observe(&mut self, context: &Context) -> Option<Verdict> {
+        //DBG
+        let before = std::format!("{:.9}", "");
+        let _ = before;
+        let d0 = core::mem::discriminant(&self.step);
+        let s0 = self.sensor_tests; //DBG
+        let v = self.observe2(context); //DBG
+        if std::env::var_os("DBG").is_some()
+            && (v.is_some()
+                || d0 != core::mem::discriminant(&self.step)
+                || s0 != self.sensor_tests
+                || std::env::var("DBG").unwrap() == "2")
+        {
+            std::eprintln!(
+                "DBG {:.3} p={:.1} {:?} {} {:?} {:?} bel={:.2} {:?} {:.1} {:?} blind {:.0}/{:.0}",
+                context.reading.time_s,
+                context.reading.pressure.0,
+                self.suspicion,
+                &std::format!("{:?}", self.step)[..7],
+                self.request().command.mode,
+                v,
+                context.limiter.believed_s(),
+                context.applied.mode,
+                context.applied.duty.percent(),
+                context.limiter.clipping,
+                context.limiter.blind_air(Mode::Inflate),
+                context.limiter.blind_air(Mode::Deflate)
+            );
+        } //DBG
+        v
+    } //DBG
+    fn observe2(&mut self, context: &Context) -> Option<Verdict> {
         let has_moved = context.limiter.believed_s() > self.doubted_s;
-        self.was_clipped |= context.limiter.clipping != crate::limiter::Clipping::None; let must_arrive = self.suspicion == Suspicion::Untested && self.sensor_tests == 0;
+        self.was_clipped |= context.limiter.clipping != crate::limiter::Clipping::None;
+        let must_arrive = self.suspicion == Suspicion::Untested && self.sensor_tests == 0;
         match &mut self.step {
             Step::Drift(test) => {
                 test.observe(context).and_then(|drift| self.after_drift(drift, context))
             }
             Step::Sensor(test) => match (test.observe(context), test.way) {
-                (Some(Flow::Reversed), _) => Some(Verdict::Faulty(FaultKind::PolarityStuck)), (Some(Flow::Jumped), _) => Some(Verdict::Faulty(FaultKind::SensorFloating)),
+                (Some(Flow::Reversed), _) => Some(Verdict::Faulty(FaultKind::PolarityStuck)),
+                (Some(Flow::Jumped), _) => Some(Verdict::Faulty(FaultKind::SensorFloating)),
                 (Some(Flow::Arrived), _) if must_arrive => self.after_sensor(context),
                 (None, _) if must_arrive || !has_moved => None,
                 // The load is slow, or has no room in this direction.
@@ -125,12 +162,16 @@ fn observe2(&mut self, context: &Context) -> Option<Verdict> {
                 _ => Some(Verdict::Faulty(self.name_silence(context))),
             },
             Step::Flow(test) => {
-                let flow = test.observe(context)?; self.highest_duty[test.way] = test.sustained_duty(); let (way, has_flowed, slowness) =
+                let flow = test.observe(context)?;
+                self.highest_duty[test.way] = test.sustained_duty();
+                let (way, has_flowed, slowness) =
                     (test.way, test.has_flowed(context), test.slowness(context));
                 self.after_flow(flow, way, has_flowed, slowness, context)
             }
             Step::CounterFlow(test, first) => {
-                let (flow, has_flowed) = (test.observe(context), test.has_flowed(context)); self.highest_duty[test.way] = test.sustained_duty(); let (way, first) = (test.way, *first);
+                let (flow, has_flowed) = (test.observe(context), test.has_flowed(context));
+                self.highest_duty[test.way] = test.sustained_duty();
+                let (way, first) = (test.way, *first);
                 self.after_counter_flow(flow, first, way, has_flowed, context)
             }
         }
@@ -197,8 +238,8 @@ fn observe2(&mut self, context: &Context) -> Option<Verdict> {
         let goal =
             if self.is_stopping || is_far && onset < -2.0 * clear { from + clear } else { goal };
         let test = FlowTest::new(way, goal, largest_volume_ratio(context), false, context);
-let is_untested = self.suspicion == Suspicion::Untested;
-self.begin(Step::Flow(if is_untested { test.with_ramp(context) } else { test }))
+        let is_untested = self.suspicion == Suspicion::Untested;
+        self.begin(Step::Flow(if is_untested { test.with_ramp(context) } else { test }))
     }
 
     fn after_flow(
@@ -213,7 +254,8 @@ self.begin(Step::Flow(if is_untested { test.with_ramp(context) } else { test }))
             (Flow::Reversed, _) | (Flow::Stalled, Suspicion::PastBound(_)) => {
                 FaultKind::PolarityStuck
             }
-            (Flow::Jumped, _) => FaultKind::SensorFloating, (Flow::Blocked, _) => {
+            (Flow::Jumped, _) => FaultKind::SensorFloating,
+            (Flow::Blocked, _) => {
                 self.doubted_s = context.reading.time_s - context.spec.settling_s();
                 return self.begin(Step::Sensor(sensor_test(context)));
             }
@@ -225,11 +267,20 @@ self.begin(Step::Flow(if is_untested { test.with_ramp(context) } else { test }))
                 FaultKind::PolarityStuck
             }
             (Flow::Unclear, _) => return Some(Verdict::Healthy),
-(Flow::Arrived, Suspicion::Untested) => {
- let goal = context.spec.clear_kpa();
- let test = FlowTest::new(Mode::Deflate, goal, largest_volume_ratio(context), true, context);
- return self.begin(Step::CounterFlow(if self.cycles == 0 { test.with_ramp(context) } else { test }, flow));
-}
+            (Flow::Arrived, Suspicion::Untested) => {
+                let goal = context.spec.clear_kpa();
+                let test = FlowTest::new(
+                    Mode::Deflate,
+                    goal,
+                    largest_volume_ratio(context),
+                    true,
+                    context,
+                );
+                return self.begin(Step::CounterFlow(
+                    if self.cycles == 0 { test.with_ramp(context) } else { test },
+                    flow,
+                ));
+            }
             (Flow::Arrived, _)
                 if has_flowed || self.is_stopping || !has_room(way.opposite(), context) =>
             {
@@ -285,13 +336,25 @@ self.begin(Step::Flow(if is_untested { test.with_ramp(context) } else { test }))
         context: &Context,
     ) -> Option<Verdict> {
         Some(Verdict::Faulty(match (first, flow?) {
-            (_, Flow::Reversed) => FaultKind::PolarityStuck, (_, Flow::Jumped) => FaultKind::SensorFloating,
-            (Flow::Arrived, Flow::Arrived) if self.suspicion == Suspicion::Untested && (self.cycles == 0 || self.was_clipped) && self.cycles < crate::limiter::env("CYC",5.0) as u32 => {
- (self.cycles, self.was_clipped) = (self.cycles + 1, false);
- let goal = (crate::limiter::env("TOP",2.5) * context.spec.clear_kpa()).min(0.5 * context.spec.limits.max.0);
- return self.begin(Step::Flow(FlowTest::new(Mode::Inflate, goal, largest_volume_ratio(context), false, context)));
-}
-(Flow::Arrived, Flow::Stalled) if has_flowed => self.name_weak_flow(way),
+            (_, Flow::Reversed) => FaultKind::PolarityStuck,
+            (_, Flow::Jumped) => FaultKind::SensorFloating,
+            (Flow::Arrived, Flow::Arrived)
+                if self.suspicion == Suspicion::Untested
+                    && (self.cycles == 0 || self.was_clipped)
+                    && self.cycles < crate::limiter::env("CYC", 5.0) as u32 =>
+            {
+                (self.cycles, self.was_clipped) = (self.cycles + 1, false);
+                let goal = (crate::limiter::env("TOP", 2.5) * context.spec.clear_kpa())
+                    .min(0.5 * context.spec.limits.max.0);
+                return self.begin(Step::Flow(FlowTest::new(
+                    Mode::Inflate,
+                    goal,
+                    largest_volume_ratio(context),
+                    false,
+                    context,
+                )));
+            }
+            (Flow::Arrived, Flow::Stalled) if has_flowed => self.name_weak_flow(way),
             (Flow::Arrived, Flow::Stalled) => FaultKind::ValveStuckShut,
             (Flow::Arrived, _) => return Some(Verdict::Healthy),
             _ if has_flowed => self.name_weak_flow(way.opposite()),
@@ -342,14 +405,9 @@ fn largest_volume_ratio(Context { spec, .. }: &Context) -> f64 {
     (spec.tolerances.unfolding_volume.0 / spec.volume.0).max(spec.tolerances.max_volume)
 }
 
-/// It deflates if there is room. 
+/// It deflates if there is room.
 fn sensor_test(context: &Context) -> FlowTest {
-    
-    let way = if has_room(Mode::Deflate, context)  {
-        Mode::Deflate
-    } else {
-        Mode::Inflate
-    };
+    let way = if has_room(Mode::Deflate, context) { Mode::Deflate } else { Mode::Inflate };
     let goal = context.reading.along(way) + context.spec.clear_kpa();
     FlowTest::new(way, goal, largest_volume_ratio(context), true, context)
 }

@@ -43,10 +43,13 @@ impl ResponseMonitor {
         self.waiting = (limiter.clipping == Clipping::Blind)
             .then(|| waiting.unwrap_or((reading.time_s, limiter.believed_s())));
         // A leak moves the reading by itself, which is cheaper to wait for than a test.
-let leak_s = spec.clear_kpa() / spec.model.leak_rate(reading.pressure).0.abs().max(1e-3);
-let leak_s = if leak_s < crate::limiter::env("WAIT",3.0) { leak_s } else { SAMPLES_BEFORE_TEST * spec.sample_period_s };
-let has_waited = reading.time_s
-            > self.waiting?.0 + spec.settling_s() + leak_s;
+        let leak_s = spec.clear_kpa() / spec.model.leak_rate(reading.pressure).0.abs().max(1e-3);
+        let leak_s = if leak_s < crate::limiter::env("WAIT", 3.0) {
+            leak_s
+        } else {
+            SAMPLES_BEFORE_TEST * spec.sample_period_s
+        };
+        let has_waited = reading.time_s > self.waiting?.0 + spec.settling_s() + leak_s;
         (has_waited && (reference.is_none() || limiter.purpose != crate::limiter::Purpose::Holding))
             .then_some(Suspicion::SensorInDoubt)
     }

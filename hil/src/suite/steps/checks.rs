@@ -32,10 +32,22 @@ pub(super) const STEPS: &[StepDefinition] = &[
             })
         },
     ),
-    then("the true pressure never falls below -32 kPa", "the true pressure never falls below {number} kPa", |scene, step| {
- truth(scene, "lowest pressure", "kPa", Bound::AtLeast(step.number()?), |truth| truth.lowest_kpa) }),
-then("the true pressure never exceeds the stated worst case", "the true pressure never exceeds the stated worst case", within_worst_case),
-then( "the load ends within 3 kPa of ambient pressure",
+    then(
+        "the true pressure never falls below -32 kPa",
+        "the true pressure never falls below {number} kPa",
+        |scene, step| {
+            truth(scene, "lowest pressure", "kPa", Bound::AtLeast(step.number()?), |truth| {
+                truth.lowest_kpa
+            })
+        },
+    ),
+    then(
+        "the true pressure never exceeds the stated worst case",
+        "the true pressure never exceeds the stated worst case",
+        within_worst_case,
+    ),
+    then(
+        "the load ends within 3 kPa of ambient pressure",
         "the load ends within {number} kPa of (?:ambient|the room's) pressure",
         |scene, step| {
             truth(scene, "final pressure", "kPa", Bound::AtMost(step.number()?), |truth| {
@@ -85,10 +97,10 @@ fn model_volume(scene: &mut Scene, step: &mut Arguments) -> StepOutcome {
 }
 
 fn within_worst_case(scene: &mut Scene, _: &mut Arguments) -> StepOutcome {
- let run = &scene.last_run()?.run;
- let cases = WorstCase::of(&run.rig, &run.channels, std::slice::from_ref(&run.law))?;
- let stated = cases.iter().map(|case| case.worst_case_kpa).fold(f64::MAX, f64::min);
- truth(scene, "highest pressure", "kPa", Bound::AtMost(stated), |truth| truth.peak_kpa)
+    let run = &scene.last_run()?.run;
+    let cases = WorstCase::of(&run.rig, &run.channels, std::slice::from_ref(&run.law))?;
+    let stated = cases.iter().map(|case| case.worst_case_kpa).fold(f64::MAX, f64::min);
+    truth(scene, "highest pressure", "kPa", Bound::AtMost(stated), |truth| truth.peak_kpa)
 }
 
 fn sample_rate(scene: &mut Scene, step: &mut Arguments) -> StepOutcome {
