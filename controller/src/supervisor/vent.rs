@@ -51,7 +51,8 @@ pub(super) struct Vent {
     smoothed: Reading,
     /// The last reading that was clearly nearer 0 kPa than those before it.
     best: Reading,
-    first_vented_s: Option<f64>,
+    /// When the reading first reached 0 kPa.
+arrived_s: Option<f64>,
     waits_for_warming: bool,
 }
 
@@ -68,7 +69,7 @@ impl Vent {
             way,
             smoothed: reading,
             best: reading,
-            first_vented_s: None,
+            arrived_s: None,
             waits_for_warming,
         }
     }
@@ -108,8 +109,7 @@ impl Vent {
         }
         self.step = match self.step {
             Step::Driving if reading.along(self.way) < -0.25 * VENTED.0 => Step::Driving,
-            Step::Driving => {
-                self.smoothed = reading;
+            Step::Driving => { self.smoothed = reading; self.arrived_s.get_or_insert(now_s);
                 Step::Settling { until_s: f64::NAN }
             }
             Step::Settling { until_s } if until_s.is_nan() => {
@@ -130,7 +130,7 @@ impl Vent {
                     Mode::BOTH.into_iter().any(|way| thermal.max_rate(way) > MIN_WARMING_RATE);
                 if !self.waits_for_warming
                     || !may_warm
-                    || now_s > *self.first_vented_s.get_or_insert(now_s) + MAX_WATCH_S
+                    || now_s > *self.arrived_s.get_or_insert(now_s) + MAX_WATCH_S
                 {
                     return Progress::Vented;
                 }
@@ -138,7 +138,9 @@ impl Vent {
             }
         };
 
-        if self.is_overdue(now_s, spec.response_s()) {
+        // A very small load can overshoot 0 kPa on every try.
+let has_swung = self.arrived_s.is_some_and(|since_s| now_s > since_s + 2.0 * MAX_WATCH_S);
+if has_swung || self.is_overdue(now_s, spec.response_s()) {
             Progress::GivenUp
         } else {
             Progress::Venting
