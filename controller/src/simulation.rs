@@ -140,7 +140,7 @@ impl Simulation {
     /// through each dead zone until the pressure has moved. Returns whether it did, both ways.
     pub fn find_dead_zones(&mut self) -> bool {
         self.limiter.trusts_sensor = true;
-        let (mut proven_duty, mut has_moved) = (PerMode::<Duty>::default(), true);
+        let mut has_moved = true;
         for way in Mode::BOTH {
             let edge_pct = self.spec.model.duty_for(way, 0.0).percent();
             let shut_pct = edge_pct - self.spec.tolerances.dead_zone_below.0;
@@ -152,13 +152,10 @@ impl Simulation {
                     purpose: Purpose::Careful,
                     aim: Some(Kpa(way.sign() * 8.0 * goal)),
                 });
-                if self.applied.mode == way && self.applied.duty > proven_duty[way] {
-                    proven_duty[way] = self.applied.duty;
-                }
             }
             has_moved &= self.reading.along(way) >= goal;
         }
-        self.limiter.proven_duty = Some(proven_duty);
+
         self.hold(Command::default(), Purpose::Careful, 0.5);
         self.limiter.trusts_sensor = false;
         has_moved

@@ -6,7 +6,7 @@ use crate::law::{Command, Mode, PerMode};
 use crate::model::FlowModel;
 use crate::setup::{ChannelSetup, Limits, Rates};
 use crate::tolerances::Tolerances;
-use crate::units::{Duty, Kpa, Millilitres};
+use crate::units::{Duty, Kpa, Millilitres, Percent};
 
 /// The volume of the fittings and the sensor, which remains when a soft load has collapsed.
 const MIN_VOLUME: Millilitres = Millilitres(2.0);
@@ -37,6 +37,8 @@ pub(crate) struct ChannelSpec {
     pub tolerances: Tolerances,
     pub volume: Millilitres,
     pub supply: PerMode<Kpa>,
+    /// The duty at which the model's dead zone ends.
+    pub edge_pct: PerMode<f64>,
     pub ambient_absolute: Kpa,
     /// The standard deviation of a sample.
     pub noise: Kpa,
@@ -47,18 +49,22 @@ pub(crate) struct ChannelSpec {
     pub latency_s: f64,
     /// The sensor's longest time constant.
     pub lag_s: f64,
+    pub has_valve_test: bool,
 }
 
 impl ChannelSpec {
     pub fn new(setup: &ChannelSetup, rates: Rates) -> Self {
+        let model = FlowModel::new(&setup.model);
         Self {
-            model: FlowModel::new(&setup.model),
+            edge_pct: PerMode::from_fn(|way| model.duty_for(way, 0.0).percent()),
+            model,
             limits: setup.limits,
             tolerances: setup.tolerances,
             volume: setup.model.volume,
             supply: PerMode { inflate: setup.model.compressor, deflate: setup.model.vacuum },
             ambient_absolute: setup.model.atmosphere_absolute,
             noise: setup.tolerances.sensor_noise,
+            has_valve_test: setup.needs_valve_test(),
             period_s: 1.0 / rates.control.0,
             sample_period_s: 1.0 / rates.sample.0,
             pwm_period_s: 1.0 / rates.pwm.0,
@@ -116,9 +122,13 @@ impl ChannelSpec {
         self.open_rate(way, pressure, Kpa(-sag))
     }
 
-    /// The least share of the model's open rate that a command gives, for the model's volume.
-    pub fn min_opening(&self, command: Command) -> f64 {
-        let duty = Duty::from_percent(command.duty.percent() - self.tolerances.dead_zone_above.0);
+    /// The least share of the model's open rate that a command gives, for the model's volume, if the
+    /// dead zone is this much longer than in the model.
+    pub fn min_opening(&self, command: Command, longer_by: Percent) -> f64 {
+        if command.duty == Duty::OFF {
+            return 0.0;
+        }
+        let duty = Duty::from_percent(command.duty.percent() - longer_by.0);
         self.tolerances.min_flow * self.model.opening(command.mode, duty)
     }
 

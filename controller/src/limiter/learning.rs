@@ -2,7 +2,8 @@
 
 use super::air::AirTotals;
 use super::commands::CommandHistory;
-use super::flow_bound::{FlowBound, LEVELS};
+use super::flow_bound::{Exposure, FlowBound};
+use super::proven::ProvenFlow;
 use super::samples::{Sample, SampleHistory};
 use crate::law::Mode;
 use crate::spec::ChannelSpec;
@@ -12,13 +13,17 @@ use crate::units::{Duty, Kpa};
 /// The longest window of samples that narrows a bound.
 pub(super) const LONGEST_WINDOW_S: f64 = 0.7;
 /// Four standard deviations of the difference between two samples.
-const DIFFERENCE_DEVIATIONS: f64 = 5.7;
+pub(super) const DIFFERENCE_DEVIATIONS: f64 = 5.7;
+/// The window of samples that shows whether a load is faster than expected, in response times.
+pub(super) const RECENT_RESPONSES: f64 = 2.0;
 /// A load that is getting faster, as it collapses, is taken to be this much faster than it was seen to be.
 const GAIN_MARGIN: f64 = 2.0;
 /// A rise of more than this many times the prior does not come from the valve.
 const MAX_SCALE: f64 = 12.0;
-/// The bounds widen by one fine level this often.
+/// A dead zone drifts. So the bounds are shifted this often, by this much, up to this many times since they last changed.
 const AGEING_S: f64 = 10.0;
+const AGEING_PCT: f64 = 0.125;
+const MAX_AGE: u32 = 5;
 
 /// All that a lesson is drawn from.
 pub(super) struct Evidence<'a> {
@@ -30,6 +35,10 @@ pub(super) struct Evidence<'a> {
 }
 
 impl Evidence<'_> {
+    pub fn recent_sample(&self) -> &Sample {
+        self.sample_before(RECENT_RESPONSES * self.spec.response_s())
+    }
+
     /// The sample from about `seconds` before the latest.
     pub fn sample_before(&self, seconds: f64) -> &Sample {
         self.samples.before((seconds / self.spec.sample_period_s) as usize + 1)
@@ -50,8 +59,7 @@ pub(super) struct LearnedFlow {
     pub scale: f64,
     /// The fastest leak against which a bound was narrowed, in kPa/s. The bounds are on the flow minus the leak.
     pub leak_in_bound: f64,
-    /// Whether air has been seen to flow this way.
-    pub has_flowed: bool,
+    pub proven: ProvenFlow,
     /// A copy of `likely` that waits for its samples to be believed, and the time of the last of them.
     pending: FlowBound,
     pending_s: Option<f64>,
@@ -60,6 +68,8 @@ pub(super) struct LearnedFlow {
     /// Samples before this time were judged against bounds that have since been corrected.
     corrected_s: f64,
     aged_s: f64,
+    age: u32,
+    exposure: Exposure,
 }
 
 impl LearnedFlow {
@@ -73,16 +83,19 @@ impl LearnedFlow {
             pending: prior,
             scale: 1.0,
             leak_in_bound: 0.0,
-            has_flowed: false,
+            proven: ProvenFlow::default(),
             pending_s: None,
             changed_s: None,
             corrected_s: 0.0,
             aged_s: 0.0,
+            age: 0,
+            exposure: Exposure::new((LONGEST_WINDOW_S / spec.period_s) as usize + 8),
         }
     }
 
     /// Widens the bounds if the pressure has moved away from 0 kPa faster than they allow.
-    pub fn correct(&mut self, earlier: &Sample, evidence: &Evidence) {
+    pub fn correct(&mut self, evidence: &Evidence) {
+        let earlier = evidence.recent_sample();
         let (way, latest) = (self.way, evidence.samples.before(0).reading);
         let thermal = evidence.thermal.max_rate(way) * (latest.time_s - earlier.reading.time_s);
         let rise = latest.along(way)
@@ -93,21 +106,12 @@ impl LearnedFlow {
             return;
         }
         let air = evidence.air.issued[way] - earlier.sensed[way];
-        self.has_flowed |= air.prior > 0.0;
+
         let needed_scale = GAIN_MARGIN * rise / air.prior;
         if needed_scale <= MAX_SCALE {
             self.scale = self.scale.max(needed_scale);
         }
         if rise > air.likely && earlier.reading.time_s >= self.corrected_s {
-            if std::env::var_os("DBG").is_some() {
-                std::eprintln!(
-                    "DBG {:.3} reset {way:?} rise {rise:.1} likely {:.1} prior {:.1} scale {:.1}",
-                    latest.time_s,
-                    air.likely,
-                    air.prior,
-                    self.scale
-                );
-            } //DBG
             self.likely.reset();
             self.believed.reset();
             (self.pending_s, self.changed_s, self.corrected_s) = (None, None, latest.time_s);
@@ -119,17 +123,19 @@ impl LearnedFlow {
         let (now_s, believed_s) =
             (samples.before(0).reading.time_s, samples.believed.reading.time_s);
         if self.changed_s.take_if(|changed_s| *changed_s <= believed_s).is_some() {
-            (self.believed, self.pending_s) = (self.likely.clone(), None);
+            self.believed.copy_from(&self.likely);
+            self.pending_s = None;
         } else if self.pending_s.take_if(|pending_s| *pending_s <= believed_s).is_some() {
-            self.believed = self.pending.clone();
+            self.believed.copy_from(&self.pending);
         }
         if self.pending_s.is_none() && self.changed_s.is_some() {
-            (self.pending, self.pending_s) = (self.likely.clone(), self.changed_s);
+            self.pending.copy_from(&self.likely);
+            self.pending_s = self.changed_s;
         }
-        if now_s >= self.aged_s + AGEING_S {
-            self.aged_s = now_s;
-            self.likely.age();
-            self.believed.age();
+        if now_s >= self.aged_s + AGEING_S && self.age < MAX_AGE {
+            (self.aged_s, self.age) = (now_s, self.age + 1);
+            self.likely.shift(AGEING_PCT);
+            self.believed.shift(AGEING_PCT);
         }
     }
 
@@ -144,7 +150,7 @@ impl LearnedFlow {
             (&mut self.reversed, switched_s)
         };
         let mut issued = commands.latest_first().peekable();
-        let (mut exposure_s, mut top) = ([0.0; LEVELS], 0);
+        self.exposure.clear();
         // The end of the next command, and the share of its air that the sensor may still hide.
         let (mut end_s, mut hidden) = (latest.time_s - spec.latency_s, 1.0);
         let (mut window_s, mut furthest, mut walked) = (spec.response_s(), latest.along(way), 0);
@@ -163,12 +169,10 @@ impl LearnedFlow {
                     && command.time_s >= since_s
                     && seconds > 0.0
                 {
-                    let level = bound.level(command.min_duty);
-                    exposure_s[level] += seconds * (1.0 - hidden);
-                    top = top.max(level);
+                    self.exposure.add(bound, command.min_duty, seconds * (1.0 - hidden));
                 }
             }
-            if top == 0 {
+            if self.exposure.is_empty() {
                 continue;
             }
             let seconds = latest.time_s - first.reading.time_s;
@@ -192,10 +196,10 @@ impl LearnedFlow {
                 + DIFFERENCE_DEVIATIONS * spec.noise.0
                 + thermal.max_rate(way.opposite()) * seconds;
             let max_flow = |open_s: f64| (rise + leak * (seconds - open_s)) / (open_rate * open_s);
-            if open_rate > 0.0 && bound.narrow(&exposure_s, top, max_flow) {
+            if open_rate > 0.0 && bound.narrow(&self.exposure, spec, max_flow) {
                 self.leak_in_bound = self.leak_in_bound.max(leak);
                 if mode == way {
-                    self.changed_s = Some(latest.time_s);
+                    (self.changed_s, self.age) = (Some(latest.time_s), 0);
                 }
             }
         }

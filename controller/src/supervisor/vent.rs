@@ -52,7 +52,7 @@ pub(super) struct Vent {
     /// The last reading that was clearly nearer 0 kPa than those before it.
     best: Reading,
     /// When the reading first reached 0 kPa.
-arrived_s: Option<f64>,
+    arrived_s: Option<f64>,
     waits_for_warming: bool,
 }
 
@@ -64,14 +64,7 @@ impl Vent {
         } else {
             Step::Settling { until_s: f64::NAN }
         };
-        Self {
-            step,
-            way,
-            smoothed: reading,
-            best: reading,
-            arrived_s: None,
-            waits_for_warming,
-        }
+        Self { step, way, smoothed: reading, best: reading, arrived_s: None, waits_for_warming }
     }
 
     pub fn request(&self) -> Request {
@@ -109,7 +102,9 @@ impl Vent {
         }
         self.step = match self.step {
             Step::Driving if reading.along(self.way) < -0.25 * VENTED.0 => Step::Driving,
-            Step::Driving => { self.smoothed = reading; self.arrived_s.get_or_insert(now_s);
+            Step::Driving => {
+                self.smoothed = reading;
+                self.arrived_s.get_or_insert(now_s);
                 Step::Settling { until_s: f64::NAN }
             }
             Step::Settling { until_s } if until_s.is_nan() => {
@@ -139,8 +134,8 @@ impl Vent {
         };
 
         // A very small load can overshoot 0 kPa on every try.
-let has_swung = self.arrived_s.is_some_and(|since_s| now_s > since_s + 2.0 * MAX_WATCH_S);
-if has_swung || self.is_overdue(now_s, spec.response_s()) {
+        let has_swung = self.arrived_s.is_some_and(|since_s| now_s > since_s + 2.0 * MAX_WATCH_S);
+        if has_swung || self.is_overdue(now_s, spec.response_s()) {
             Progress::GivenUp
         } else {
             Progress::Venting

@@ -41,6 +41,8 @@ pub(super) struct LocalLoop {
     /// The controllers' tick at the run's time 0, and their time on the bus until then. The valve test comes before it.
     first_tick: u64,
     start_up_bus_time: Duration,
+    /// The extremes of the true pressures in the valve test, which count for the run.
+    truths: Vec<Truth>,
     /// How many ticks just before the next one were missed.
     skipped: u64,
     ticks_run: u64,
@@ -82,19 +84,20 @@ impl LocalLoop {
             tick: 0,
             first_tick: 0,
             start_up_bus_time: Duration::ZERO,
+            truths: Vec::new(),
             skipped: 0,
             ticks_run: 0,
             is_stopping: false,
         };
         if run.tests_valves() {
-            local.test_valves();
+            local.test_valves(run);
         }
         run.faults.iter().for_each(|injection| local.inject(*injection));
         Ok(local)
     }
 
     /// Ticks until the controllers' valve test is over. A fault or a signal then ends the run on its first tick.
-    fn test_valves(&mut self) {
+    fn test_valves(&mut self, run: &Run) {
         loop {
             self.wait();
             let turn =
@@ -104,6 +107,12 @@ impl LocalLoop {
             }
             self.tick += 1;
             self.buses.tick(&mut self.exchanges);
+            for exchange in &self.exchanges {
+                for (index, probe) in exchange.indices.iter().zip(&exchange.probes) {
+                    self.truths.resize(self.truths.len().max(run.channels.len()), Truth::INITIAL);
+                    self.truths[*index].update(probe);
+                }
+            }
             let has_failed =
                 |exchange: &Exchange| exchange.fault.is_some() || exchange.failure.is_some();
             if interrupted()
@@ -218,7 +227,8 @@ impl LocalLoop {
                     (Some(Kpa(probe.pressure.0)), Some(Millilitres(probe.volume.0)));
                 row.length = probe.length;
                 if ending.truths.is_empty() {
-                    ending.truths = vec![Truth::INITIAL; channels.len()];
+                    ending.truths = std::mem::take(&mut self.truths);
+                    ending.truths.resize(channels.len(), Truth::INITIAL);
                 }
                 ending.truths[index].update(probe);
             }

@@ -100,9 +100,7 @@ impl Channel {
             }
             Phase::Diagnosing(diagnosis) => {
                 let (verdict, suspicion) = (diagnosis.observe(&context), diagnosis.suspicion);
-                if suspicion == Suspicion::Untested && verdict.is_some() {
-                    self.known.limiter.record_valve_test(diagnosis.highest_duty);
-                }
+
                 if let Some((rate, ratio)) = diagnosis.leak
                     && self.monitors.allow_leak(rate)
                 {

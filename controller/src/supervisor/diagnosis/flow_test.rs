@@ -70,10 +70,8 @@ pub(super) struct FlowTest {
     max_duty: Duty,
     /// The highest duty that the limiter has allowed, and when. While it rises, the test makes progress.
     highest: (Duty, f64),
-    /// For how long the duty has been as high as one that moved air in the valve test.
+    /// For how long the duty has been as high as one that has moved air before.
     proven_s: f64,
-    /// The highest duty that was kept for a response time, the lowest duty of the present span, and when that began.
-    sustained: (Duty, Duty, f64),
 }
 
 impl FlowTest {
@@ -87,7 +85,7 @@ impl FlowTest {
     ) -> Self {
         let Context { spec, reading, limiter, .. } = *context;
         let (along, is_searching) =
-            (reading.along(way), !limiter.has_flowed(way) || limiter.trusts_sensor);
+            (reading.along(way), limiter.proven_duty(way).is_none() || limiter.trusts_sensor);
         let overshoot = OVERSHOOT * spec.clear_kpa() * if is_searching { 2.5 } else { 1.0 };
         Self {
             way,
@@ -112,14 +110,12 @@ impl FlowTest {
             max_duty: Duty::FULL,
             highest: (Duty::OFF, reading.time_s),
             proven_s: 0.0,
-            sustained: (Duty::OFF, Duty::FULL, reading.time_s),
         }
     }
 
     /// Raises the duty slowly through the dead zone, so that the limiter learns where that ends.
     pub fn with_ramp(self, Context { spec, .. }: &Context) -> Self {
-        let shut_pct =
-            spec.model.duty_for(self.way, 0.0).percent() - spec.tolerances.dead_zone_below.0;
+        let shut_pct = spec.edge_pct[self.way] - spec.tolerances.dead_zone_below.0;
         Self { max_duty: Duty::from_percent(shut_pct), ..self }
     }
 
@@ -138,11 +134,6 @@ impl FlowTest {
         self.forced[0].max(self.forced[1]) > 0.75 * context.spec.clear_kpa()
     }
 
-    /// The highest duty that was kept for a whole response time.
-    pub fn sustained_duty(&self) -> Duty {
-        self.sustained.0
-    }
-
     /// How many times the least air the load has taken for each kPa.
     pub fn slowness(&self, context: &Context) -> f64 {
         self.least_kpa
@@ -156,7 +147,8 @@ impl FlowTest {
         let seconds = reading.time_s - last.time_s;
         self.follow_pressure(seconds, context);
         self.count_air(seconds, context);
-        let is_past_dead_zone = spec.min_opening(Command::new(way, self.max_duty)) > 0.0;
+        let is_past_dead_zone =
+            self.max_duty.percent() > spec.edge_pct[way] + spec.tolerances.dead_zone_above.0;
         let rise_pct =
             if is_past_dead_zone { 100.0 } else { RAMP_PCT * seconds / spec.response_s() };
         self.max_duty = Duty::from_percent(self.max_duty.percent() + rise_pct);
@@ -220,18 +212,11 @@ impl FlowTest {
 
     fn count_air(&mut self, seconds: f64, context: &Context) {
         let Context { spec, reading, limiter, applied, .. } = *context;
-        let opening = if applied.mode == self.way { spec.min_opening(applied) } else { 0.0 };
+        let opening =
+            if applied.mode == self.way { limiter.min_opening(applied, spec) } else { 0.0 };
         let air = opening * spec.open_rate(self.way, reading.pressure, Kpa(0.0)) * seconds;
         self.least_kpa += air;
-        let (best, lowest, since_s) = &mut self.sustained;
-        let duty = if applied.mode == self.way { applied.duty } else { Duty::OFF };
-        if duty < *lowest {
-            *lowest = duty;
-        }
-        if reading.time_s > *since_s + spec.response_s() {
-            (*best, *lowest, *since_s) =
-                (if *lowest > *best { *lowest } else { *best }, Duty::FULL, reading.time_s);
-        }
+
         if applied.mode == self.way
             && applied.duty.percent() > self.highest.0.percent() + DUTY_STEP_PCT
         {
@@ -241,12 +226,13 @@ impl FlowTest {
             - spec.max_leak(self.way.opposite(), reading.pressure) * seconds)
             .max(0.0);
         let blind_kpa = limiter.issued_air(self.way) - self.issued_before;
-        let proven = limiter.proven_duty.map_or(Duty::OFF, |duty| duty[self.way]);
+        let proven = limiter.proven_duty(self.way).unwrap_or(Duty::FULL);
         self.proven_s +=
             if applied.mode == self.way && applied.duty >= proven { seconds } else { 0.0 };
         let is_too_little = self.is_searching
             || blind_kpa < PROBE_AIR * spec.clear_kpa()
-            || self.proven_s < spec.response_s(); // In a stop, more air than the lower bound allows goes only to a load that has been soft.
+            || self.proven_s < 2.0 * spec.response_s();
+        // In a stop, more air than the lower bound allows goes only to a load that has been soft.
         let is_near_ambient = reading.pressure.0.abs() < context.large_error_kpa();
         let may_be_unfolding = limiter.has_been_soft() || is_near_ambient && !context.is_stopping;
         self.is_probing &= may_be_unfolding || is_near_ambient || !context.is_stopping;

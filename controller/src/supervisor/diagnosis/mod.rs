@@ -14,12 +14,16 @@ use flow_test::{Flow, FlowTest};
 use super::Context;
 use super::monitors::Suspicion;
 use crate::fault::FaultKind;
-use crate::law::{Mode, PerMode};
+use crate::law::Mode;
 use crate::limiter::{Purpose, Request};
-use crate::units::{Duty, Kpa};
+use crate::units::Kpa;
 
 /// The flow test may pause this often for the sensor test.
 const MAX_SENSOR_TESTS: u32 = 24;
+/// While the limiter clips the valve test, that goes up and down again, this often at most.
+const MAX_CYCLES: u32 = 5;
+/// The pressure that such a cycle goes up to, in clear changes.
+const CYCLE_TOP: f64 = 2.5;
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(super) enum Verdict {
@@ -54,8 +58,6 @@ pub(super) struct Diagnosis {
     was_clipped: bool,
     /// The leak that the drift test found: in kPa/s, and as a multiple of the model's.
     pub leak: Option<(f64, f64)>,
-    /// The highest duty of the flow test and of the counter-flow test.
-    pub highest_duty: PerMode<Duty>,
 }
 
 impl Diagnosis {
@@ -75,7 +77,6 @@ impl Diagnosis {
             cycles: 0,
             was_clipped: false,
             leak: None,
-            highest_duty: PerMode::from_fn(|_| Duty::FULL),
         }
     }
 
@@ -163,14 +164,14 @@ impl Diagnosis {
             },
             Step::Flow(test) => {
                 let flow = test.observe(context)?;
-                self.highest_duty[test.way] = test.sustained_duty();
+
                 let (way, has_flowed, slowness) =
                     (test.way, test.has_flowed(context), test.slowness(context));
                 self.after_flow(flow, way, has_flowed, slowness, context)
             }
             Step::CounterFlow(test, first) => {
                 let (flow, has_flowed) = (test.observe(context), test.has_flowed(context));
-                self.highest_duty[test.way] = test.sustained_duty();
+
                 let (way, first) = (test.way, *first);
                 self.after_counter_flow(flow, first, way, has_flowed, context)
             }
@@ -341,11 +342,11 @@ impl Diagnosis {
             (Flow::Arrived, Flow::Arrived)
                 if self.suspicion == Suspicion::Untested
                     && (self.cycles == 0 || self.was_clipped)
-                    && self.cycles < crate::limiter::env("CYC", 5.0) as u32 =>
+                    && self.cycles < MAX_CYCLES =>
             {
                 (self.cycles, self.was_clipped) = (self.cycles + 1, false);
-                let goal = (crate::limiter::env("TOP", 2.5) * context.spec.clear_kpa())
-                    .min(0.5 * context.spec.limits.max.0);
+                let goal =
+                    (CYCLE_TOP * context.spec.clear_kpa()).min(0.5 * context.spec.limits.max.0);
                 return self.begin(Step::Flow(FlowTest::new(
                     Mode::Inflate,
                     goal,

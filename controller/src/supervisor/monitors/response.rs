@@ -1,16 +1,18 @@
 //! Finds a pressure that does not answer its valves: a dead valve or sensor, a lost supply or a large leak.
 
 use super::Suspicion;
-use crate::law::{Command, Mode};
+use crate::law::Mode;
 use crate::limiter::Clipping;
 use crate::spec::Reading;
 use crate::supervisor::Context;
-use crate::units::Duty;
+use crate::units::{Duty, Percent};
 
 /// How long a large error may stay as it is, beyond the sensor's settling time.
 const MAX_STALL_S: f64 = 0.6;
 /// How many samples the leak gets to move the reading, before the sensor is tested.
 const SAMPLES_BEFORE_TEST: f64 = 9.0;
+/// A leak that moves the reading clearly within this time is waited for.
+const MAX_LEAK_WAIT_S: f64 = 3.0;
 /// After each false alarm this much more air is allowed, up to `Tolerances::unfolding_volume`.
 const WIDENING: f64 = 4.0;
 
@@ -44,7 +46,7 @@ impl ResponseMonitor {
             .then(|| waiting.unwrap_or((reading.time_s, limiter.believed_s())));
         // A leak moves the reading by itself, which is cheaper to wait for than a test.
         let leak_s = spec.clear_kpa() / spec.model.leak_rate(reading.pressure).0.abs().max(1e-3);
-        let leak_s = if leak_s < crate::limiter::env("WAIT", 3.0) {
+        let leak_s = if leak_s < MAX_LEAK_WAIT_S {
             leak_s
         } else {
             SAMPLES_BEFORE_TEST * spec.sample_period_s
@@ -56,16 +58,15 @@ impl ResponseMonitor {
 
     /// A good law holds a leaking load on its reference, so only the air that this takes shows the leak.
     fn misses_air(&mut self, context: &Context, known_leak: f64) -> bool {
-        let Context { spec, reading, applied, .. } = *context;
+        let Context { spec, reading, applied, limiter, .. } = *context;
         let (way, seconds) = (
             applied.mode,
             reading.time_s - self.last_s.replace(reading.time_s).unwrap_or(reading.time_s),
         );
         // A false alarm costs only a diagnosis, so half of the dead zone's tolerance is enough.
-        let duty =
-            Duty::from_percent(applied.duty.percent() + 0.5 * spec.tolerances.dead_zone_above.0);
-        let opening =
-            if applied.duty > Duty::OFF { spec.min_opening(Command::new(way, duty)) } else { 0.0 };
+        let shift_pct =
+            limiter.max_dead_zone_shift(way, spec).0.min(0.5 * spec.tolerances.dead_zone_above.0);
+        let opening = spec.min_opening(applied, Percent(shift_pct));
         if opening == 0.0 && self.missing_from.is_none() {
             return false;
         }

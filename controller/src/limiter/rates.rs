@@ -1,0 +1,106 @@
+//! Turns a duty into the most and the least that it can move the pressure in each second.
+
+use super::Limiter;
+use super::air::Air;
+use super::env; //DBG
+use crate::law::{Command, Mode};
+use crate::spec::ChannelSpec;
+use crate::units::{Duty, Kpa, Percent};
+
+/// A narrowed bound is far above the true flow, as it stacks the worst noise, leak and slope. Summed
+/// over a second it would leave a law no air, so the blind total counts only this share of it...
+const BLIND_SHARE: f64 = 0.4;
+/// ...but takes off at most this share of the open valve's rate. The campaign checks both values.
+const MAX_BLIND_DISCOUNT: f64 = 0.15;
+/// A soft load hides its flow while it unfolds. So its blind rate is at least these shares of the
+/// rate by the tolerances, and of the model's rate.
+const SOFT_SHARE_OF_PRIOR: f64 = 0.1;
+const SOFT_SHARE_OF_MODEL: f64 = 0.4;
+
+/// The model's rates at the latest pressure, for one direction, in kPa/s.
+#[derive(Debug, Clone, Copy, Default)]
+pub(super) struct OpenRates {
+    pub max: f64,
+    min: f64,
+    /// What a narrowed bound lacks, as the leak is now smaller than when that was narrowed.
+    lost_leak: f64,
+}
+
+impl Limiter {
+    pub(super) fn record(&mut self, command: Command, spec: &ChannelSpec) {
+        let (mode, other) = (command.mode, command.mode.opposite());
+        if mode != self.commands.latest().mode {
+            self.switched_s = self.now_s;
+        }
+        let (min_duty, max_duty) = self.commands.add(self.now_s, command);
+        self.rates[mode] = self.max_rates(mode, max_duty, spec);
+        self.rates[mode].nominal =
+            spec.model.opening(mode, command.duty) * self.open_rates[mode].min;
+        self.rates[mode].least =
+            self.min_opening(Command::new(mode, min_duty), spec) * self.open_rates[mode].min;
+        let is_recent = self.now_s <= self.switched_s + spec.pwm_period_s;
+        self.rates[other] = if is_recent {
+            self.max_rates(other, self.commands.lingering(other), spec)
+        } else {
+            Air::default()
+        };
+        self.rates[other].reversed = self.reversed_rate(other, max_duty, spec);
+    }
+
+    pub(super) fn update_open_rates(&mut self, spec: &ChannelSpec) {
+        let (latest, believed) = (self.samples.before(0).reading, self.samples.believed.reading);
+        for way in Mode::BOTH {
+            let (nearest, flow) =
+                (Kpa(way.sign() * latest.along(way).min(believed.along(way))), &self.flow[way]);
+            let lost_leak = if flow.leak_in_bound > 0.0 {
+                flow.leak_in_bound - spec.max_leak(way.opposite(), nearest)
+            } else {
+                0.0
+            };
+            self.open_rates[way] = OpenRates {
+                max: spec.open_rate(way, nearest, self.supply_excess[way]),
+                min: spec.sagged_open_rate(way, latest.pressure),
+                lost_leak: lost_leak.max(0.0),
+            };
+        }
+    }
+
+    pub(super) fn max_rates(&self, way: Mode, duty: Duty, spec: &ChannelSpec) -> Air {
+        let (flow, OpenRates { max, lost_leak, .. }) = (&self.flow[way], self.open_rates[way]);
+        let prior = flow.likely.prior(duty) * max;
+        if prior == 0.0 {
+            return Air::default();
+        }
+        let narrowed = |bound: f64| (flow.scale * bound * max + lost_leak).min(flow.scale * prior);
+        let likely = narrowed(flow.likely.at(duty));
+        // A load that has been slow may have hidden the end of its dead zone from the narrowed bound.
+        let stiff = || {
+            let shift = if self.softness.has_been_slow {
+                Percent(self.max_dead_zone_shift(way, spec).0 - env("SH", 0.5))
+            } else {
+                spec.tolerances.dead_zone_above
+            };
+            flow.scale * spec.max_gain() / spec.tolerances.min_flow
+                * spec.min_opening(Command::new(way, duty), shift)
+                * max
+        };
+        let live = if likely < flow.scale * prior { likely.max(stiff()) } else { likely };
+        let bound = narrowed(flow.believed.at(duty));
+        let mut blind = (BLIND_SHARE * bound).max(bound - MAX_BLIND_DISCOUNT * max);
+        if way == Mode::Inflate && self.softness.has_been_slow {
+            let modelled = spec.model.opening(way, duty) * max;
+            blind = blind.max(SOFT_SHARE_OF_PRIOR * prior).max(SOFT_SHARE_OF_MODEL * modelled);
+        }
+        Air { prior, likely, live, blind, ..Air::default() }
+    }
+
+    /// The most that a duty for the other direction moves the pressure in `way`'s direction, in kPa/s.
+    pub(super) fn reversed_rate(&self, way: Mode, duty: Duty, spec: &ChannelSpec) -> f64 {
+        if !self.can_exceed(way, spec) {
+            return 0.0;
+        }
+        let (flow, OpenRates { max, lost_leak, .. }) = (&self.flow[way], self.open_rates[way]);
+        (flow.scale * flow.reversed.at(duty) * max + lost_leak)
+            .min(self.max_rates(way, duty, spec).live)
+    }
+}
