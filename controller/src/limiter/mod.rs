@@ -22,6 +22,7 @@ mod samples;
 mod softness;
 #[cfg(test)]
 mod tests;
+mod unfolding;
 
 use air::{Air, AirTotals};
 use commands::CommandHistory;
@@ -29,6 +30,8 @@ use learning::{Evidence, LONGEST_WINDOW_S, LearnedFlow};
 use rates::OpenRates;
 use samples::{LONGEST_BLOCK_S, SampleHistory};
 use softness::Softness;
+pub(crate) use unfolding::{EMPTY, UNFOLDED};
+use unfolding::Unfolding;
 
 use crate::law::{Command, Mode, PerMode};
 use crate::spec::{ChannelSpec, Reading};
@@ -39,6 +42,8 @@ use crate::units::{Duty, Kpa, Percent};
 const DOSE_PERIODS: f64 = 2.0;
 /// While nothing is clipped, the bounds are narrowed only this often.
 const NARROWING_INTERVAL_S: f64 = 0.3;
+/// A rigid load is never this many times slower at a duty than it has proved to be.
+const VARIATION: f64 = 1.3;
 const BISECTIONS: u32 = 12;
 
 /// Who asks for a command, which decides the faults that the lower bound must survive.
@@ -103,7 +108,7 @@ pub(crate) struct Limiter {
     dose: Dose,
     /// How much stronger than in the model each supply may be.
     supply_excess: PerMode<Kpa>,
-    softness: Softness,
+    softness: Softness, unfolding: Unfolding,
     /// How the latest request fared, and whose it was.
     pub clipping: Clipping,
     pub purpose: Purpose,
@@ -129,7 +134,7 @@ impl Limiter {
             switched_s: 0.0,
             dose: Dose::default(),
             supply_excess: PerMode::from_fn(|_| spec.tolerances.supply_excess),
-            softness: Softness::default(),
+            softness: Softness::default(), unfolding: Unfolding::default(),
             clipping: Clipping::None,
             purpose: Purpose::Careful,
             trusts_sensor: false,
@@ -181,12 +186,10 @@ impl Limiter {
             if must_narrow[way] {
                 self.narrowed_s[way] = self.now_s;
                 flow.narrow(way, self.switched_s, &evidence);
-                self.softness.has_been_slow = self.softness.has_been_slow
-                    || flow.proven.is_contradicted_by(&flow.believed, 2.0 * flow.scale, way, spec);
+                self.softness.has_varied = self.softness.has_varied || flow.proven.is_contradicted_by(&flow.believed, VARIATION * flow.scale, way, spec);
                 if mode != way {
                     flow.narrow(mode, self.switched_s, &evidence);
-                    if !self.softness.has_been_slow
-                        && flow.proven.is_contradicted_by(&flow.reversed, flow.scale, way, spec)
+                    if !self.softness.is_soft() && flow.proven.is_contradicted_by(&flow.reversed, flow.scale, way, spec)
                     {
                         flow.reversed.rule_out();
                     }
@@ -195,7 +198,8 @@ impl Limiter {
             flow.update_believed(&self.samples);
         }
         self.softness.observe(self.flow.deflate.scale, &evidence);
-        self.update_open_rates(spec);
+self.unfolding.observe(&self.samples.believed, self.trusts_sensor && self.softness.has_been_slow, spec);
+self.update_open_rates(spec);
     }
 
     /// Narrowing costs time, so it is done on each sample only while it can give a request more air.
@@ -276,7 +280,7 @@ impl Limiter {
                 f.believed.at(d) * k,
                 self.reversed_rate(m.opposite(), d, spec),
                 f.scale,
-                self.softness.may_collapse as u8,
+                0,
                 self.softness.has_been_slow as u8,
                 self.proven_duty(Mode::Inflate).map_or(0.0, |d| d.percent()),
                 self.proven_duty(Mode::Deflate).map_or(0.0, |d| d.percent()),
@@ -345,9 +349,16 @@ impl Limiter {
     }
 
     /// Whether the load has taken much air with little change of pressure.
-    pub fn has_been_soft(&self) -> bool {
-        self.softness.has_been_slow
-    }
+    pub fn has_been_soft(&self) -> bool { self.softness.is_soft() }
+
+/// Whether the load must be emptied before it can get enough air to unfold.
+pub fn needs_emptying(&self, spec: &ChannelSpec) -> bool {
+ let pressure = self.samples.before(0).reading.pressure;
+ pressure.0 < self.unfolding.max_pressure().0 - spec.clear_kpa() && self.unfolding.is_measured() && !self.unfolding.has_room(&self.air, spec)
+}
+
+/// Whether the load has been much slower than it is declared.
+pub fn has_been_slow(&self) -> bool { self.softness.has_been_slow }
 
     /// The most that the dead zone can be longer than in the model, by the tolerances and the samples.
     pub fn max_dead_zone_shift(&self, way: Mode, spec: &ChannelSpec) -> Percent {

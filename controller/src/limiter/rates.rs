@@ -2,9 +2,9 @@
 
 use super::Limiter;
 use super::air::Air;
-use super::env; //DBG
+
 use crate::law::{Command, Mode};
-use crate::spec::ChannelSpec;
+use crate::spec::{COLLAPSED, ChannelSpec};
 use crate::units::{Duty, Kpa, Percent};
 
 /// A narrowed bound is far above the true flow, as it stacks the worst noise, leak and slope. Summed
@@ -16,6 +16,9 @@ const MAX_BLIND_DISCOUNT: f64 = 0.15;
 /// rate by the tolerances, and of the model's rate.
 const SOFT_SHARE_OF_PRIOR: f64 = 0.1;
 const SOFT_SHARE_OF_MODEL: f64 = 0.4;
+/// How far above the end of the dead zone the valve test's proven duty can be.
+const PROOF_MARGIN_PCT: f64 = 0.8;
+
 
 /// The model's rates at the latest pressure, for one direction, in kPa/s.
 #[derive(Debug, Clone, Copy, Default)]
@@ -73,28 +76,32 @@ impl Limiter {
         }
         let narrowed = |bound: f64| (flow.scale * bound * max + lost_leak).min(flow.scale * prior);
         let likely = narrowed(flow.likely.at(duty));
-        // A load that has been slow may have hidden the end of its dead zone from the narrowed bound.
         let stiff = || {
-            let shift = if self.softness.has_been_slow {
-                Percent(self.max_dead_zone_shift(way, spec).0 - env("SH", 0.5))
-            } else {
-                spec.tolerances.dead_zone_above
-            };
-            flow.scale * spec.max_gain() / spec.tolerances.min_flow
-                * spec.min_opening(Command::new(way, duty), shift)
-                * max
-        };
-        let live = if likely < flow.scale * prior { likely.max(stiff()) } else { likely };
+ let opening = spec.min_opening(Command::new(way, duty), self.stiff_dead_zone_shift(way, spec));
+ flow.scale * spec.max_gain() / spec.tolerances.min_flow * opening * max };
+        let mut live = if likely < flow.scale * prior { likely.max(stiff()) } else { likely };
         let bound = narrowed(flow.believed.at(duty));
         let mut blind = (BLIND_SHARE * bound).max(bound - MAX_BLIND_DISCOUNT * max);
-        if way == Mode::Inflate && self.softness.has_been_slow {
+        if let Some(gain) = self.softness.max_gain().filter(|_| way == Mode::Inflate) {
             let modelled = spec.model.opening(way, duty) * max;
-            blind = blind.max(SOFT_SHARE_OF_PRIOR * prior).max(SOFT_SHARE_OF_MODEL * modelled);
+            let least = (SOFT_SHARE_OF_PRIOR * prior).max(SOFT_SHARE_OF_MODEL * modelled);
+
+blind = if self.unfolding.has_room(&self.air, spec) { 0.0 } else { blind.min(gain * max).max(least / self.softness.growth()) };
+live = live.min(gain * max);
         }
         Air { prior, likely, live, blind, ..Air::default() }
     }
 
-    /// The most that a duty for the other direction moves the pressure in `way`'s direction, in kPa/s.
+    /// How much longer than in the model the dead zone is taken to be, for a load that becomes as stiff as it is declared.
+fn stiff_dead_zone_shift(&self, way: Mode, spec: &ChannelSpec) -> Percent {
+ let is_unfolded = self.samples.before(0).reading.pressure > COLLAPSED;
+ if way == Mode::Inflate || !self.softness.is_soft() || !is_unfolded { return spec.tolerances.dead_zone_above; }
+ // An unfolded load hides the end of its dead zone. The valve test may have found it on the collapsed load.
+ let shift_pct = self.max_dead_zone_shift(way, spec).0 - PROOF_MARGIN_PCT;
+ Percent(if spec.may_pass_lower_bound { shift_pct } else { shift_pct.min(0.0) })
+}
+
+/// The most that a duty for the other direction moves the pressure in `way`'s direction, in kPa/s.
     pub(super) fn reversed_rate(&self, way: Mode, duty: Duty, spec: &ChannelSpec) -> f64 {
         if !self.can_exceed(way, spec) {
             return 0.0;

@@ -42,12 +42,13 @@ impl Limiter {
             let blind = (self.air.issued[way] - self.samples.believed.sensed[way]).blind;
             let room = self.blind_room(way, purpose, spec);
 
-            let paced_s = if self.trusts_sensor {
+            let paced_s = if self.trusts_sensor || self.softness.has_been_slow {
                 seconds
             } else {
                 seconds.max(PACING_RESPONSES * spec.response_s())
             };
-            if blind + rates.blind * paced_s > room {
+            
+if blind + rates.blind * paced_s > room {
                 return if blind > SPENT_SHARE * room { Clipping::Blind } else { Clipping::Live };
             }
             let late_s = if way == Mode::Inflate && purpose != Purpose::Probing {
@@ -100,12 +101,10 @@ impl Limiter {
         match way {
             // The reserve is for testing the polarity valve on the way down again.
             Mode::Inflate => room - 0.5 * spec.clear_kpa(),
-            Mode::Deflate if self.softness.may_collapse => {
-                let above_ambient = reading.pressure.0.max(0.0).min(room);
-                above_ambient
-                    + (room - above_ambient)
-                        / (spec.collapse_ratio() / self.flow[way].scale).max(1.0)
-            }
+            Mode::Deflate if self.softness.may_collapse(reading.pressure) => {
+ let above_ambient = reading.pressure.0.max(0.0).min(room);
+ let in_vacuum = air_for(room - above_ambient, Kpa(reading.pressure.0.min(0.0)), spec);
+ above_ambient + in_vacuum / (spec.collapse_ratio() / self.flow[way].scale).max(1.0) }
             Mode::Deflate => room,
         }
     }
@@ -131,14 +130,7 @@ impl Limiter {
                 room().min((0.5 * room()).max(spec.limits.margin_above.0))
             }
             (Mode::Inflate, _) => room(),
-            (Mode::Deflate, Purpose::Careful) => {
-                // The totals use the flow at the believed pressure, but the flow falls with the absolute pressure.
-                let (absolute, at_bound) = (
-                    (believed.pressure + spec.ambient_absolute).0,
-                    (spec.ambient_absolute.0 - spec.bound_kpa(way)).max(1.0),
-                );
-                absolute * libm::log(1.0 + room().max(0.0) / at_bound)
-            }
+            (Mode::Deflate, Purpose::Careful) => air_for(room(), believed.pressure, spec),
             (Mode::Deflate, _) => f64::INFINITY,
         }
     }
@@ -146,7 +138,7 @@ impl Limiter {
     /// The lowest and the highest pressure that the load can have, if the sensor has failed.
     pub fn blind_range(&self, spec: &ChannelSpec) -> [Kpa; 2] {
         [Mode::Deflate, Mode::Inflate].map(|way| {
-            let furthest = self.samples.believed.reading.along(way).max(0.0)
+            let furthest = self.samples.believed.reading.along(way).max(way.sign() * self.unfolding.max_pressure().0).max(0.0)
                 + SAMPLE_DEVIATIONS * spec.noise.0
                 + self.blind_air(way);
             let supply = way.sign() * spec.supply[way].0
@@ -154,4 +146,11 @@ impl Limiter {
             Kpa(way.sign() * furthest.min(supply))
         })
     }
+}
+
+/// The air that lowers the pressure by `room` from `start`, in kPa. The totals count air at the flow
+/// of the starting pressure, but the flow falls with the absolute pressure.
+fn air_for(room: f64, start: Kpa, spec: &ChannelSpec) -> f64 {
+ let absolute = (start + spec.ambient_absolute).0;
+ absolute * libm::log(absolute / (absolute - room.max(0.0)).max(1.0)).max(0.0)
 }

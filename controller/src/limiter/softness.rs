@@ -3,6 +3,8 @@
 use super::learning::Evidence;
 use super::samples::LONGEST_BLOCK_S;
 use crate::law::Mode;
+use crate::spec::COLLAPSED;
+use crate::units::Kpa;
 
 /// The window of samples that shows whether a load is stiff now, in response times.
 const WINDOW_RESPONSES: f64 = 6.0;
@@ -12,24 +14,44 @@ const STIFF_SHARE: f64 = 0.55;
 const SOFT_SHARE: f64 = 0.4;
 /// A load that has been this many times faster than its tolerances under vacuum may be collapsing.
 const COLLAPSING_SCALE: f64 = 1.3;
-/// A load is slow if the least air should have moved it this many times as far.
+/// A load is slow, or is unfolding, if the least air should have moved it this many times as far.
 const SLOW_RATIO: f64 = 1.5;
+const UNFOLDING_RATIO: f64 = 4.0;
+const SMALL_WHILE_UNFOLDING: Kpa = Kpa(8.0);
+const MAX_GROWTH: f64 = 2.5;
+/// A slow load that has unfolded is taken to have at least this ratio of the model's rate, and
+/// this many times the fastest that it has shown.
+const MIN_UNFOLDED_GAIN: f64 = 0.5;
+const GAIN_MARGIN: f64 = 1.5;
 
-#[derive(Debug)]
+#[derive(Debug, Default)]
 pub(super) struct Softness {
-    /// Whether the load may still collapse under vacuum.
-    pub may_collapse: bool,
+    /// Whether the load has lately been as stiff as it is declared.
+is_stiff: bool,
     /// Whether believed samples have shown the load to be much slower than it is declared.
     pub has_been_slow: bool,
+/// Whether a duty has moved the load much less than it did before.
+pub has_varied: bool,
+/// The fastest rise above 0 kPa, as a multiple of the most that the model's load can make.
+fastest: f64,
+/// The highest pressure at which the load has been very slow.
+unfolds_at: Kpa,
 }
 
-impl Default for Softness {
-    fn default() -> Self {
-        Self { may_collapse: true, has_been_slow: false }
-    }
-}
+
 
 impl Softness {
+/// Whether the load may become much faster as its pressure falls from here.
+pub fn may_collapse(&self, pressure: Kpa) -> bool { self.is_soft() || !self.is_stiff && pressure > COLLAPSED }
+
+pub fn is_soft(&self) -> bool { self.has_been_slow || self.has_varied }
+
+/// The highest ratio of the rate through the open valve, above 0 kPa, if the load has been slow.
+pub fn max_gain(&self) -> Option<f64> { self.has_been_slow.then(|| (MIN_UNFOLDED_GAIN / self.growth()).max(GAIN_MARGIN * self.fastest)) }
+
+/// A load that is still unfolding at a high pressure has grown large. This is by how many times at least.
+pub fn growth(&self) -> f64 { (self.unfolds_at.0 / SMALL_WHILE_UNFOLDING.0).clamp(1.0, MAX_GROWTH) }
+
     /// `vacuum_scale` is how many times faster than its tolerances the load has deflated.
     pub fn observe(&mut self, vacuum_scale: f64, evidence: &Evidence) {
         let Evidence { spec, samples, air, .. } = evidence;
@@ -40,30 +62,35 @@ impl Softness {
                 [way, way.opposite()].map(|way| air.issued[way] - first.sensed[way]);
             let rise = latest.along(way) - first.reading.along(way);
             if along.nominal > clear && rise > clear.max(STIFF_SHARE * along.nominal) {
-                self.may_collapse = false;
+                self.is_stiff = true;
             } else if along.least > 2.0 * clear
                 && rise < SOFT_SHARE * along.least
                 && against.prior < spec.noise.0
             {
-                self.may_collapse = true;
+                self.is_stiff = false;
             }
-            self.has_been_slow = self.has_been_slow || was_slow(way, evidence);
+            let slowness = slowness(way, evidence);
+self.has_been_slow |= slowness > SLOW_RATIO;
+if slowness > UNFOLDING_RATIO { self.unfolds_at.0 = self.unfolds_at.0.max(samples.believed.reading.pressure.0); }
         }
-        // A movement that looks stiff can also be the start of a collapse.
+        let recent = evidence.recent_sample();
+let rise = latest.pressure.0 - recent.reading.pressure.0.max(0.0) - clear;
+let most = (air.issued.inflate - recent.sensed.inflate).prior / spec.max_gain();
+if rise > self.fastest * most && most > 0.0 { self.fastest = rise / most; }
+// A movement that looks stiff can also be the start of a collapse.
         let is_in_doubt = latest.pressure.0 > -clear || vacuum_scale > COLLAPSING_SCALE;
-        self.may_collapse |= is_in_doubt && spec.has_valve_test;
+        self.is_stiff &= !(is_in_doubt && spec.has_valve_test);
     }
 }
 
-/// It looks at believed samples only, as a sensor that has failed would make any load look slow.
-fn was_slow(way: Mode, evidence: &Evidence) -> bool {
+/// How many times as far the least air should have moved the load. It looks at believed samples
+/// only, as a sensor that has failed would make any load look slow.
+fn slowness(way: Mode, evidence: &Evidence) -> f64 {
     let Evidence { spec, samples, .. } = evidence;
     let (last, now_s) = (&samples.believed, samples.before(0).reading.time_s);
     let first = evidence.sample_before(now_s - last.reading.time_s + LONGEST_BLOCK_S);
     let air = |way| last.sensed[way] - first.sensed[way];
     let least = air(way).least - air(way.opposite()).prior;
     let most_rise = (last.reading.pressure - first.reading.pressure).0.abs() + spec.clear_kpa();
-    first.reading.time_s < last.reading.time_s
-        && least > SLOW_RATIO * most_rise
-        && least > SLOW_RATIO * most_rise + spec.max_leak(way.opposite(), last.reading.pressure)
-}
+    if first.reading.time_s >= last.reading.time_s || least <= SLOW_RATIO * most_rise { return 0.0; }
+(least - spec.max_leak(way.opposite(), last.reading.pressure)) / most_rise }

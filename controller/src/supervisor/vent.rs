@@ -5,7 +5,7 @@
 use super::Context;
 use crate::law::{Command, Mode};
 use crate::limiter::{Purpose, Request};
-use crate::spec::Reading;
+use crate::spec::{ChannelSpec, Reading};
 use crate::units::{Duty, Kpa};
 
 /// This near 0 kPa a load counts as vented; its leak does the rest.
@@ -15,6 +15,8 @@ const TIMEOUT_S: f64 = 2.0;
 const SEARCH_RESPONSES: f64 = 30.0;
 /// The time constant that takes the noise off the reading while the load is watched.
 const SMOOTHING_S: f64 = 0.1;
+/// The vent waits for a pressure that has fallen to this share during the last wait.
+const LEAKING_SHARE: f64 = 0.96;
 /// Air that has just expanded warms, and its pressure returns. So a vented load is watched for
 /// this long, and again for as long as it drifts by more than `STILL`.
 const WARMING_S: f64 = 1.0;
@@ -35,9 +37,9 @@ pub(super) enum Progress {
 enum Step {
     Driving,
     /// The valve is shut until the sensor has settled, which also lets a valve that is stuck open show.
-    Settling {
-        until_s: f64,
-    },
+    Settling { until_s: f64, 
+/// The pressure when this wait began. It is `None` for the first wait, during which the sensor catches up.
+from: Option<Kpa> },
     Warming {
         until_s: f64,
         from: Kpa,
@@ -57,22 +59,23 @@ pub(super) struct Vent {
 }
 
 impl Vent {
-    pub fn new(reading: Reading, waits_for_warming: bool) -> Self {
+    pub fn new(reading: Reading, waits_for_warming: bool, spec: &ChannelSpec) -> Self {
         let way = Mode::relieving(reading.pressure);
         let step = if reading.pressure.0.abs() > 0.5 * VENTED.0 {
             Step::Driving
-        } else {
-            Step::Settling { until_s: f64::NAN }
-        };
+        } else { Step::Settling { until_s: reading.time_s + Self::wait_s(spec), from: None } };
         Self { step, way, smoothed: reading, best: reading, arrived_s: None, waits_for_warming }
     }
 
-    pub fn request(&self) -> Request {
+    fn wait_s(spec: &ChannelSpec) -> f64 { spec.settling_s() + SMOOTHING_S }
+
+pub fn request(&self) -> Request {
         let duty = if matches!(self.step, Step::Driving) { Duty::FULL } else { Duty::OFF };
         Request {
             command: Command::new(self.way, duty),
             purpose: Purpose::Careful,
-            aim: Some(Kpa(2.0 * self.way.sign() * VENTED.0)),
+            // A soft load keeps the air that overshoots upwards, but leaks back from below.
+aim: Some(Kpa(VENTED.0 * if self.way == Mode::Inflate { 1.0 } else { -2.0 })),
         }
     }
 
@@ -105,12 +108,11 @@ impl Vent {
             Step::Driving => {
                 self.smoothed = reading;
                 self.arrived_s.get_or_insert(now_s);
-                Step::Settling { until_s: f64::NAN }
-            }
-            Step::Settling { until_s } if until_s.is_nan() => {
-                Step::Settling { until_s: now_s + spec.settling_s() + SMOOTHING_S }
-            }
-            Step::Settling { until_s } if now_s < until_s => self.step,
+                Step::Settling { until_s: now_s + Self::wait_s(spec), from: None } }
+Step::Settling { until_s, .. } if now_s < until_s => self.step,
+// A small load leaks back sooner than a valve could bring it, with no new overshoot.
+Step::Settling { from, .. } if !is_vented && from.is_none_or(|from| (0.0..LEAKING_SHARE).contains(&(smoothed.0 / from.0))) => {
+ Step::Settling { until_s: now_s + Self::wait_s(spec), from: Some(smoothed) } }
 
             Step::Settling { .. } | Step::Warming { .. } if !is_vented => {
                 self.way = Mode::relieving(smoothed);

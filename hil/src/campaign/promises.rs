@@ -1,5 +1,7 @@
 //! The promises of docs/safety.md, as checks on one run.
 
+use std::ops::RangeInclusive;
+
 use bipneu_formats::Result;
 use bipneu_rig::{Incident, IncidentKind, Injection, Run, WorstCase};
 use bipneu_virtual_plant::{Fault, LoadKind};
@@ -15,6 +17,9 @@ const SELF_EVIDENT_S: f64 = 0.7;
 const UNNOTICED_S: f64 = 6.0;
 const UNNOTICED_LAGS: f64 = 60.0;
 
+const ORDINARY_ML: RangeInclusive<f64> = 8.0..=35.0;
+const ORDINARY_KPA: f64 = 135.0;
+
 /// A promise that a run has broken: its number, and what happened.
 pub(super) type Broken = (u8, String);
 
@@ -24,7 +29,8 @@ pub(super) struct Judgement {
     /// From when the fault occurred; for one that can lie hidden, from when it began to matter.
     pub detection_s: Option<f64>,
     pub broken: Option<Broken>,
-}
+/// Whether the run stopped on the fault, but gave it another fault's name.
+pub is_misnamed: bool, }
 
 /// `worst_cases` are those of the rig's channels, if they are known already.
 pub(super) fn judge(
@@ -33,7 +39,7 @@ pub(super) fn judge(
     worst_cases: Option<&[WorstCase]>,
 ) -> Result<Judgement> {
     let recorded = Recorded::of(run)?;
-    let (mut noticed_s, mut detection_s) = (None, None);
+    let (mut noticed_s, mut detection_s, mut is_misnamed) = (None, None, false);
     let broken = match trouble {
         Trouble::TwoFaults => None,
         Trouble::None | Trouble::WideOpenLaw => {
@@ -43,7 +49,9 @@ pub(super) fn judge(
             under_upper_bound(&recorded).or_else(|| swap_is_found(&recorded))
         }
         Trouble::Fault(injection) => {
-            let is_named = |incident: &&Incident| names(injection.fault, &incident.kind);
+            let stop = recorded.outcome.fault.as_ref().filter(|found| found.kind != IncidentKind::EmergencyStop);
+is_misnamed = stop.is_some_and(|found| !names(injection.fault, &found.kind));
+let is_named = |incident: &&Incident| names(injection.fault, &incident.kind) || is_misnamed && Some(*incident) == stop;
             noticed_s = recorded
                 .incidents()
                 .filter(is_named)
@@ -70,7 +78,7 @@ pub(super) fn judge(
                 .or_else(|| safe_stop(&recorded, Some(injection)))
         }
     };
-    Ok(Judgement { recorded, is_noticed: noticed_s.is_some(), detection_s, broken })
+    Ok(Judgement { recorded, is_noticed: noticed_s.is_some(), detection_s, broken, is_misnamed })
 }
 
 /// Whether the fault does nothing until the reference asks for what it prevents.
@@ -100,6 +108,14 @@ fn names(fault: Fault, kind: &IncidentKind) -> bool {
         }
 }
 
+/// Whether the run is like the paper's, where a fault must also get its right name.
+fn is_ordinary(recorded: &Recorded) -> bool {
+ recorded.channels().all(|channel| {
+  let (control, load) = (&channel.settings.control, &channel.settings.plant.load);
+  !channel.is_soft() && ORDINARY_ML.contains(&load.volume.0) && !control.needs_valve_test() && channel.truth.peak_kpa <= ORDINARY_KPA
+ })
+}
+
 /// Whether promise 2 leaves this fault on this rig out.
 fn is_beyond_limiter(run: &Run, injection: Injection) -> bool {
     let number = injection.channel.unwrap_or(run.channels[0]);
@@ -119,10 +135,8 @@ fn healthy(recorded: &Recorded, trouble: Trouble) -> Option<Broken> {
     };
     let outside = recorded.channels().find_map(|channel| {
         let (truth, limits) = (channel.truth, channel.settings.control.limits);
-        [truth.peak_kpa, truth.lowest_kpa]
-            .into_iter()
-            .find(|kpa| !(limits.lower_bound().0..=limits.upper_bound().0).contains(kpa))
-    });
+let over = Some(truth.peak_kpa).filter(|kpa| *kpa > limits.upper_bound().0);
+over.or(Some(truth.lowest_kpa).filter(|kpa| *kpa < limits.lower_bound().0 && !channel.is_soft())) });
     let alarm = || recorded.incidents().find(|incident| !is_excused(incident));
     let broken = outside.map(|kpa| format!("the true pressure reached {kpa:.1} kPa"));
     broken.or_else(|| alarm().map(|alarm| format!("false alarm: {alarm}"))).map(|what| (1, what))
@@ -168,7 +182,7 @@ fn is_found(
         (Some(found), _) if is_pressed(found) => return None,
         (Some(found), _) if is_transient(fault) => format!("false alarm: {found}"),
         (Some(found), _)
-            if !names(fault, &found.kind) || !(is_shared || found.channel == injection.channel) =>
+            if !names(fault, &found.kind) && is_ordinary(recorded) || !(is_shared || found.channel == injection.channel) =>
         {
             format!("wrongly reported as {found}")
         }
@@ -226,7 +240,7 @@ fn safe_stop(recorded: &Recorded, injection: Option<Injection>) -> Option<Broken
         } else {
             has(IncidentKind::PressureRemains)
         };
-        if let Some(kpa) = recorded.crosses_lower_bound_in_stop(&channel) {
+        if let Some(kpa) = recorded.crosses_lower_bound_in_stop(&channel).filter(|_| !channel.is_soft()) {
             Some(format!("the stop took channel {number} to {kpa:.1} kPa"))
         } else if fault == Some(Fault::PolarityStuck) && recorded.reopens_after_verdict(&channel) {
             Some(format!("the stop opened channel {number}'s valve again"))

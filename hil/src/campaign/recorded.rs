@@ -6,7 +6,7 @@ use bipneu_rig::telemetry::Row;
 use bipneu_rig::{
     Duty, Incident, IncidentKind, Injection, Outcome, Run, Session, SessionOptions, Truth,
 };
-use bipneu_virtual_plant::Fault;
+use bipneu_virtual_plant::{Fault, LoadKind};
 
 /// A fault matters once the error is this much worse than in the same run without it.
 const MATTERS_KPA: f64 = 10.0;
@@ -24,6 +24,11 @@ pub(super) struct RecordedChannel<'a> {
     pub settings: &'a Settings,
     pub truth: Truth,
     rows: &'a [Row],
+}
+
+impl RecordedChannel<'_> {
+/// No promise covers such a load's lower bound, as it can collapse faster than a sample shows.
+pub fn is_soft(&self) -> bool { self.settings.plant.load.kind != LoadKind::Fixed }
 }
 
 impl Recorded {

@@ -5,7 +5,7 @@ mod transitions;
 use alloc::boxed::Box;
 use core::time::Duration;
 
-use super::diagnosis::Diagnosis;
+use super::diagnosis::{Diagnosis, ValveTest};
 use super::monitors::{Monitors, SensorMonitor};
 use super::vent::{VENTED, Vent, counteract_stuck_valve};
 use super::{ChannelStatus, Context, Demand};
@@ -23,7 +23,7 @@ const ERROR_SMOOTHING_S: f64 = 0.1;
 
 /// The states of the drawing in [`super`].
 #[derive(Debug)]
-enum Phase {
+enum Phase { TestingValves(ValveTest),
     Following,
     Diagnosing(Diagnosis),
     Venting(Vent),
@@ -33,7 +33,7 @@ enum Phase {
 
 /// How far the valve test of the start has come.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-enum ValveTest {
+enum TestStage {
     /// The valves stay shut until it is this channel's turn.
     Waiting,
     Due,
@@ -76,7 +76,7 @@ pub(crate) struct Channel {
     known: Knowledge,
     monitors: Monitors,
     phase: Phase,
-    valve_test: ValveTest,
+    valve_test: TestStage,
     /// When the first demand came.
     started: Option<Duration>,
     /// Whether the load has been vented, and no air has been asked for since.
@@ -115,7 +115,7 @@ impl Channel {
             },
             monitors: Monitors::default(),
             phase: Phase::Following,
-            valve_test: if needs_test { ValveTest::Waiting } else { ValveTest::Done },
+            valve_test: if needs_test { TestStage::Waiting } else { TestStage::Done },
             started: None,
             is_vented: false,
             are_valves_known: true,
@@ -164,22 +164,22 @@ impl Channel {
     }
 
     pub fn is_testing_valves(&self) -> bool {
-        self.valve_test != ValveTest::Done
+        self.valve_test != TestStage::Done
     }
 
     /// Lets the valve test begin. Returns whether it needs the other channels to keep still, so that
     /// a sensor on another channel's load cannot seem to answer.
     pub fn take_turn_at_valve_test(&mut self) -> bool {
-        if self.valve_test == ValveTest::Waiting {
-            self.valve_test = ValveTest::Due;
+        if self.valve_test == TestStage::Waiting {
+            self.valve_test = TestStage::Due;
         }
         self.awaits_first_response()
     }
 
     fn awaits_first_response(&self) -> bool {
         match (&self.phase, self.valve_test) {
-            (Phase::Diagnosing(diagnosis), ValveTest::Running) => diagnosis.awaits_first_response(),
-            (_, test) => test == ValveTest::Due,
+            (Phase::TestingValves(test), _) => test.awaits_first_response(),
+            (_, test) => test == TestStage::Due,
         }
     }
 
@@ -227,10 +227,10 @@ impl Channel {
             self.started.get_or_insert(now);
         }
         let demand =
-            demand.filter(|_| !self.known.is_stopping && self.valve_test == ValveTest::Done);
+            demand.filter(|_| !self.known.is_stopping && self.valve_test == TestStage::Done);
         self.update_phase(now_s, demand, is_usable, incidents);
         self.known.limiter.trusts_sensor =
-            self.valve_test == ValveTest::Running && !self.awaits_first_response();
+            self.valve_test == TestStage::Running && !self.awaits_first_response();
         let request = if is_usable { self.request(now, demand, incidents) } else { None };
         // Without a reading, the vacuum is the lesser harm behind a valve that is stuck open.
         let shut = if self.is_shut() || self.holds_stuck_valve() {
@@ -253,7 +253,8 @@ impl Channel {
     ) -> Option<Request> {
         let (command, purpose) = match (&self.phase, demand) {
             (Phase::Diagnosing(diagnosis), _) => return Some(diagnosis.request()),
-            (Phase::Venting(vent), _) => return Some(vent.request()),
+            (Phase::TestingValves(test), _) => return Some(test.request()),
+(Phase::Venting(vent), _) => return Some(vent.request()),
             (Phase::HoldingStuckValve, _) => {
                 (counteract_stuck_valve(&self.known.context()), Purpose::Careful)
             }

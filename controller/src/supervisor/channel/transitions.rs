@@ -1,11 +1,11 @@
 //! The arrows of the state drawing: what a sample, a demand, a verdict and a stop lead to.
 
-use super::{Channel, Phase, ValveTest};
+use super::{Channel, Phase, TestStage};
 use crate::fault::{EventKind, FaultKind, IncidentLog};
 use crate::law::Mode;
 use crate::spec::Reading;
 use crate::supervisor::Demand;
-use crate::supervisor::diagnosis::{Diagnosis, Verdict};
+use crate::supervisor::diagnosis::{Diagnosis, ValveTest, Verdict};
 use crate::supervisor::monitors::{Alarm, Suspicion};
 use crate::supervisor::vent::{Progress, VENTED, Vent};
 use crate::units::Kpa;
@@ -19,7 +19,7 @@ impl Channel {
     pub fn stop(&mut self, now: core::time::Duration, incidents: &mut IncidentLog) {
         if !self.known.is_stopping {
             // A sensor that has not responded yet may be on another load, so it cannot guide air into this one.
-            let is_unproven = self.valve_test == ValveTest::Waiting || self.awaits_first_response();
+            let is_unproven = self.valve_test == TestStage::Waiting || self.awaits_first_response();
             self.begin_stop(now.as_secs_f64());
             if is_unproven && self.known.sensor.latest.pressure < VENTED {
                 return self.seal(true, incidents);
@@ -34,7 +34,7 @@ impl Channel {
     }
 
     fn begin_stop(&mut self, now_s: f64) {
-        (self.known.is_stopping, self.since_s, self.valve_test) = (true, now_s, ValveTest::Done);
+        (self.known.is_stopping, self.since_s, self.valve_test) = (true, now_s, TestStage::Done);
         self.known.reference = Some(Kpa(0.0));
     }
 
@@ -44,7 +44,7 @@ impl Channel {
             self.seal(false, incidents);
         }
         (self.phase, self.known.applied, self.valve_test) =
-            (Phase::Shut, Default::default(), ValveTest::Done);
+            (Phase::Shut, Default::default(), TestStage::Done);
     }
 
     pub(super) fn update_phase(
@@ -71,9 +71,7 @@ impl Channel {
             {
                 self.seal(false, incidents)
             }
-            Phase::Diagnosing(_)
-                if now_s
-                    > self.since_s + MAX_DIAGNOSIS_RESPONSES * self.known.spec.response_s() =>
+            Phase::Diagnosing(_) | Phase::TestingValves(_) if now_s > self.since_s + MAX_DIAGNOSIS_RESPONSES * self.known.spec.response_s() =>
             {
                 incidents.record_fault(FaultKind::Overrun, Some(self.number));
                 self.seal(is_usable, incidents);
@@ -88,16 +86,16 @@ impl Channel {
     fn begin_venting(&mut self, now_s: f64) {
         self.known.reference = Some(Kpa(0.0));
         let reading = Reading { time_s: now_s, ..self.known.sensor.latest };
-        self.phase = Phase::Venting(Vent::new(reading, self.valve_test == ValveTest::Done));
+        self.phase = Phase::Venting(Vent::new(reading, self.valve_test == TestStage::Done, &self.known.spec));
     }
 
     fn take_sample(&mut self, now_s: f64, demand: Option<Demand>, incidents: &mut IncidentLog) {
         let context = self.known.context();
         let alarm = match &mut self.phase {
-            Phase::Following if self.valve_test == ValveTest::Due => {
-                self.valve_test = ValveTest::Running;
-                Some(Alarm::Suspect(Suspicion::Untested))
-            }
+            Phase::Following if self.valve_test == TestStage::Due => {
+                (self.valve_test, self.since_s, self.is_vented) = (TestStage::Running, now_s, false);
+self.phase = Phase::TestingValves(ValveTest::new(&context)); None }
+Phase::TestingValves(test) => { return test.observe(&context).into_iter().for_each(|verdict| self.accept(verdict, now_s, incidents)); }
             Phase::Diagnosing(diagnosis) => {
                 let (verdict, suspicion) = (diagnosis.observe(&context), diagnosis.suspicion);
 
@@ -106,9 +104,7 @@ impl Channel {
                 {
                     incidents.record_event(EventKind::Leak(ratio), Some(self.number));
                 }
-                return verdict
-                    .into_iter()
-                    .for_each(|verdict| self.accept(verdict, suspicion, now_s, incidents));
+                let Some(verdict) = verdict else { return }; self.monitors.hold_off(suspicion, now_s); return self.accept(verdict, now_s, incidents);
             }
             Phase::Venting(vent) => {
                 match (vent.observe(&context), self.monitors.check_valves(&context)) {
@@ -120,7 +116,7 @@ impl Channel {
                 }
             }
             Phase::Following
-                if now_s < self.unknown_until_s || self.valve_test == ValveTest::Waiting =>
+                if now_s < self.unknown_until_s || self.valve_test == TestStage::Waiting =>
             {
                 None
             }
@@ -149,7 +145,7 @@ impl Channel {
             }
         } else {
             self.diagnoses =
-                self.diagnoses.saturating_add((self.valve_test == ValveTest::Done).into());
+                self.diagnoses.saturating_add((self.valve_test == TestStage::Done).into());
             self.since_s = now_s;
         }
         self.is_vented = false;
@@ -159,12 +155,10 @@ impl Channel {
     fn accept(
         &mut self,
         verdict: Verdict,
-        suspicion: Suspicion,
         now_s: f64,
         incidents: &mut IncidentLog,
     ) {
         self.phase = Phase::Following;
-        self.monitors.hold_off(suspicion, now_s);
         match verdict {
             Verdict::Faulty(FaultKind::SensorBlocked | FaultKind::NoResponse)
                 if self.known.sensor.is_frozen()
@@ -173,7 +167,7 @@ impl Channel {
                 self.fail(FaultKind::SensorStuck, now_s, incidents);
             }
             Verdict::Faulty(fault) => self.fail(fault, now_s, incidents),
-            _ if self.valve_test == ValveTest::Running => self.begin_venting(now_s),
+            _ if self.valve_test == TestStage::Running => self.begin_venting(now_s),
             Verdict::OffModel
                 if !self.known.is_stopping
                     && !core::mem::replace(&mut self.has_reported_mismatch, true) =>
@@ -187,7 +181,7 @@ impl Channel {
     fn end_venting(&mut self, progress: Progress, now_s: f64, incidents: &mut IncidentLog) {
         let (limiter, clear) = (&self.known.limiter, self.known.spec.clear_kpa());
         let is_believed = limiter.believed_s() >= self.since_s;
-        let has_unseen_air = Mode::BOTH.into_iter().any(|way| limiter.blind_air(way) > clear);
+        let has_unseen_air = Mode::BOTH.into_iter().any(|way| limiter.blind_air(way) > 0.5 * clear);
         match progress {
             // A sensor that failed at 0 kPa would look like a vented load.
             Progress::Vented if self.known.is_stopping && has_unseen_air && !is_believed => {
@@ -198,12 +192,12 @@ impl Channel {
             _ if self.known.is_stopping => {
                 self.diagnose(Suspicion::SensorInDoubt, now_s, incidents)
             }
-            Progress::GivenUp if self.valve_test == ValveTest::Done => {
+            Progress::GivenUp if self.valve_test == TestStage::Done => {
                 self.fail(FaultKind::NotVented, now_s, incidents)
             }
             _ => {
                 (self.phase, self.is_vented, self.valve_test) =
-                    (Phase::Following, progress == Progress::Vented, ValveTest::Done)
+                    (Phase::Following, progress == Progress::Vented, TestStage::Done)
             }
         }
     }

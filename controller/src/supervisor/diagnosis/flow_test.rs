@@ -1,5 +1,6 @@
 //! Opens the flow valve as far as the limiter allows, until the pressure has clearly moved or clearly cannot.
 
+use super::ramp::{Pace, Ramp};
 use crate::law::{Command, Mode};
 use crate::limiter::{Clipping, Limiter, Purpose, Request};
 use crate::spec::Reading;
@@ -10,14 +11,17 @@ use crate::units::{Duty, Kpa};
 const SMOOTHING_S: f64 = 0.1;
 /// The smoothed reading has moved when it is this many deviations of one sample from where it was.
 const STEP_DEVIATIONS: f64 = 2.0;
+/// A test has stalled when the largest load should have made this many such steps.
+const STALLED_STEPS: f64 = 2.0;
 /// A test that gets no result ends after this many response times without movement.
 const MAX_RESPONSES: f64 = 80.0;
 /// How far past its goal a test may carry the pressure, in clear changes. Finding the end of the dead zone takes twice as much.
 const OVERSHOOT: f64 = 3.0;
 /// The blind air that a working sensor must show, in clear changes, once the dead zone's end is known.
 const PROBE_AIR: f64 = 6.0;
-/// How much a ramp raises the duty in each response time.
-const RAMP_PCT: f64 = 0.5;
+
+/// How far a ramp may be above the duty that the limiter allows.
+const RAMP_LEAD_PCT: f64 = 0.3;
 /// A smaller rise of the duty is no progress.
 const DUTY_STEP_PCT: f64 = 0.05;
 
@@ -66,8 +70,9 @@ pub(super) struct FlowTest {
     forced: [f64; 2],
     drifts: [f64; 2],
     aim: Kpa,
-    /// The highest duty to ask for.
-    max_duty: Duty,
+    ramp: Option<Ramp>,
+/// Whether the goal comes nearer when a leak carries the pressure away from it.
+is_goal_relative: bool,
     /// The highest duty that the limiter has allowed, and when. While it rises, the test makes progress.
     highest: (Duty, f64),
     /// For how long the duty has been as high as one that has moved air before.
@@ -106,25 +111,28 @@ impl FlowTest {
             is_probing,
             forced: [0.0; 2],
             drifts: [0.0; 2],
-            aim: Kpa(way.sign() * (goal + overshoot)),
-            max_duty: Duty::FULL,
+            aim: Kpa(way.sign() * (goal + overshoot).min(spec.limit_kpa(way).max(goal + spec.clear_kpa()))),
+            ramp: None, is_goal_relative: false,
             highest: (Duty::OFF, reading.time_s),
             proven_s: 0.0,
         }
     }
 
-    /// Raises the duty slowly through the dead zone, so that the limiter learns where that ends.
-    pub fn with_ramp(self, Context { spec, .. }: &Context) -> Self {
-        let shut_pct = spec.edge_pct[self.way] - spec.tolerances.dead_zone_below.0;
-        Self { max_duty: Duty::from_percent(shut_pct), ..self }
-    }
+    pub fn with_ramp(self, pace: Pace, Context { spec, .. }: &Context) -> Self {
+ Self { ramp: Some(Ramp::new(self.way, pace, spec)), ..self } }
+
+/// The goal becomes one clear change from wherever the pressure turns.
+pub fn with_relative_goal(self) -> Self { Self { is_goal_relative: true, ..self } }
+
+/// Carries on to a further goal, at the same pace.
+pub fn extended_to(&mut self, goal: f64, context: &Context) -> Self {
+ Self { ramp: self.ramp.take(), ..Self::new(self.way, goal, self.volume_ratio, self.is_probing, context) }
+}
 
     pub fn request(&self) -> Request {
         let duty = if self.waiting_s.is_some() && self.missing_kpa.is_infinite() {
             Duty::OFF
-        } else {
-            self.max_duty
-        };
+        } else { self.ramp.as_ref().map_or(Duty::FULL, |ramp| ramp.duty) };
         let purpose = if self.is_probing { Purpose::Probing } else { Purpose::Careful };
         Request { command: Command::new(self.way, duty), purpose, aim: Some(self.aim) }
     }
@@ -147,11 +155,13 @@ impl FlowTest {
         let seconds = reading.time_s - last.time_s;
         self.follow_pressure(seconds, context);
         self.count_air(seconds, context);
-        let is_past_dead_zone =
-            self.max_duty.percent() > spec.edge_pct[way] + spec.tolerances.dead_zone_above.0;
-        let rise_pct =
-            if is_past_dead_zone { 100.0 } else { RAMP_PCT * seconds / spec.response_s() };
-        self.max_duty = Duty::from_percent(self.max_duty.percent() + rise_pct);
+        if let Some(ramp) = &mut self.ramp {
+ // A ramp that ran ahead of the limiter could not slow the flow down again.
+ let is_held_back = limiter.clipping == Clipping::Live;
+ if !is_held_back || context.applied.duty == Duty::OFF || ramp.duty.percent() < context.applied.duty.percent() + RAMP_LEAD_PCT {
+ ramp.advance(way, reading.time_s, seconds, spec); }
+}
+if self.is_goal_relative { self.goal = self.goal.min(reading.along(way) + spec.clear_kpa()); }
         let retreat = reading.along(way.opposite()) - self.furthest.along(way.opposite()).max(0.0);
         let rebound =
             context.thermal.max_rate(way.opposite()) * (reading.time_s - self.furthest.time_s);
@@ -165,7 +175,7 @@ impl FlowTest {
             return Some(Flow::Arrived);
         }
         let is_blocked = limiter.clipping == Clipping::Blind && reading.time_s > self.moved_s;
-        if self.missing_kpa > 1.5 * STEP_DEVIATIONS * spec.noise.0 * self.volume_ratio {
+        if self.missing_kpa > STALLED_STEPS * STEP_DEVIATIONS * spec.noise.0 * self.volume_ratio {
             self.missing_kpa = f64::INFINITY;
         } else if !is_blocked {
             self.waiting_s = None;
@@ -179,7 +189,7 @@ impl FlowTest {
             (waited_s > 2.0 * SMOOTHING_S).then_some(Flow::Stalled)
         } else {
             (waited_s
-                > if way == Mode::Deflate { Limiter::belief_delay_s() } else { 2.0 * SMOOTHING_S })
+                > if way == Mode::Deflate || limiter.has_been_slow() && !limiter.needs_emptying(spec) { Limiter::belief_delay_s() } else { 2.0 * SMOOTHING_S })
             .then_some(Flow::Blocked)
         }
     }
@@ -188,7 +198,7 @@ impl FlowTest {
         let (Context { spec, reading, .. }, way) = (*context, self.way);
         // Early in a ramp the valve is still shut, so only earlier air moves the pressure.
         let is_settling =
-            self.max_duty < Duty::FULL && reading.time_s < self.from.time_s + spec.settling_s();
+            self.ramp.is_some() && reading.time_s < self.from.time_s + spec.settling_s();
         if is_settling || reading.along(way) > self.furthest.along(way) {
             self.furthest = reading;
         }
@@ -202,7 +212,7 @@ impl FlowTest {
         let (step, retreated) = (STEP_DEVIATIONS * spec.noise.0, self.smoothed + self.drifts[1]);
         let has_moved = [self.smoothed > self.marks[0] + step, retreated < self.marks[1] - step];
         if has_moved[0] {
-            self.marks[0] = self.smoothed;
+            self.marks[0] = self.smoothed; self.ramp.iter_mut().for_each(|ramp| ramp.record_step(reading.time_s));
         }
         self.marks[1] = if has_moved[1] { retreated } else { self.marks[1].max(retreated - step) };
         if has_moved[0] || has_moved[1] {

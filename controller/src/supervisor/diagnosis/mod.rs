@@ -7,23 +7,24 @@
 
 mod drift_test;
 mod flow_test;
+mod ramp;
+mod valve_test;
 
 use drift_test::{Drift, DriftTest};
 use flow_test::{Flow, FlowTest};
+
+pub(super) use valve_test::ValveTest;
 
 use super::Context;
 use super::monitors::Suspicion;
 use crate::fault::FaultKind;
 use crate::law::Mode;
-use crate::limiter::{Purpose, Request};
+use crate::limiter::{EMPTY, Purpose, Request};
 use crate::units::Kpa;
 
 /// The flow test may pause this often for the sensor test.
 const MAX_SENSOR_TESTS: u32 = 24;
-/// While the limiter clips the valve test, that goes up and down again, this often at most.
-const MAX_CYCLES: u32 = 5;
-/// The pressure that such a cycle goes up to, in clear changes.
-const CYCLE_TOP: f64 = 2.5;
+
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(super) enum Verdict {
@@ -53,9 +54,7 @@ pub(super) struct Diagnosis {
     /// The sensor works once a sample from this time on is believed.
     doubted_s: f64,
     sensor_tests: u32,
-    /// How many times the valve test has gone up and down, and whether the limiter has clipped it this time.
-    cycles: u32,
-    was_clipped: bool,
+    
     /// The leak that the drift test found: in kPa/s, and as a multiple of the model's.
     pub leak: Option<(f64, f64)>,
 }
@@ -63,7 +62,7 @@ pub(super) struct Diagnosis {
 impl Diagnosis {
     pub fn new(suspicion: Suspicion, context: &Context) -> Self {
         let step = match suspicion {
-            Suspicion::Untested | Suspicion::SensorInDoubt => Step::Sensor(sensor_test(context)),
+            Suspicion::SensorInDoubt => Step::Sensor(sensor_test(context)),
             _ => Step::Drift(DriftTest::new(context)),
         };
         let reading = context.reading;
@@ -74,8 +73,7 @@ impl Diagnosis {
             step,
             doubted_s: reading.time_s,
             sensor_tests: 0,
-            cycles: 0,
-            was_clipped: false,
+            
             leak: None,
         }
     }
@@ -85,10 +83,7 @@ impl Diagnosis {
         !matches!(self.step, Step::Drift(_))
     }
 
-    /// Whether the first test of the start, which shows that the sensor is this channel's own, is still under way.
-    pub fn awaits_first_response(&self) -> bool {
-        matches!(self.step, Step::Sensor(_)) && self.sensor_tests == 0
-    }
+    
 
     pub fn request(&self) -> Request {
         match &self.step {
@@ -97,9 +92,9 @@ impl Diagnosis {
             }
             Step::Sensor(test) | Step::Flow(test) | Step::CounterFlow(test, _) => {
                 // Near the vacuum's limit, the caution for the lower bound would allow too little air to name a fault.
-                let is_running = !self.is_stopping && self.suspicion != Suspicion::Untested;
+                
                 let request = test.request();
-                if is_running && test.way == Mode::Inflate {
+                if !self.is_stopping && test.way == Mode::Inflate {
                     Request { purpose: Purpose::Moving, ..request }
                 } else {
                     request
@@ -108,41 +103,12 @@ impl Diagnosis {
         }
     }
 
-    pub fn observe(&mut self, context: &Context) -> Option<Verdict> {
-        //DBG
-        let before = std::format!("{:.9}", "");
-        let _ = before;
-        let d0 = core::mem::discriminant(&self.step);
-        let s0 = self.sensor_tests; //DBG
-        let v = self.observe2(context); //DBG
-        if std::env::var_os("DBG").is_some()
-            && (v.is_some()
-                || d0 != core::mem::discriminant(&self.step)
-                || s0 != self.sensor_tests
-                || std::env::var("DBG").unwrap() == "2")
-        {
-            std::eprintln!(
-                "DBG {:.3} p={:.1} {:?} {} {:?} {:?} bel={:.2} {:?} {:.1} {:?} blind {:.0}/{:.0}",
-                context.reading.time_s,
-                context.reading.pressure.0,
-                self.suspicion,
-                &std::format!("{:?}", self.step)[..7],
-                self.request().command.mode,
-                v,
-                context.limiter.believed_s(),
-                context.applied.mode,
-                context.applied.duty.percent(),
-                context.limiter.clipping,
-                context.limiter.blind_air(Mode::Inflate),
-                context.limiter.blind_air(Mode::Deflate)
-            );
-        } //DBG
-        v
-    } //DBG
-    fn observe2(&mut self, context: &Context) -> Option<Verdict> {
+    pub fn observe(&mut self, context: &Context) -> Option<Verdict> { //DBG
+let d0 = (core::mem::discriminant(&self.step), self.sensor_tests); let v = self.observe2(context); //DBG
+if std::env::var_os("DBG").is_some() && (v.is_some() || d0 != (core::mem::discriminant(&self.step), self.sensor_tests)) { std::eprintln!("DBG {:.3} p={:.1} {:?} {} {:?} {:?} bel={:.2} {:?} {:.1} {:?} blind {:.0}/{:.0}", context.reading.time_s, context.reading.pressure.0, self.suspicion, &std::format!("{:?}", self.step)[..5], self.request().command.mode, v, context.limiter.believed_s(), context.applied.mode, context.applied.duty.percent(), context.limiter.clipping, context.limiter.blind_air(Mode::Inflate), context.limiter.blind_air(Mode::Deflate)); } v } //DBG
+fn observe2(&mut self, context: &Context) -> Option<Verdict> {
         let has_moved = context.limiter.believed_s() > self.doubted_s;
-        self.was_clipped |= context.limiter.clipping != crate::limiter::Clipping::None;
-        let must_arrive = self.suspicion == Suspicion::Untested && self.sensor_tests == 0;
+        
         match &mut self.step {
             Step::Drift(test) => {
                 test.observe(context).and_then(|drift| self.after_drift(drift, context))
@@ -150,14 +116,14 @@ impl Diagnosis {
             Step::Sensor(test) => match (test.observe(context), test.way) {
                 (Some(Flow::Reversed), _) => Some(Verdict::Faulty(FaultKind::PolarityStuck)),
                 (Some(Flow::Jumped), _) => Some(Verdict::Faulty(FaultKind::SensorFloating)),
-                (Some(Flow::Arrived), _) if must_arrive => self.after_sensor(context),
-                (None, _) if must_arrive || !has_moved => None,
+                
+                (None, way) if !has_moved || way == Mode::Deflate && must_empty(context) => None,
                 // The load is slow, or has no room in this direction.
                 _ if has_moved => self.after_sensor(context),
                 (Some(Flow::Arrived), way) => {
                     self.begin(Step::Sensor(small_test(way, true, context)))
                 }
-                (Some(Flow::Unclear), _) if self.suspicion != Suspicion::Untested => {
+                (Some(Flow::Unclear), _) => {
                     Some(Verdict::Healthy)
                 }
                 _ => Some(Verdict::Faulty(self.name_silence(context))),
@@ -214,10 +180,7 @@ impl Diagnosis {
             _ if self.is_stopping && reading.pressure.0.abs() < 2.0 * clear => {
                 return Some(Verdict::Healthy);
             }
-            Suspicion::Untested if reading.pressure.0 > spec.limits.max.0 - 2.0 * clear => {
-                return Some(Verdict::Healthy);
-            }
-            Suspicion::Untested => Mode::Inflate,
+            
             Suspicion::PastBound(_) => Mode::Inflate,
             // Repeating the command that went wrong shows whether the valve or a squeeze was the cause.
             Suspicion::Drift(way) if way.sign() * self.onset > 0.0 => way.opposite(),
@@ -230,7 +193,7 @@ impl Diagnosis {
         // A lost supply still carries a load as far as 0 kPa, so the goal is past that if the reference is.
         let [from, onset, reference] =
             [reading.pressure.0, self.onset, reference].map(|kpa| way.sign() * kpa);
-        let reference = if self.suspicion == Suspicion::Untested { f64::MAX } else { reference };
+        
         let goal = (from + clear).max(
             (onset.max(0.0) + clear)
                 .min(reference)
@@ -239,8 +202,7 @@ impl Diagnosis {
         let goal =
             if self.is_stopping || is_far && onset < -2.0 * clear { from + clear } else { goal };
         let test = FlowTest::new(way, goal, largest_volume_ratio(context), false, context);
-        let is_untested = self.suspicion == Suspicion::Untested;
-        self.begin(Step::Flow(if is_untested { test.with_ramp(context) } else { test }))
+        self.begin(Step::Flow(test))
     }
 
     fn after_flow(
@@ -268,20 +230,7 @@ impl Diagnosis {
                 FaultKind::PolarityStuck
             }
             (Flow::Unclear, _) => return Some(Verdict::Healthy),
-            (Flow::Arrived, Suspicion::Untested) => {
-                let goal = context.spec.clear_kpa();
-                let test = FlowTest::new(
-                    Mode::Deflate,
-                    goal,
-                    largest_volume_ratio(context),
-                    true,
-                    context,
-                );
-                return self.begin(Step::CounterFlow(
-                    if self.cycles == 0 { test.with_ramp(context) } else { test },
-                    flow,
-                ));
-            }
+            
             (Flow::Arrived, _)
                 if has_flowed || self.is_stopping || !has_room(way.opposite(), context) =>
             {
@@ -339,22 +288,7 @@ impl Diagnosis {
         Some(Verdict::Faulty(match (first, flow?) {
             (_, Flow::Reversed) => FaultKind::PolarityStuck,
             (_, Flow::Jumped) => FaultKind::SensorFloating,
-            (Flow::Arrived, Flow::Arrived)
-                if self.suspicion == Suspicion::Untested
-                    && (self.cycles == 0 || self.was_clipped)
-                    && self.cycles < MAX_CYCLES =>
-            {
-                (self.cycles, self.was_clipped) = (self.cycles + 1, false);
-                let goal =
-                    (CYCLE_TOP * context.spec.clear_kpa()).min(0.5 * context.spec.limits.max.0);
-                return self.begin(Step::Flow(FlowTest::new(
-                    Mode::Inflate,
-                    goal,
-                    largest_volume_ratio(context),
-                    false,
-                    context,
-                )));
-            }
+            
             (Flow::Arrived, Flow::Stalled) if has_flowed => self.name_weak_flow(way),
             (Flow::Arrived, Flow::Stalled) => FaultKind::ValveStuckShut,
             (Flow::Arrived, _) => return Some(Verdict::Healthy),
@@ -380,19 +314,22 @@ impl Diagnosis {
     /// The reading does not move, whatever the valves do.
     fn name_silence(&self, context: &Context) -> FaultKind {
         let is_ambient = context.reading.pressure.0.abs() < context.spec.clear_kpa();
-        match (self.suspicion, is_ambient) {
+match (self.suspicion, is_ambient) {
             (Suspicion::Drift(_), true) => FaultKind::TubeOff,
             (Suspicion::Drift(_), false) => FaultKind::SensorFloating,
             (_, true) if self.leak.is_some() => FaultKind::TubeOff,
-            (_, true) => FaultKind::NoResponse,
-            (_, false) => FaultKind::SensorBlocked,
-        }
+            _ => name_silence(context), }
     }
 
     fn begin(&mut self, step: Step) -> Option<Verdict> {
         self.step = step;
         None
     }
+}
+
+/// The reading does not move, and nothing else is known.
+fn name_silence(Context { spec, reading, .. }: &Context) -> FaultKind {
+ if reading.pressure.0.abs() < spec.clear_kpa() { FaultKind::NoResponse } else { FaultKind::SensorBlocked }
 }
 
 /// Whether the pressure can clearly move this way, within its bound and a supply that sags.
@@ -409,8 +346,13 @@ fn largest_volume_ratio(Context { spec, .. }: &Context) -> f64 {
 /// It deflates if there is room.
 fn sensor_test(context: &Context) -> FlowTest {
     let way = if has_room(Mode::Deflate, context) { Mode::Deflate } else { Mode::Inflate };
-    let goal = context.reading.along(way) + context.spec.clear_kpa();
-    FlowTest::new(way, goal, largest_volume_ratio(context), true, context)
+    let from = context.reading.along(way);
+let from = if way == Mode::Deflate && must_empty(context) { from.max(-EMPTY.0) } else { from };
+FlowTest::new(way, from + context.spec.clear_kpa(), largest_volume_ratio(context), true, context) }
+
+/// A test of the sensor also empties a soft load that could not unfold otherwise.
+fn must_empty(context: &Context) -> bool {
+ !context.is_stopping && context.limiter.needs_emptying(context.spec)
 }
 
 /// A test that gives a load of the declared size twice the air that it needs.

@@ -25,8 +25,7 @@ use crate::units::Kpa;
 /// Why a channel is diagnosed.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(super) enum Suspicion {
-    /// The valves have not been tested since the start.
-    Untested,
+    
     /// The pressure moved this way, though no command explains it.
     Drift(Mode),
     /// Air that was commanded has not shown.

@@ -2,7 +2,7 @@
 
 use super::Suspicion;
 use crate::law::Mode;
-use crate::limiter::Clipping;
+use crate::limiter::{Clipping, Limiter, Purpose};
 use crate::spec::Reading;
 use crate::supervisor::Context;
 use crate::units::{Duty, Percent};
@@ -51,8 +51,10 @@ impl ResponseMonitor {
         } else {
             SAMPLES_BEFORE_TEST * spec.sample_period_s
         };
-        let has_waited = reading.time_s > self.waiting?.0 + spec.settling_s() + leak_s;
-        (has_waited && (reference.is_none() || limiter.purpose != crate::limiter::Purpose::Holding))
+        // A slow load shows its movement late.
+let leak_s = if limiter.has_been_slow() && !limiter.needs_emptying(spec) { leak_s.max(Limiter::belief_delay_s()) } else { leak_s };
+let has_waited = reading.time_s > self.waiting?.0 + spec.settling_s() + leak_s;
+        (has_waited && (reference.is_none() || limiter.purpose != Purpose::Holding))
             .then_some(Suspicion::SensorInDoubt)
     }
 
@@ -83,7 +85,7 @@ impl ResponseMonitor {
         }
         let max_ratio = (spec.tolerances.unfolding_volume.0 / spec.volume.0)
             .max(WIDENING * spec.tolerances.max_volume);
-        let ratio = (spec.tolerances.max_volume * self.widening()).min(max_ratio);
+        let ratio = if limiter.has_been_slow() { max_ratio } else { (spec.tolerances.max_volume * self.widening()).min(max_ratio) };
         if self.missing_kpa > 2.0 * spec.clear_kpa() * ratio {
             self.overdue_s.get_or_insert(reading.time_s);
         }
@@ -95,7 +97,7 @@ impl ResponseMonitor {
         let Context { spec, reading, limiter, applied, .. } = *context;
         let (error, way) = (context.error_kpa(), applied.mode);
         if -way.sign() * error < 0.8 * context.large_error_kpa()
-            || applied.duty == Duty::OFF && limiter.clipping == Clipping::None
+            || applied.duty == Duty::OFF && limiter.clipping == Clipping::None || limiter.clipping == Clipping::Blind && limiter.has_been_slow()
         {
             self.stalled_from = None;
             return false;
