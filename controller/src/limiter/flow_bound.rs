@@ -17,7 +17,7 @@ const FINE_MARGIN_PCT: f64 = 4.0;
 const FINE_STEP_PCT: [f64; 2] = [100.0 / 4096.0, 0.25];
 /// Between those limits, one fine step moves the pressure by at most this much in a response time.
 const FINE_STEP: Kpa = Kpa(2.0);
-const COARSE_STEP_PCT: f64 = 2.0;
+const COARSE_STEP_PCT: f64 = 1.0;
 /// Past its dead zone, a valve opens at least this share as far as in the model.
 const MIN_OPENING_SHARE: f64 = 0.6;
 
@@ -155,12 +155,11 @@ impl FlowBound {
     }
 
     /// `max_flow` gives the most that the flow can be at a level, from the time at or above that
-    /// level. Returns whether the bound has changed.
+    /// level. With `shape`, the model's curve also bounds the higher duties. Returns whether the bound has changed.
     pub fn narrow(
         &mut self,
         exposure: &Exposure,
-        spec: &ChannelSpec,
-        max_flow: impl Fn(f64) -> f64,
+        shape: Option<&ChannelSpec>, max_flow: impl Fn(f64) -> f64,
     ) -> bool {
         let Self { way, levels, slope, max, is_narrowed, values } = self;
         if !core::mem::replace(is_narrowed, true) {
@@ -176,11 +175,10 @@ impl FlowBound {
                 continue;
             }
             has_changed = true;
-            let past_dead_zone_pct =
-                levels.first_pct + levels.offset_pct(level) - spec.tolerances.dead_zone_above.0;
-            let opening = MIN_OPENING_SHARE
-                * spec.model.opening(*way, Duty::from_percent(past_dead_zone_pct));
-            let fully_open = if opening > 0.0 { flow / opening } else { *max };
+            let opening = shape.map_or(0.0, |spec| {
+ let duty_pct = levels.first_pct + levels.offset_pct(level) - spec.tolerances.dead_zone_above.0;
+ MIN_OPENING_SHARE * spec.model.opening(*way, Duty::from_percent(duty_pct)) });
+let fully_open = if opening > 0.0 { flow / opening } else { *max };
             let (lower, higher) = values.split_at_mut(level + 1);
             lower
                 .iter_mut()
@@ -220,7 +218,7 @@ mod tests {
         assert_eq!((bound.at(duty(-0.1)), bound.at(Duty::FULL)), (0.0, 2.0));
         let mut exposure = Exposure::new(1);
         exposure.add(&bound, duty(4.01), 0.5);
-        assert!(bound.narrow(&exposure, &spec, |seconds| 0.005 / seconds));
+        assert!(bound.narrow(&exposure, Some(&spec), |seconds| 0.005 / seconds));
         assert_eq!((bound.at(duty(2.0)), bound.at(Duty::FULL)), (0.01, 2.0));
         assert!((bound.at(duty(5.0)) - 0.33).abs() < 0.01);
         bound.shift(0.125);

@@ -1,11 +1,11 @@
 //! Learns from the samples how fast the channel really is in one direction.
 
-use super::air::AirTotals;
+use super::air::{Air, AirTotals};
 use super::commands::CommandHistory;
 use super::flow_bound::{Exposure, FlowBound};
 use super::proven::ProvenFlow;
 use super::samples::{Sample, SampleHistory};
-use crate::law::Mode;
+use crate::law::{Mode, PerMode};
 use crate::spec::ChannelSpec;
 use crate::thermal::ThermalRecovery;
 use crate::units::{Duty, Kpa};
@@ -44,6 +44,10 @@ impl Evidence<'_> {
         self.samples.before((seconds / self.spec.sample_period_s) as usize + 1)
     }
 }
+
+/// The last change of polarity, and the totals until then.
+#[derive(Debug, Default)]
+pub(super) struct Switch { pub time_s: f64, pub issued: PerMode<Air> }
 
 /// The flow bounds for one direction.
 #[derive(Debug)]
@@ -140,14 +144,14 @@ impl LearnedFlow {
     }
 
     /// Narrows a bound by how little the pressure has risen under the recent commands in `mode`.
-    /// If `mode` is the other direction, only commands since `switched_s` count.
-    pub fn narrow(&mut self, mode: Mode, switched_s: f64, evidence: &Evidence) {
+    /// If `mode` is the other direction, only commands since the switch count.
+    pub fn narrow(&mut self, mode: Mode, switch: &Switch, evidence: &Evidence) {
         let Evidence { spec, samples, commands, air, thermal } = evidence;
         let (way, latest) = (self.way, samples.before(0).reading);
         let (bound, since_s) = if mode == way {
             (&mut self.likely, f64::MIN)
         } else {
-            (&mut self.reversed, switched_s)
+            (&mut self.reversed, switch.time_s)
         };
         let mut issued = commands.latest_first().peekable();
         self.exposure.clear();
@@ -186,17 +190,16 @@ impl LearnedFlow {
                 self.scale * spec.sagged_open_rate(way, pressure),
                 spec.max_leak(way.opposite(), pressure),
             );
-            let against = if mode == way {
-                (air.issued[way.opposite()] - first.sensed[way.opposite()]).likely
-            } else {
-                0.0
-            };
+            let issued_against = if mode == way { air.issued } else { switch.issued }[way.opposite()];
+let against = (issued_against - first.sensed[way.opposite()]).likely.max(0.0);
             let rise = latest.along(way) - first.reading.along(way)
                 + against
                 + DIFFERENCE_DEVIATIONS * spec.noise.0
                 + thermal.max_rate(way.opposite()) * seconds;
             let max_flow = |open_s: f64| (rise + leak * (seconds - open_s)) / (open_rate * open_s);
-            if open_rate > 0.0 && bound.narrow(&self.exposure, spec, max_flow) {
+            // Away from 0 kPa a puncture could hide any flow, so little rise says nothing about higher duties.
+let shape = (furthest < spec.clear_kpa()).then_some(*spec);
+if open_rate > 0.0 && bound.narrow(&self.exposure, shape, max_flow) {
                 self.leak_in_bound = self.leak_in_bound.max(leak);
                 if mode == way {
                     (self.changed_s, self.age) = (Some(latest.time_s), 0);

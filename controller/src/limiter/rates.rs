@@ -2,6 +2,7 @@
 
 use super::Limiter;
 use super::air::Air;
+use super::learning::Switch;
 
 use crate::law::{Command, Mode};
 use crate::spec::{COLLAPSED, ChannelSpec};
@@ -15,7 +16,7 @@ const MAX_BLIND_DISCOUNT: f64 = 0.15;
 /// A soft load hides its flow while it unfolds. So its blind rate is at least these shares of the
 /// rate by the tolerances, and of the model's rate.
 const SOFT_SHARE_OF_PRIOR: f64 = 0.1;
-const SOFT_SHARE_OF_MODEL: f64 = 0.4;
+const SOFT_SHARE_OF_MODEL: f64 = 0.5;
 /// How far above the end of the dead zone the valve test's proven duty can be.
 const PROOF_MARGIN_PCT: f64 = 0.8;
 
@@ -33,7 +34,7 @@ impl Limiter {
     pub(super) fn record(&mut self, command: Command, spec: &ChannelSpec) {
         let (mode, other) = (command.mode, command.mode.opposite());
         if mode != self.commands.latest().mode {
-            self.switched_s = self.now_s;
+            self.switch = Switch { time_s: self.now_s, issued: self.air.issued };
         }
         let (min_duty, max_duty) = self.commands.add(self.now_s, command);
         self.rates[mode] = self.max_rates(mode, max_duty, spec);
@@ -41,7 +42,7 @@ impl Limiter {
             spec.model.opening(mode, command.duty) * self.open_rates[mode].min;
         self.rates[mode].least =
             self.min_opening(Command::new(mode, min_duty), spec) * self.open_rates[mode].min;
-        let is_recent = self.now_s <= self.switched_s + spec.pwm_period_s;
+        let is_recent = self.now_s <= self.switch.time_s + spec.pwm_period_s;
         self.rates[other] = if is_recent {
             self.max_rates(other, self.commands.lingering(other), spec)
         } else {
@@ -82,12 +83,14 @@ impl Limiter {
         let mut live = if likely < flow.scale * prior { likely.max(stiff()) } else { likely };
         let bound = narrowed(flow.believed.at(duty));
         let mut blind = (BLIND_SHARE * bound).max(bound - MAX_BLIND_DISCOUNT * max);
-        if let Some(gain) = self.softness.max_gain().filter(|_| way == Mode::Inflate) {
+        let believed = self.samples.believed.reading.pressure;
+if way == Mode::Inflate && self.softness.has_been_slow {
+let fastest = self.softness.max_gain(believed).map_or(f64::INFINITY, |gain| gain * max);
             let modelled = spec.model.opening(way, duty) * max;
             let least = (SOFT_SHARE_OF_PRIOR * prior).max(SOFT_SHARE_OF_MODEL * modelled);
 
-blind = if self.unfolding.has_room(&self.air, spec) { 0.0 } else { blind.min(gain * max).max(least / self.softness.growth()) };
-live = live.min(gain * max);
+blind = if self.unfolding.has_room(&self.air, spec) { 0.0 } else { blind.min(fastest).max(least / self.softness.growth(believed)) };
+live = live.min(fastest);
         }
         Air { prior, likely, live, blind, ..Air::default() }
     }

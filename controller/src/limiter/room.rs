@@ -104,7 +104,9 @@ if blind + rates.blind * paced_s > room {
             Mode::Deflate if self.softness.may_collapse(reading.pressure) => {
  let above_ambient = reading.pressure.0.max(0.0).min(room);
  let in_vacuum = air_for(room - above_ambient, Kpa(reading.pressure.0.min(0.0)), spec);
- above_ambient + in_vacuum / (spec.collapse_ratio() / self.flow[way].scale).max(1.0) }
+ let collapsed = in_vacuum / (spec.collapse_ratio() / self.flow[way].scale).max(1.0);
+// With less room than a clear change, no sample could narrow the bound, and the valve would never open.
+above_ambient + collapsed.max(spec.clear_kpa().min(0.5 * in_vacuum)) }
             Mode::Deflate => room,
         }
     }
@@ -117,7 +119,7 @@ if blind + rates.blind * paced_s > room {
             - reading.along(way)
     }
 
-    fn blind_room(&self, way: Mode, purpose: Purpose, spec: &ChannelSpec) -> f64 {
+    pub(super) fn blind_room(&self, way: Mode, purpose: Purpose, spec: &ChannelSpec) -> f64 {
         let believed = self.samples.believed.reading;
         // A leak moves the pressure towards 0 kPa unseen.
         let leaked = || {

@@ -30,6 +30,8 @@ pub(super) struct Softness {
 is_stiff: bool,
     /// Whether believed samples have shown the load to be much slower than it is declared.
     pub has_been_slow: bool,
+/// Whether the valve test has shown that. Later, a puncture or a stuck valve could be the cause.
+was_slow_in_test: bool,
 /// Whether a duty has moved the load much less than it did before.
 pub has_varied: bool,
 /// The fastest rise above 0 kPa, as a multiple of the most that the model's load can make.
@@ -46,14 +48,14 @@ pub fn may_collapse(&self, pressure: Kpa) -> bool { self.is_soft() || !self.is_s
 
 pub fn is_soft(&self) -> bool { self.has_been_slow || self.has_varied }
 
-/// The highest ratio of the rate through the open valve, above 0 kPa, if the load has been slow.
-pub fn max_gain(&self) -> Option<f64> { self.has_been_slow.then(|| (MIN_UNFOLDED_GAIN / self.growth()).max(GAIN_MARGIN * self.fastest)) }
+/// The highest ratio of the rate through the open valve, above 0 kPa, if the valve test has found the load slow.
+pub fn max_gain(&self, pressure: Kpa) -> Option<f64> { self.was_slow_in_test.then(|| (MIN_UNFOLDED_GAIN / self.growth(pressure)).max(GAIN_MARGIN * self.fastest)) }
 
 /// A load that is still unfolding at a high pressure has grown large. This is by how many times at least.
-pub fn growth(&self) -> f64 { (self.unfolds_at.0 / SMALL_WHILE_UNFOLDING.0).clamp(1.0, MAX_GROWTH) }
+pub fn growth(&self, pressure: Kpa) -> f64 { (self.unfolds_at.0.min(pressure.0) / SMALL_WHILE_UNFOLDING.0).clamp(1.0, MAX_GROWTH) }
 
     /// `vacuum_scale` is how many times faster than its tolerances the load has deflated.
-    pub fn observe(&mut self, vacuum_scale: f64, evidence: &Evidence) {
+    pub fn observe(&mut self, vacuum_scale: f64, is_valve_test: bool, evidence: &Evidence) {
         let Evidence { spec, samples, air, .. } = evidence;
         let (latest, clear) = (samples.before(0).reading, spec.clear_kpa());
         let first = evidence.sample_before(WINDOW_RESPONSES * spec.response_s());
@@ -69,8 +71,9 @@ pub fn growth(&self) -> f64 { (self.unfolds_at.0 / SMALL_WHILE_UNFOLDING.0).clam
             {
                 self.is_stiff = false;
             }
-            let slowness = slowness(way, evidence);
+            let slowness = slowness(way, LONGEST_BLOCK_S, evidence).max(slowness(way, LONGEST_BLOCK_S / 3.0, evidence));
 self.has_been_slow |= slowness > SLOW_RATIO;
+self.was_slow_in_test |= self.has_been_slow && is_valve_test;
 if slowness > UNFOLDING_RATIO { self.unfolds_at.0 = self.unfolds_at.0.max(samples.believed.reading.pressure.0); }
         }
         let recent = evidence.recent_sample();
@@ -85,10 +88,10 @@ if rise > self.fastest * most && most > 0.0 { self.fastest = rise / most; }
 
 /// How many times as far the least air should have moved the load. It looks at believed samples
 /// only, as a sensor that has failed would make any load look slow.
-fn slowness(way: Mode, evidence: &Evidence) -> f64 {
+fn slowness(way: Mode, seconds: f64, evidence: &Evidence) -> f64 {
     let Evidence { spec, samples, .. } = evidence;
     let (last, now_s) = (&samples.believed, samples.before(0).reading.time_s);
-    let first = evidence.sample_before(now_s - last.reading.time_s + LONGEST_BLOCK_S);
+    let first = evidence.sample_before(now_s - last.reading.time_s + seconds);
     let air = |way| last.sensed[way] - first.sensed[way];
     let least = air(way).least - air(way.opposite()).prior;
     let most_rise = (last.reading.pressure - first.reading.pressure).0.abs() + spec.clear_kpa();

@@ -15,7 +15,7 @@ pub(crate) const UNFOLDED: Kpa = Kpa(10.0);
 /// A soft load is empty below this pressure, even if its wall has hysteresis.
 pub(crate) const EMPTY: Kpa = Kpa(-5.0);
 /// The rest of the measured air may have leaked, or raised the pressure.
-const FREE_SHARE: f64 = 0.97;
+const FREE_SHARE: f64 = 0.88;
 
 #[derive(Debug, Default)]
 pub(super) struct Unfolding {

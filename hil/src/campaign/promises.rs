@@ -16,6 +16,8 @@ const SELF_EVIDENT_S: f64 = 0.7;
 /// For how long a fault may matter unnoticed, plus this many of the sensor's lags.
 const UNNOTICED_S: f64 = 6.0;
 const UNNOTICED_LAGS: f64 = 60.0;
+/// A large load takes longer to show anything.
+const UNNOTICED_S_PER_LITRE: f64 = 3.0;
 
 const ORDINARY_ML: RangeInclusive<f64> = 8.0..=35.0;
 const ORDINARY_KPA: f64 = 135.0;
@@ -169,13 +171,14 @@ fn is_found(
         injection.at.as_secs_f64(),
         run.rig.channel(run.channels[0]).control.model.sensor_lag.as_secs_f64(),
     );
-    let is_shared = matches!(fault, Fault::BusStuck | Fault::SupplyLoss | Fault::EmergencyStop);
+    let litres = run.rig.channel(run.channels[0]).control.model.volume.0 / 1000.0;
+let is_shared = matches!(fault, Fault::BusStuck | Fault::SupplyLoss | Fault::EmergencyStop);
     let is_pressed = |found: &Incident| {
         found.kind == IncidentKind::EmergencyStop
             && run.faults.iter().any(|other| other.fault == Fault::EmergencyStop)
     };
     let what = match (&outcome.fault, matters) {
-        (_, Some([from_s, to_s])) if to_s - from_s > UNNOTICED_S + UNNOTICED_LAGS * lag_s => {
+        (_, Some([from_s, to_s])) if to_s - from_s > UNNOTICED_S + UNNOTICED_LAGS * lag_s + UNNOTICED_S_PER_LITRE * litres => {
             format!("it mattered for {:.1} s unnoticed", to_s - from_s)
         }
         (Some(found), _) if found.time_s < at_s - 0.02 => format!("false alarm: {found}"),
@@ -225,9 +228,7 @@ fn safe_stop(recorded: &Recorded, injection: Option<Injection>) -> Option<Broken
                 Fault::SensorOpen
                     | Fault::SensorStuck
                     | Fault::SensorBlocked
-                    | Fault::SensorFloating
-            )
-        );
+                    | Fault::SensorFloating | Fault::TubeOff ) );
         let may_remain = fault.is_some_and(|fault| {
             !is_transient(fault) && !matches!(fault, Fault::EmergencyStop | Fault::Leak)
         });

@@ -3,6 +3,7 @@
 use super::{Channel, Phase, TestStage};
 use crate::fault::{EventKind, FaultKind, IncidentLog};
 use crate::law::Mode;
+use crate::limiter::Limiter;
 use crate::spec::Reading;
 use crate::supervisor::Demand;
 use crate::supervisor::diagnosis::{Diagnosis, ValveTest, Verdict};
@@ -97,7 +98,12 @@ impl Channel {
 self.phase = Phase::TestingValves(ValveTest::new(&context)); None }
 Phase::TestingValves(test) => { return test.observe(&context).into_iter().for_each(|verdict| self.accept(verdict, now_s, incidents)); }
             Phase::Diagnosing(diagnosis) => {
-                let (verdict, suspicion) = (diagnosis.observe(&context), diagnosis.suspicion);
+                let (mut verdict, suspicion) = (diagnosis.observe(&context), diagnosis.suspicion);
+// Near the upper bound, the limiter allows each test too little air to show this by itself.
+let rises = self.monitors.check_sealed(&context) == Some(Suspicion::Drift(Mode::Inflate));
+if rises && diagnosis.only_deflates() && context.reading.pressure.0 > context.large_error_kpa() && context.limiter.jumped_s().is_none() {
+ verdict = verdict.or(Some(Verdict::Faulty(FaultKind::PolarityStuck)));
+}
 
                 if let Some((rate, ratio)) = diagnosis.leak
                     && self.monitors.allow_leak(rate)
@@ -167,6 +173,7 @@ Phase::TestingValves(test) => { return test.observe(&context).into_iter().for_ea
                 self.fail(FaultKind::SensorStuck, now_s, incidents);
             }
             Verdict::Faulty(fault) => self.fail(fault, now_s, incidents),
+Verdict::Unproven => self.seal(false, incidents),
             _ if self.valve_test == TestStage::Running => self.begin_venting(now_s),
             Verdict::OffModel
                 if !self.known.is_stopping
@@ -216,7 +223,9 @@ Phase::TestingValves(test) => { return test.observe(&context).into_iter().for_ea
             | FaultKind::TubeOff
             | FaultKind::NoResponse => self.seal(false, incidents),
             // A stuck polarity valve shows by pushing away from 0 kPa, so it cannot push back.
-            FaultKind::ValveStuckShut | FaultKind::PolarityStuck => self.seal(true, incidents),
+            FaultKind::PolarityStuck => self.seal(true, incidents),
+// A sensor that failed during the diagnosis would look the same.
+FaultKind::ValveStuckShut => self.seal(self.known.limiter.believed_s() + 2.0 * Limiter::belief_delay_s() > now_s, incidents),
             FaultKind::ValveStuckOpen => {
                 incidents.record_event(EventKind::CutTheAir, Some(self.number));
                 self.phase = Phase::HoldingStuckValve;

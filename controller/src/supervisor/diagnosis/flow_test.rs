@@ -3,7 +3,7 @@
 use super::ramp::{Pace, Ramp};
 use crate::law::{Command, Mode};
 use crate::limiter::{Clipping, Limiter, Purpose, Request};
-use crate::spec::Reading;
+use crate::spec::{ChannelSpec, Reading};
 use crate::supervisor::Context;
 use crate::units::{Duty, Kpa};
 
@@ -15,8 +15,11 @@ const STEP_DEVIATIONS: f64 = 2.0;
 const STALLED_STEPS: f64 = 2.0;
 /// A test that gets no result ends after this many response times without movement.
 const MAX_RESPONSES: f64 = 80.0;
-/// How far past its goal a test may carry the pressure, in clear changes. Finding the end of the dead zone takes twice as much.
+/// How far past its goal a test may carry the pressure, in clear changes. 
 const OVERSHOOT: f64 = 3.0;
+/// The same while it searches for the end of the dead zone, which it does after this many response times without movement.
+const SEARCH_OVERSHOOT: f64 = 7.5;
+const SEARCH_RESPONSES: f64 = 10.0;
 /// The blind air that a working sensor must show, in clear changes, once the dead zone's end is known.
 const PROBE_AIR: f64 = 6.0;
 
@@ -91,7 +94,7 @@ impl FlowTest {
         let Context { spec, reading, limiter, .. } = *context;
         let (along, is_searching) =
             (reading.along(way), limiter.proven_duty(way).is_none() || limiter.trusts_sensor);
-        let overshoot = OVERSHOOT * spec.clear_kpa() * if is_searching { 2.5 } else { 1.0 };
+        
         Self {
             way,
             goal,
@@ -111,7 +114,7 @@ impl FlowTest {
             is_probing,
             forced: [0.0; 2],
             drifts: [0.0; 2],
-            aim: Kpa(way.sign() * (goal + overshoot).min(spec.limit_kpa(way).max(goal + spec.clear_kpa()))),
+            aim: aim(way, goal, is_searching, spec),
             ramp: None, is_goal_relative: false,
             highest: (Duty::OFF, reading.time_s),
             proven_s: 0.0,
@@ -161,6 +164,8 @@ pub fn extended_to(&mut self, goal: f64, context: &Context) -> Self {
  if !is_held_back || context.applied.duty == Duty::OFF || ramp.duty.percent() < context.applied.duty.percent() + RAMP_LEAD_PCT {
  ramp.advance(way, reading.time_s, seconds, spec); }
 }
+// The dead zone may have drifted, so its end must be found again.
+if reading.time_s > self.moved_s + SEARCH_RESPONSES * spec.response_s() { self.aim = aim(way, self.goal, true, spec); }
 if self.is_goal_relative { self.goal = self.goal.min(reading.along(way) + spec.clear_kpa()); }
         let retreat = reading.along(way.opposite()) - self.furthest.along(way.opposite()).max(0.0);
         let rebound =
@@ -175,14 +180,12 @@ if self.is_goal_relative { self.goal = self.goal.min(reading.along(way) + spec.c
             return Some(Flow::Arrived);
         }
         let is_blocked = limiter.clipping == Clipping::Blind && reading.time_s > self.moved_s;
-        if self.missing_kpa > STALLED_STEPS * STEP_DEVIATIONS * spec.noise.0 * self.volume_ratio {
-            self.missing_kpa = f64::INFINITY;
-        } else if !is_blocked {
-            self.waiting_s = None;
-            return (reading.time_s
-                > self.moved_s.max(self.highest.1) + MAX_RESPONSES * spec.response_s())
-            .then_some(Flow::Unclear);
-        }
+        let is_overdue = reading.time_s > self.moved_s.max(self.highest.1) + MAX_RESPONSES * spec.response_s();
+// A leak can balance what little air the limiter allows. Then it moves the reading once the valve is shut.
+let is_silent = is_overdue && limiter.believed_s() <= self.from.time_s && self.least_kpa > 2.0 * spec.clear_kpa() * spec.tolerances.max_volume;
+if is_silent || self.missing_kpa > STALLED_STEPS * STEP_DEVIATIONS * spec.noise.0 * self.volume_ratio {
+ self.missing_kpa = f64::INFINITY;
+} else if !is_blocked { self.waiting_s = None; return is_overdue.then_some(Flow::Unclear); }
         let waited_s =
             reading.time_s - *self.waiting_s.get_or_insert(reading.time_s) - spec.settling_s();
         if self.missing_kpa.is_infinite() {
@@ -248,4 +251,10 @@ if self.is_goal_relative { self.goal = self.goal.min(reading.along(way) + spec.c
         self.is_probing &= may_be_unfolding || is_near_ambient || !context.is_stopping;
         self.is_probing &= may_be_unfolding || self.least_kpa < spec.clear_kpa() && is_too_little;
     }
+}
+
+/// The pressure that a test should not overshoot.
+fn aim(way: Mode, goal: f64, is_searching: bool, spec: &ChannelSpec) -> Kpa {
+ let overshoot = spec.clear_kpa() * if is_searching { SEARCH_OVERSHOOT } else { OVERSHOOT };
+ Kpa(way.sign() * (goal + overshoot).min(spec.limit_kpa(way).max(goal + spec.clear_kpa())))
 }

@@ -18,10 +18,13 @@ pub(super) use valve_test::ValveTest;
 use super::Context;
 use super::monitors::Suspicion;
 use crate::fault::FaultKind;
-use crate::law::Mode;
-use crate::limiter::{EMPTY, Purpose, Request};
+use crate::law::{Command, Mode};
+use crate::limiter::{EMPTY, Limiter, Purpose, Request};
+use crate::spec::COLLAPSED;
 use crate::units::Kpa;
 
+/// A reading that has jumped must move within this time.
+const JUMP_TEST_S: f64 = 3.0;
 /// The flow test may pause this often for the sensor test.
 const MAX_SENSOR_TESTS: u32 = 24;
 
@@ -32,7 +35,8 @@ pub(super) enum Verdict {
     /// The valves work, but the load is larger than its tolerance.
     OffModel,
     Faulty(FaultKind),
-}
+/// In a stop, the lower bound has allowed too little air to show whether the reading of 0 kPa is true.
+Unproven, }
 
 #[derive(Debug)]
 enum Step {
@@ -54,6 +58,8 @@ pub(super) struct Diagnosis {
     /// The sensor works once a sample from this time on is believed.
     doubted_s: f64,
     sensor_tests: u32,
+/// Whether the sensor test only waits.
+keeps_shut: bool,
     
     /// The leak that the drift test found: in kPa/s, and as a multiple of the model's.
     pub leak: Option<(f64, f64)>,
@@ -72,7 +78,7 @@ impl Diagnosis {
             onset: reading.pressure.0,
             step,
             doubted_s: reading.time_s,
-            sensor_tests: 0,
+            sensor_tests: 0, keeps_shut: false,
             
             leak: None,
         }
@@ -85,7 +91,13 @@ impl Diagnosis {
 
     
 
-    pub fn request(&self) -> Request {
+    /// Whether a rise of the pressure now shows that the polarity valve is stuck.
+pub fn only_deflates(&self) -> bool {
+ let is_unexplained = matches!(self.suspicion, Suspicion::Drift(_) | Suspicion::PastBound(_));
+ !is_unexplained && !self.keeps_shut && matches!(&self.step, Step::Sensor(test) | Step::Flow(test) if test.way == Mode::Deflate)
+}
+
+pub fn request(&self) -> Request {
         match &self.step {
             Step::Drift(test) => {
                 Request { command: test.command(), purpose: Purpose::Careful, aim: None }
@@ -93,8 +105,7 @@ impl Diagnosis {
             Step::Sensor(test) | Step::Flow(test) | Step::CounterFlow(test, _) => {
                 // Near the vacuum's limit, the caution for the lower bound would allow too little air to name a fault.
                 
-                let request = test.request();
-                if !self.is_stopping && test.way == Mode::Inflate {
+                let request = test.request(); if self.keeps_shut { Request { command: Command::shut(test.way), ..request } } else if !self.is_stopping && test.way == Mode::Inflate {
                     Request { purpose: Purpose::Moving, ..request }
                 } else {
                     request
@@ -108,12 +119,18 @@ let d0 = (core::mem::discriminant(&self.step), self.sensor_tests); let v = self.
 if std::env::var_os("DBG").is_some() && (v.is_some() || d0 != (core::mem::discriminant(&self.step), self.sensor_tests)) { std::eprintln!("DBG {:.3} p={:.1} {:?} {} {:?} {:?} bel={:.2} {:?} {:.1} {:?} blind {:.0}/{:.0}", context.reading.time_s, context.reading.pressure.0, self.suspicion, &std::format!("{:?}", self.step)[..5], self.request().command.mode, v, context.limiter.believed_s(), context.applied.mode, context.applied.duty.percent(), context.limiter.clipping, context.limiter.blind_air(Mode::Inflate), context.limiter.blind_air(Mode::Deflate)); } v } //DBG
 fn observe2(&mut self, context: &Context) -> Option<Verdict> {
         let has_moved = context.limiter.believed_s() > self.doubted_s;
+let since_jump_s = context.limiter.jumped_s().map(|jumped_s| context.reading.time_s - jumped_s);
+(self.keeps_shut, self.is_stopping) = (false, context.is_stopping);
         
         match &mut self.step {
             Step::Drift(test) => {
                 test.observe(context).and_then(|drift| self.after_drift(drift, context))
             }
-            Step::Sensor(test) => match (test.observe(context), test.way) {
+            Step::Sensor(_) if since_jump_s.is_some_and(|seconds| seconds < Limiter::belief_delay_s()) => {
+ // The leak may yet move the reading, and air would go to a load whose pressure is unknown.
+ self.keeps_shut = true; None }
+Step::Sensor(_) if since_jump_s.is_some_and(|seconds| self.is_stopping || seconds > JUMP_TEST_S) => Some(Verdict::Faulty(name_jump(context))),
+Step::Sensor(test) => match (test.observe(context), test.way) {
                 (Some(Flow::Reversed), _) => Some(Verdict::Faulty(FaultKind::PolarityStuck)),
                 (Some(Flow::Jumped), _) => Some(Verdict::Faulty(FaultKind::SensorFloating)),
                 
@@ -123,7 +140,8 @@ fn observe2(&mut self, context: &Context) -> Option<Verdict> {
                 (Some(Flow::Arrived), way) => {
                     self.begin(Step::Sensor(small_test(way, true, context)))
                 }
-                (Some(Flow::Unclear), _) => {
+                (Some(Flow::Blocked | Flow::Unclear), _) if self.is_stopping && name_silence(context) == FaultKind::NoResponse => Some(Verdict::Unproven),
+(Some(Flow::Unclear), _) => {
                     Some(Verdict::Healthy)
                 }
                 _ => Some(Verdict::Faulty(self.name_silence(context))),
@@ -313,18 +331,20 @@ fn observe2(&mut self, context: &Context) -> Option<Verdict> {
 
     /// The reading does not move, whatever the valves do.
     fn name_silence(&self, context: &Context) -> FaultKind {
-        let is_ambient = context.reading.pressure.0.abs() < context.spec.clear_kpa();
-match (self.suspicion, is_ambient) {
-            (Suspicion::Drift(_), true) => FaultKind::TubeOff,
-            (Suspicion::Drift(_), false) => FaultKind::SensorFloating,
-            (_, true) if self.leak.is_some() => FaultKind::TubeOff,
-            _ => name_silence(context), }
-    }
+        match (self.suspicion, name_silence(context)) {
+ (Suspicion::Drift(_), _) => name_jump(context),
+ (_, FaultKind::NoResponse) if self.leak.is_some() => FaultKind::TubeOff,
+ (_, fault) => fault, } }
 
     fn begin(&mut self, step: Step) -> Option<Verdict> {
         self.step = step;
         None
     }
+}
+
+/// The reading has jumped, and now does not move.
+fn name_jump(Context { spec, reading, .. }: &Context) -> FaultKind {
+ if reading.pressure.0.abs() < spec.clear_kpa() { FaultKind::TubeOff } else { FaultKind::SensorFloating }
 }
 
 /// The reading does not move, and nothing else is known.
@@ -340,12 +360,14 @@ fn has_room(way: Mode, Context { spec, reading, .. }: &Context) -> bool {
 }
 
 fn largest_volume_ratio(Context { spec, .. }: &Context) -> f64 {
-    (spec.tolerances.unfolding_volume.0 / spec.volume.0).max(spec.tolerances.max_volume)
-}
+ let unfolding = spec.tolerances.unfolding_volume.0 / spec.volume.0;
+ unfolding.max(spec.tolerances.max_volume) }
 
-/// It deflates if there is room.
+/// It deflates, unless the load is under vacuum already and may still get air without a reading.
 fn sensor_test(context: &Context) -> FlowTest {
-    let way = if has_room(Mode::Deflate, context) { Mode::Deflate } else { Mode::Inflate };
+let Context { spec, reading, limiter, .. } = *context;
+let inflates = !has_room(Mode::Deflate, context) || reading.pressure < COLLAPSED && limiter.can_inflate_blind(spec);
+let way = if inflates { Mode::Inflate } else { Mode::Deflate };
     let from = context.reading.along(way);
 let from = if way == Mode::Deflate && must_empty(context) { from.max(-EMPTY.0) } else { from };
 FlowTest::new(way, from + context.spec.clear_kpa(), largest_volume_ratio(context), true, context) }

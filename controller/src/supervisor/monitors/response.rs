@@ -2,7 +2,7 @@
 
 use super::Suspicion;
 use crate::law::Mode;
-use crate::limiter::{Clipping, Limiter, Purpose};
+use crate::limiter::{Clipping, EMPTY, Limiter, Purpose};
 use crate::spec::Reading;
 use crate::supervisor::Context;
 use crate::units::{Duty, Percent};
@@ -41,7 +41,8 @@ impl ResponseMonitor {
     /// A law at its reference can wait for the sensor. Any other user of the valves cannot.
     pub fn check_sensor(&mut self, context: &Context) -> Option<Suspicion> {
         let Context { spec, limiter, reading, reference, .. } = *context;
-        let waiting = self.waiting.filter(|(_, believed_s)| *believed_s == limiter.believed_s());
+        if limiter.jumped_s().is_some_and(|jumped_s| reading.time_s > jumped_s + spec.response_s()) { return Some(Suspicion::SensorInDoubt); }
+let waiting = self.waiting.filter(|(_, believed_s)| *believed_s == limiter.believed_s());
         self.waiting = (limiter.clipping == Clipping::Blind)
             .then(|| waiting.unwrap_or((reading.time_s, limiter.believed_s())));
         // A leak moves the reading by itself, which is cheaper to wait for than a test.
@@ -97,7 +98,7 @@ let has_waited = reading.time_s > self.waiting?.0 + spec.settling_s() + leak_s;
         let Context { spec, reading, limiter, applied, .. } = *context;
         let (error, way) = (context.error_kpa(), applied.mode);
         if -way.sign() * error < 0.8 * context.large_error_kpa()
-            || applied.duty == Duty::OFF && limiter.clipping == Clipping::None || limiter.clipping == Clipping::Blind && limiter.has_been_slow()
+            || applied.duty == Duty::OFF && limiter.clipping == Clipping::None || limiter.clipping == Clipping::Blind && limiter.has_been_slow() && reading.pressure > EMPTY
         {
             self.stalled_from = None;
             return false;
