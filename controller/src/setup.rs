@@ -159,13 +159,16 @@ impl ChannelSetup {
     }
 
     /// Whether the vacuum is well past the lower bound, or the sensor would show a fall too late.
-pub(crate) fn may_pass_lower_bound(&self) -> bool {
- let margin = if self.model.sensor_lag.is_zero() { self.tolerances.supply_excess } else { Kpa(0.0) };
- self.model.vacuum + margin < self.limits.lower_bound()
-}
+    pub(crate) fn may_pass_lower_bound(&self) -> bool {
+        let margin =
+            if self.model.sensor_lag.is_zero() { self.tolerances.supply_excess } else { Kpa(0.0) };
+        self.model.vacuum + margin < self.limits.lower_bound()
+    }
 
-/// Whether the valves and the sensor are tested before the first demand, as a supply could take the load well past a bound.
-pub fn needs_valve_test(&self) -> bool { self.supply_exceeds_bound() || self.may_pass_lower_bound() }
+    /// Whether the valves and the sensor are tested before the first demand, as a supply could take the load well past a bound.
+    pub fn needs_valve_test(&self) -> bool {
+        self.supply_exceeds_bound() || self.may_pass_lower_bound()
+    }
 }
 
 impl Default for ChannelSetup {

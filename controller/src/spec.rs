@@ -52,8 +52,8 @@ pub(crate) struct ChannelSpec {
     /// The sensor's longest time constant.
     pub lag_s: f64,
     pub has_valve_test: bool,
-/// Whether a load that collapses could go far past the lower bound.
-pub may_pass_lower_bound: bool,
+    /// Whether a load that collapses could go far past the lower bound.
+    pub may_pass_lower_bound: bool,
 }
 
 impl ChannelSpec {
@@ -68,7 +68,8 @@ impl ChannelSpec {
             supply: PerMode { inflate: setup.model.compressor, deflate: setup.model.vacuum },
             ambient_absolute: setup.model.atmosphere_absolute,
             noise: setup.tolerances.sensor_noise,
-            has_valve_test: setup.needs_valve_test(), may_pass_lower_bound: setup.may_pass_lower_bound(),
+            has_valve_test: setup.needs_valve_test(),
+            may_pass_lower_bound: setup.may_pass_lower_bound(),
             period_s: 1.0 / rates.control.0,
             sample_period_s: 1.0 / rates.sample.0,
             pwm_period_s: 1.0 / rates.pwm.0,
@@ -101,9 +102,14 @@ impl ChannelSpec {
     }
 
     /// The limit in `way`'s direction, as a distance from 0 kPa.
-pub fn limit_kpa(&self, way: Mode) -> f64 { match way { Mode::Inflate => self.limits.max.0, Mode::Deflate => -self.limits.min.0 } }
+    pub fn limit_kpa(&self, way: Mode) -> f64 {
+        match way {
+            Mode::Inflate => self.limits.max.0,
+            Mode::Deflate => -self.limits.min.0,
+        }
+    }
 
-/// The highest ratio of the pressure rate through an open valve.
+    /// The highest ratio of the pressure rate through an open valve.
     pub fn max_gain(&self) -> f64 {
         self.tolerances.max_flow / self.tolerances.min_volume
     }

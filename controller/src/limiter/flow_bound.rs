@@ -159,7 +159,8 @@ impl FlowBound {
     pub fn narrow(
         &mut self,
         exposure: &Exposure,
-        shape: Option<&ChannelSpec>, max_flow: impl Fn(f64) -> f64,
+        shape: Option<&ChannelSpec>,
+        max_flow: impl Fn(f64) -> f64,
     ) -> bool {
         let Self { way, levels, slope, max, is_narrowed, values } = self;
         if !core::mem::replace(is_narrowed, true) {
@@ -176,9 +177,11 @@ impl FlowBound {
             }
             has_changed = true;
             let opening = shape.map_or(0.0, |spec| {
- let duty_pct = levels.first_pct + levels.offset_pct(level) - spec.tolerances.dead_zone_above.0;
- MIN_OPENING_SHARE * spec.model.opening(*way, Duty::from_percent(duty_pct)) });
-let fully_open = if opening > 0.0 { flow / opening } else { *max };
+                let duty_pct =
+                    levels.first_pct + levels.offset_pct(level) - spec.tolerances.dead_zone_above.0;
+                MIN_OPENING_SHARE * spec.model.opening(*way, Duty::from_percent(duty_pct))
+            });
+            let fully_open = if opening > 0.0 { flow / opening } else { *max };
             let (lower, higher) = values.split_at_mut(level + 1);
             lower
                 .iter_mut()

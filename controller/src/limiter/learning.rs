@@ -47,7 +47,10 @@ impl Evidence<'_> {
 
 /// The last change of polarity, and the totals until then.
 #[derive(Debug, Default)]
-pub(super) struct Switch { pub time_s: f64, pub issued: PerMode<Air> }
+pub(super) struct Switch {
+    pub time_s: f64,
+    pub issued: PerMode<Air>,
+}
 
 /// The flow bounds for one direction.
 #[derive(Debug)]
@@ -190,16 +193,17 @@ impl LearnedFlow {
                 self.scale * spec.sagged_open_rate(way, pressure),
                 spec.max_leak(way.opposite(), pressure),
             );
-            let issued_against = if mode == way { air.issued } else { switch.issued }[way.opposite()];
-let against = (issued_against - first.sensed[way.opposite()]).likely.max(0.0);
+            let issued_against =
+                if mode == way { air.issued } else { switch.issued }[way.opposite()];
+            let against = (issued_against - first.sensed[way.opposite()]).likely.max(0.0);
             let rise = latest.along(way) - first.reading.along(way)
                 + against
                 + DIFFERENCE_DEVIATIONS * spec.noise.0
                 + thermal.max_rate(way.opposite()) * seconds;
             let max_flow = |open_s: f64| (rise + leak * (seconds - open_s)) / (open_rate * open_s);
             // Away from 0 kPa a puncture could hide any flow, so little rise says nothing about higher duties.
-let shape = (furthest < spec.clear_kpa()).then_some(*spec);
-if open_rate > 0.0 && bound.narrow(&self.exposure, shape, max_flow) {
+            let shape = (furthest < spec.clear_kpa()).then_some(*spec);
+            if open_rate > 0.0 && bound.narrow(&self.exposure, shape, max_flow) {
                 self.leak_in_bound = self.leak_in_bound.max(leak);
                 if mode == way {
                     (self.changed_s, self.age) = (Some(latest.time_s), 0);

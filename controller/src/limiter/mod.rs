@@ -30,8 +30,8 @@ use learning::{Evidence, LONGEST_WINDOW_S, LearnedFlow, Switch};
 use rates::OpenRates;
 use samples::{LONGEST_BLOCK_S, SampleHistory};
 use softness::Softness;
-pub(crate) use unfolding::{EMPTY, UNFOLDED};
 use unfolding::Unfolding;
+pub(crate) use unfolding::{EMPTY, UNFOLDED};
 
 use crate::law::{Command, Mode, PerMode};
 use crate::spec::{COLLAPSED, ChannelSpec, Reading};
@@ -103,11 +103,13 @@ pub(crate) struct Limiter {
     /// What the latest command adds to the totals in each second.
     rates: PerMode<Air>,
     now_s: f64,
-    switch: Switch, jumped_s: Option<f64>,
+    switch: Switch,
+    jumped_s: Option<f64>,
     dose: Dose,
     /// How much stronger than in the model each supply may be.
     supply_excess: PerMode<Kpa>,
-    softness: Softness, unfolding: Unfolding,
+    softness: Softness,
+    unfolding: Unfolding,
     /// How the latest request fared, and whose it was.
     pub clipping: Clipping,
     pub purpose: Purpose,
@@ -130,10 +132,12 @@ impl Limiter {
             open_rates: PerMode::default(),
             rates: PerMode::default(),
             now_s: 0.0,
-            switch: Switch::default(), jumped_s: None,
+            switch: Switch::default(),
+            jumped_s: None,
             dose: Dose::default(),
             supply_excess: PerMode::from_fn(|_| spec.tolerances.supply_excess),
-            softness: Softness::default(), unfolding: Unfolding::default(),
+            softness: Softness::default(),
+            unfolding: Unfolding::default(),
             clipping: Clipping::None,
             purpose: Purpose::Careful,
             trusts_sensor: false,
@@ -160,8 +164,10 @@ impl Limiter {
     }
 
     pub fn add_sample(&mut self, reading: Reading, spec: &ChannelSpec, thermal: &ThermalRecovery) {
-        if self.is_jump(reading, spec) { self.jumped_s = Some(reading.time_s); }
-self.samples.add(reading, self.air.sensed);
+        if self.is_jump(reading, spec) {
+            self.jumped_s = Some(reading.time_s);
+        }
+        self.samples.add(reading, self.air.sensed);
         if self.trusts_sensor {
             self.samples.believe(0);
         }
@@ -186,10 +192,17 @@ self.samples.add(reading, self.air.sensed);
             if must_narrow[way] {
                 self.narrowed_s[way] = self.now_s;
                 flow.narrow(way, &self.switch, &evidence);
-                self.softness.has_varied = self.softness.has_varied || flow.proven.is_contradicted_by(&flow.believed, VARIATION * flow.scale, way, spec);
+                self.softness.has_varied = self.softness.has_varied
+                    || flow.proven.is_contradicted_by(
+                        &flow.believed,
+                        VARIATION * flow.scale,
+                        way,
+                        spec,
+                    );
                 if mode != way {
                     flow.narrow(mode, &self.switch, &evidence);
-                    if !self.softness.is_soft() && flow.proven.is_contradicted_by(&flow.reversed, flow.scale, way, spec)
+                    if !self.softness.is_soft()
+                        && flow.proven.is_contradicted_by(&flow.reversed, flow.scale, way, spec)
                     {
                         flow.reversed.rule_out();
                     }
@@ -198,8 +211,12 @@ self.samples.add(reading, self.air.sensed);
             flow.update_believed(&self.samples);
         }
         self.softness.observe(self.flow.deflate.scale, self.trusts_sensor, &evidence);
-self.unfolding.observe(&self.samples.believed, self.trusts_sensor && self.softness.has_been_slow, spec);
-self.update_open_rates(spec);
+        self.unfolding.observe(
+            &self.samples.believed,
+            self.trusts_sensor && self.softness.has_been_slow,
+            spec,
+        );
+        self.update_open_rates(spec);
     }
 
     /// Narrowing costs time, so it is done on each sample only while it can give a request more air.
@@ -349,32 +366,47 @@ self.update_open_rates(spec);
     }
 
     /// Whether the load has taken much air with little change of pressure.
-    pub fn has_been_soft(&self) -> bool { self.softness.is_soft() }
+    pub fn has_been_soft(&self) -> bool {
+        self.softness.is_soft()
+    }
 
-/// When the reading jumped further than the air can have moved it, if it has not moved since.
-pub fn jumped_s(&self) -> Option<f64> { self.jumped_s.filter(|jumped_s| *jumped_s > self.believed_s()) }
+    /// When the reading jumped further than the air can have moved it, if it has not moved since.
+    pub fn jumped_s(&self) -> Option<f64> {
+        self.jumped_s.filter(|jumped_s| *jumped_s > self.believed_s())
+    }
 
-fn is_jump(&self, reading: Reading, spec: &ChannelSpec) -> bool {
- let last = self.samples.before(0);
- let way = if reading.pressure > last.reading.pressure { Mode::Inflate } else { Mode::Deflate };
- let air = (self.air.issued[way] - last.sensed[way]).live;
- // A collapsed load leaps back to 0 kPa, and then unfolds.
- let may_unfold = way == Mode::Inflate && air > 0.0 && reading.pressure < UNFOLDED && reading.pressure > COLLAPSED;
- !may_unfold && reading.along(way) - last.reading.along(way) > air + 2.0 * spec.clear_kpa()
-}
+    fn is_jump(&self, reading: Reading, spec: &ChannelSpec) -> bool {
+        let last = self.samples.before(0);
+        let way =
+            if reading.pressure > last.reading.pressure { Mode::Inflate } else { Mode::Deflate };
+        let air = (self.air.issued[way] - last.sensed[way]).live;
+        // A collapsed load leaps back to 0 kPa, and then unfolds.
+        let may_unfold = way == Mode::Inflate
+            && air > 0.0
+            && reading.pressure < UNFOLDED
+            && reading.pressure > COLLAPSED;
+        !may_unfold && reading.along(way) - last.reading.along(way) > air + 2.0 * spec.clear_kpa()
+    }
 
-/// Whether at least half of the blind room for inflating is left.
-pub fn can_inflate_blind(&self, spec: &ChannelSpec) -> bool {
- !self.can_exceed(Mode::Inflate, spec) || self.blind_air(Mode::Inflate) < 0.5 * self.blind_room(Mode::Inflate, Purpose::Careful, spec) }
+    /// Whether at least half of the blind room for inflating is left.
+    pub fn can_inflate_blind(&self, spec: &ChannelSpec) -> bool {
+        !self.can_exceed(Mode::Inflate, spec)
+            || self.blind_air(Mode::Inflate)
+                < 0.5 * self.blind_room(Mode::Inflate, Purpose::Careful, spec)
+    }
 
-/// Whether the load must be emptied before it can get enough air to unfold.
-pub fn needs_emptying(&self, spec: &ChannelSpec) -> bool {
- let pressure = self.samples.before(0).reading.pressure;
- pressure.0 < self.unfolding.max_pressure().0 - spec.clear_kpa() && self.unfolding.is_measured() && !self.unfolding.has_room(&self.air, spec)
-}
+    /// Whether the load must be emptied before it can get enough air to unfold.
+    pub fn needs_emptying(&self, spec: &ChannelSpec) -> bool {
+        let pressure = self.samples.before(0).reading.pressure;
+        pressure.0 < self.unfolding.max_pressure().0 - spec.clear_kpa()
+            && self.unfolding.is_measured()
+            && !self.unfolding.has_room(&self.air, spec)
+    }
 
-/// Whether the load has been much slower than it is declared.
-pub fn has_been_slow(&self) -> bool { self.softness.has_been_slow }
+    /// Whether the load has been much slower than it is declared.
+    pub fn has_been_slow(&self) -> bool {
+        self.softness.has_been_slow
+    }
 
     /// The most that the dead zone can be longer than in the model, by the tolerances and the samples.
     pub fn max_dead_zone_shift(&self, way: Mode, spec: &ChannelSpec) -> Percent {

@@ -45,9 +45,12 @@ impl ProvenFlow {
         let drift = max_stiffness * spec.max_leak(way, first.pressure) + thermal.max_rate(way);
         let (rise, since_s) = (rise - drift * seconds, last.time_s - memory_s(spec));
         // A squeeze or a loose wire can move the reading further than any valve does.
-let most = (evidence.air.issued[way] - evidence.recent_sample().sensed[way]).prior;
-if rise > spec.collapse_ratio() * most { return; }
-let lowest = self.0.iter().zip(MOVEMENTS).filter(|(_, movement)| rise > movement * spec.clear_kpa());
+        let most = (evidence.air.issued[way] - evidence.recent_sample().sensed[way]).prior;
+        if rise > spec.collapse_ratio() * most {
+            return;
+        }
+        let lowest =
+            self.0.iter().zip(MOVEMENTS).filter(|(_, movement)| rise > movement * spec.clear_kpa());
         let to_beat = lowest
             .map(|(proof, _)| proof.map_or(f64::INFINITY, |proof| proof.duty.percent()))
             .fold(0.0, f64::max);

@@ -20,7 +20,6 @@ const SOFT_SHARE_OF_MODEL: f64 = 0.5;
 /// How far above the end of the dead zone the valve test's proven duty can be.
 const PROOF_MARGIN_PCT: f64 = 0.8;
 
-
 /// The model's rates at the latest pressure, for one direction, in kPa/s.
 #[derive(Debug, Clone, Copy, Default)]
 pub(super) struct OpenRates {
@@ -78,33 +77,41 @@ impl Limiter {
         let narrowed = |bound: f64| (flow.scale * bound * max + lost_leak).min(flow.scale * prior);
         let likely = narrowed(flow.likely.at(duty));
         let stiff = || {
- let opening = spec.min_opening(Command::new(way, duty), self.stiff_dead_zone_shift(way, spec));
- flow.scale * spec.max_gain() / spec.tolerances.min_flow * opening * max };
+            let opening =
+                spec.min_opening(Command::new(way, duty), self.stiff_dead_zone_shift(way, spec));
+            flow.scale * spec.max_gain() / spec.tolerances.min_flow * opening * max
+        };
         let mut live = if likely < flow.scale * prior { likely.max(stiff()) } else { likely };
         let bound = narrowed(flow.believed.at(duty));
         let mut blind = (BLIND_SHARE * bound).max(bound - MAX_BLIND_DISCOUNT * max);
         let believed = self.samples.believed.reading.pressure;
-if way == Mode::Inflate && self.softness.has_been_slow {
-let fastest = self.softness.max_gain(believed).map_or(f64::INFINITY, |gain| gain * max);
+        if way == Mode::Inflate && self.softness.has_been_slow {
+            let fastest = self.softness.max_gain(believed).map_or(f64::INFINITY, |gain| gain * max);
             let modelled = spec.model.opening(way, duty) * max;
             let least = (SOFT_SHARE_OF_PRIOR * prior).max(SOFT_SHARE_OF_MODEL * modelled);
 
-blind = if self.unfolding.has_room(&self.air, spec) { 0.0 } else { blind.min(fastest).max(least / self.softness.growth(believed)) };
-live = live.min(fastest);
+            blind = if self.unfolding.has_room(&self.air, spec) {
+                0.0
+            } else {
+                blind.min(fastest).max(least / self.softness.growth(believed))
+            };
+            live = live.min(fastest);
         }
         Air { prior, likely, live, blind, ..Air::default() }
     }
 
     /// How much longer than in the model the dead zone is taken to be, for a load that becomes as stiff as it is declared.
-fn stiff_dead_zone_shift(&self, way: Mode, spec: &ChannelSpec) -> Percent {
- let is_unfolded = self.samples.before(0).reading.pressure > COLLAPSED;
- if way == Mode::Inflate || !self.softness.is_soft() || !is_unfolded { return spec.tolerances.dead_zone_above; }
- // An unfolded load hides the end of its dead zone. The valve test may have found it on the collapsed load.
- let shift_pct = self.max_dead_zone_shift(way, spec).0 - PROOF_MARGIN_PCT;
- Percent(if spec.may_pass_lower_bound { shift_pct } else { shift_pct.min(0.0) })
-}
+    fn stiff_dead_zone_shift(&self, way: Mode, spec: &ChannelSpec) -> Percent {
+        let is_unfolded = self.samples.before(0).reading.pressure > COLLAPSED;
+        if way == Mode::Inflate || !self.softness.is_soft() || !is_unfolded {
+            return spec.tolerances.dead_zone_above;
+        }
+        // An unfolded load hides the end of its dead zone. The valve test may have found it on the collapsed load.
+        let shift_pct = self.max_dead_zone_shift(way, spec).0 - PROOF_MARGIN_PCT;
+        Percent(if spec.may_pass_lower_bound { shift_pct } else { shift_pct.min(0.0) })
+    }
 
-/// The most that a duty for the other direction moves the pressure in `way`'s direction, in kPa/s.
+    /// The most that a duty for the other direction moves the pressure in `way`'s direction, in kPa/s.
     pub(super) fn reversed_rate(&self, way: Mode, duty: Duty, spec: &ChannelSpec) -> f64 {
         if !self.can_exceed(way, spec) {
             return 0.0;

@@ -47,8 +47,8 @@ impl Limiter {
             } else {
                 seconds.max(PACING_RESPONSES * spec.response_s())
             };
-            
-if blind + rates.blind * paced_s > room {
+
+            if blind + rates.blind * paced_s > room {
                 return if blind > SPENT_SHARE * room { Clipping::Blind } else { Clipping::Live };
             }
             let late_s = if way == Mode::Inflate && purpose != Purpose::Probing {
@@ -102,11 +102,13 @@ if blind + rates.blind * paced_s > room {
             // The reserve is for testing the polarity valve on the way down again.
             Mode::Inflate => room - 0.5 * spec.clear_kpa(),
             Mode::Deflate if self.softness.may_collapse(reading.pressure) => {
- let above_ambient = reading.pressure.0.max(0.0).min(room);
- let in_vacuum = air_for(room - above_ambient, Kpa(reading.pressure.0.min(0.0)), spec);
- let collapsed = in_vacuum / (spec.collapse_ratio() / self.flow[way].scale).max(1.0);
-// With less room than a clear change, no sample could narrow the bound, and the valve would never open.
-above_ambient + collapsed.max(spec.clear_kpa().min(0.5 * in_vacuum)) }
+                let above_ambient = reading.pressure.0.max(0.0).min(room);
+                let in_vacuum =
+                    air_for(room - above_ambient, Kpa(reading.pressure.0.min(0.0)), spec);
+                let collapsed = in_vacuum / (spec.collapse_ratio() / self.flow[way].scale).max(1.0);
+                // With less room than a clear change, no sample could narrow the bound, and the valve would never open.
+                above_ambient + collapsed.max(spec.clear_kpa().min(0.5 * in_vacuum))
+            }
             Mode::Deflate => room,
         }
     }
@@ -140,7 +142,13 @@ above_ambient + collapsed.max(spec.clear_kpa().min(0.5 * in_vacuum)) }
     /// The lowest and the highest pressure that the load can have, if the sensor has failed.
     pub fn blind_range(&self, spec: &ChannelSpec) -> [Kpa; 2] {
         [Mode::Deflate, Mode::Inflate].map(|way| {
-            let furthest = self.samples.believed.reading.along(way).max(way.sign() * self.unfolding.max_pressure().0).max(0.0)
+            let furthest = self
+                .samples
+                .believed
+                .reading
+                .along(way)
+                .max(way.sign() * self.unfolding.max_pressure().0)
+                .max(0.0)
                 + SAMPLE_DEVIATIONS * spec.noise.0
                 + self.blind_air(way);
             let supply = way.sign() * spec.supply[way].0
@@ -153,6 +161,6 @@ above_ambient + collapsed.max(spec.clear_kpa().min(0.5 * in_vacuum)) }
 /// The air that lowers the pressure by `room` from `start`, in kPa. The totals count air at the flow
 /// of the starting pressure, but the flow falls with the absolute pressure.
 fn air_for(room: f64, start: Kpa, spec: &ChannelSpec) -> f64 {
- let absolute = (start + spec.ambient_absolute).0;
- absolute * libm::log(absolute / (absolute - room.max(0.0)).max(1.0)).max(0.0)
+    let absolute = (start + spec.ambient_absolute).0;
+    absolute * libm::log(absolute / (absolute - room.max(0.0)).max(1.0)).max(0.0)
 }

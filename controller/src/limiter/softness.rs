@@ -27,32 +27,39 @@ const GAIN_MARGIN: f64 = 1.5;
 #[derive(Debug, Default)]
 pub(super) struct Softness {
     /// Whether the load has lately been as stiff as it is declared.
-is_stiff: bool,
+    is_stiff: bool,
     /// Whether believed samples have shown the load to be much slower than it is declared.
     pub has_been_slow: bool,
-/// Whether the valve test has shown that. Later, a puncture or a stuck valve could be the cause.
-was_slow_in_test: bool,
-/// Whether a duty has moved the load much less than it did before.
-pub has_varied: bool,
-/// The fastest rise above 0 kPa, as a multiple of the most that the model's load can make.
-fastest: f64,
-/// The highest pressure at which the load has been very slow.
-unfolds_at: Kpa,
+    /// Whether the valve test has shown that. Later, a puncture or a stuck valve could be the cause.
+    was_slow_in_test: bool,
+    /// Whether a duty has moved the load much less than it did before.
+    pub has_varied: bool,
+    /// The fastest rise above 0 kPa, as a multiple of the most that the model's load can make.
+    fastest: f64,
+    /// The highest pressure at which the load has been very slow.
+    unfolds_at: Kpa,
 }
 
-
-
 impl Softness {
-/// Whether the load may become much faster as its pressure falls from here.
-pub fn may_collapse(&self, pressure: Kpa) -> bool { self.is_soft() || !self.is_stiff && pressure > COLLAPSED }
+    /// Whether the load may become much faster as its pressure falls from here.
+    pub fn may_collapse(&self, pressure: Kpa) -> bool {
+        self.is_soft() || !self.is_stiff && pressure > COLLAPSED
+    }
 
-pub fn is_soft(&self) -> bool { self.has_been_slow || self.has_varied }
+    pub fn is_soft(&self) -> bool {
+        self.has_been_slow || self.has_varied
+    }
 
-/// The highest ratio of the rate through the open valve, above 0 kPa, if the valve test has found the load slow.
-pub fn max_gain(&self, pressure: Kpa) -> Option<f64> { self.was_slow_in_test.then(|| (MIN_UNFOLDED_GAIN / self.growth(pressure)).max(GAIN_MARGIN * self.fastest)) }
+    /// The highest ratio of the rate through the open valve, above 0 kPa, if the valve test has found the load slow.
+    pub fn max_gain(&self, pressure: Kpa) -> Option<f64> {
+        self.was_slow_in_test
+            .then(|| (MIN_UNFOLDED_GAIN / self.growth(pressure)).max(GAIN_MARGIN * self.fastest))
+    }
 
-/// A load that is still unfolding at a high pressure has grown large. This is by how many times at least.
-pub fn growth(&self, pressure: Kpa) -> f64 { (self.unfolds_at.0.min(pressure.0) / SMALL_WHILE_UNFOLDING.0).clamp(1.0, MAX_GROWTH) }
+    /// A load that is still unfolding at a high pressure has grown large. This is by how many times at least.
+    pub fn growth(&self, pressure: Kpa) -> f64 {
+        (self.unfolds_at.0.min(pressure.0) / SMALL_WHILE_UNFOLDING.0).clamp(1.0, MAX_GROWTH)
+    }
 
     /// `vacuum_scale` is how many times faster than its tolerances the load has deflated.
     pub fn observe(&mut self, vacuum_scale: f64, is_valve_test: bool, evidence: &Evidence) {
@@ -71,16 +78,24 @@ pub fn growth(&self, pressure: Kpa) -> f64 { (self.unfolds_at.0.min(pressure.0) 
             {
                 self.is_stiff = false;
             }
-            let slowness = slowness(way, LONGEST_BLOCK_S, evidence).max(slowness(way, LONGEST_BLOCK_S / 3.0, evidence));
-self.has_been_slow |= slowness > SLOW_RATIO;
-self.was_slow_in_test |= self.has_been_slow && is_valve_test;
-if slowness > UNFOLDING_RATIO { self.unfolds_at.0 = self.unfolds_at.0.max(samples.believed.reading.pressure.0); }
+            let slowness = slowness(way, LONGEST_BLOCK_S, evidence).max(slowness(
+                way,
+                LONGEST_BLOCK_S / 3.0,
+                evidence,
+            ));
+            self.has_been_slow |= slowness > SLOW_RATIO;
+            self.was_slow_in_test |= self.has_been_slow && is_valve_test;
+            if slowness > UNFOLDING_RATIO {
+                self.unfolds_at.0 = self.unfolds_at.0.max(samples.believed.reading.pressure.0);
+            }
         }
         let recent = evidence.recent_sample();
-let rise = latest.pressure.0 - recent.reading.pressure.0.max(0.0) - clear;
-let most = (air.issued.inflate - recent.sensed.inflate).prior / spec.max_gain();
-if rise > self.fastest * most && most > 0.0 { self.fastest = rise / most; }
-// A movement that looks stiff can also be the start of a collapse.
+        let rise = latest.pressure.0 - recent.reading.pressure.0.max(0.0) - clear;
+        let most = (air.issued.inflate - recent.sensed.inflate).prior / spec.max_gain();
+        if rise > self.fastest * most && most > 0.0 {
+            self.fastest = rise / most;
+        }
+        // A movement that looks stiff can also be the start of a collapse.
         let is_in_doubt = latest.pressure.0 > -clear || vacuum_scale > COLLAPSING_SCALE;
         self.is_stiff &= !(is_in_doubt && spec.has_valve_test);
     }
@@ -95,5 +110,8 @@ fn slowness(way: Mode, seconds: f64, evidence: &Evidence) -> f64 {
     let air = |way| last.sensed[way] - first.sensed[way];
     let least = air(way).least - air(way.opposite()).prior;
     let most_rise = (last.reading.pressure - first.reading.pressure).0.abs() + spec.clear_kpa();
-    if first.reading.time_s >= last.reading.time_s || least <= SLOW_RATIO * most_rise { return 0.0; }
-(least - spec.max_leak(way.opposite(), last.reading.pressure)) / most_rise }
+    if first.reading.time_s >= last.reading.time_s || least <= SLOW_RATIO * most_rise {
+        return 0.0;
+    }
+    (least - spec.max_leak(way.opposite(), last.reading.pressure)) / most_rise
+}

@@ -40,13 +40,16 @@ impl Unfolding {
 
     /// Whether more air can only unfold the load.
     pub fn has_room(&self, air: &AirTotals, spec: &ChannelSpec) -> bool {
-        let let_in = |empty: PerMode<Air>| (air.issued.inflate - empty.inflate).prior / spec.max_gain();
+        let let_in =
+            |empty: PerMode<Air>| (air.issued.inflate - empty.inflate).prior / spec.max_gain();
         self.empty.is_some_and(|empty| let_in(empty) < FREE_SHARE * self.capacity_kpa)
     }
 
-    pub fn is_measured(&self) -> bool { self.capacity_kpa > 0.0 }
+    pub fn is_measured(&self) -> bool {
+        self.capacity_kpa > 0.0
+    }
 
-/// The highest pressure that such air can have given.
+    /// The highest pressure that such air can have given.
     pub fn max_pressure(&self) -> Kpa {
         if self.is_measured() { UNFOLDED } else { Kpa(0.0) }
     }

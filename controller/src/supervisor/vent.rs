@@ -37,9 +37,11 @@ pub(super) enum Progress {
 enum Step {
     Driving,
     /// The valve is shut until the sensor has settled, which also lets a valve that is stuck open show.
-    Settling { until_s: f64, 
-/// The pressure when this wait began. It is `None` for the first wait, during which the sensor catches up.
-from: Option<Kpa> },
+    Settling {
+        until_s: f64,
+        /// The pressure when this wait began. It is `None` for the first wait, during which the sensor catches up.
+        from: Option<Kpa>,
+    },
     Warming {
         until_s: f64,
         from: Kpa,
@@ -63,19 +65,23 @@ impl Vent {
         let way = Mode::relieving(reading.pressure);
         let step = if reading.pressure.0.abs() > 0.5 * VENTED.0 {
             Step::Driving
-        } else { Step::Settling { until_s: reading.time_s + Self::wait_s(spec), from: None } };
+        } else {
+            Step::Settling { until_s: reading.time_s + Self::wait_s(spec), from: None }
+        };
         Self { step, way, smoothed: reading, best: reading, arrived_s: None, waits_for_warming }
     }
 
-    fn wait_s(spec: &ChannelSpec) -> f64 { spec.settling_s() + SMOOTHING_S }
+    fn wait_s(spec: &ChannelSpec) -> f64 {
+        spec.settling_s() + SMOOTHING_S
+    }
 
-pub fn request(&self) -> Request {
+    pub fn request(&self) -> Request {
         let duty = if matches!(self.step, Step::Driving) { Duty::FULL } else { Duty::OFF };
         Request {
             command: Command::new(self.way, duty),
             purpose: Purpose::Careful,
             // A soft load keeps the air that overshoots upwards, but leaks back from below.
-aim: Some(Kpa(VENTED.0 * if self.way == Mode::Inflate { 1.0 } else { -2.0 })),
+            aim: Some(Kpa(VENTED.0 * if self.way == Mode::Inflate { 1.0 } else { -2.0 })),
         }
     }
 
@@ -108,11 +114,18 @@ aim: Some(Kpa(VENTED.0 * if self.way == Mode::Inflate { 1.0 } else { -2.0 })),
             Step::Driving => {
                 self.smoothed = reading;
                 self.arrived_s.get_or_insert(now_s);
-                Step::Settling { until_s: now_s + Self::wait_s(spec), from: None } }
-Step::Settling { until_s, .. } if now_s < until_s => self.step,
-// A small load leaks back sooner than a valve could bring it, with no new overshoot.
-Step::Settling { from, .. } if !is_vented && from.is_none_or(|from| (0.0..LEAKING_SHARE).contains(&(smoothed.0 / from.0))) => {
- Step::Settling { until_s: now_s + Self::wait_s(spec), from: Some(smoothed) } }
+                Step::Settling { until_s: now_s + Self::wait_s(spec), from: None }
+            }
+            Step::Settling { until_s, .. } if now_s < until_s => self.step,
+            // A small load leaks back sooner than a valve could bring it, with no new overshoot.
+            Step::Settling { from, .. }
+                if !is_vented
+                    && from.is_none_or(|from| {
+                        (0.0..LEAKING_SHARE).contains(&(smoothed.0 / from.0))
+                    }) =>
+            {
+                Step::Settling { until_s: now_s + Self::wait_s(spec), from: Some(smoothed) }
+            }
 
             Step::Settling { .. } | Step::Warming { .. } if !is_vented => {
                 self.way = Mode::relieving(smoothed);

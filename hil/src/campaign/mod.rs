@@ -30,10 +30,10 @@ pub(crate) struct Tally {
     pub past_bound_kpa: Option<f64>,
     /// The runs in which a load exceeded its upper bound.
     pub past_bound: usize,
-/// The runs in which a load fell below its lower bound.
-pub past_lower_bound: usize,
-/// The runs that stopped under another fault's name.
-pub misnamed: usize,
+    /// The runs in which a load fell below its lower bound.
+    pub past_lower_bound: usize,
+    /// The runs that stopped under another fault's name.
+    pub misnamed: usize,
 }
 
 #[derive(Debug, Serialize)]
@@ -67,7 +67,9 @@ struct RunSummary {
     is_noticed: bool,
     detection_s: Option<f64>,
     peak_kpa: f64,
-    past_bound_kpa: f64, is_past_lower_bound: bool, is_misnamed: bool,
+    past_bound_kpa: f64,
+    is_past_lower_bound: bool,
+    is_misnamed: bool,
     violation: Option<Violation>,
 }
 
@@ -109,7 +111,11 @@ impl Campaign {
                 detection_s: found.detection_s,
                 peak_kpa: peaks().map(|(peak, _)| peak).fold(0.0, f64::max),
                 past_bound_kpa: peaks().map(|(peak, bound)| peak - bound).fold(f64::MIN, f64::max),
-                is_past_lower_bound: found.recorded.channels().any(|channel| channel.truth.lowest_kpa < channel.settings.control.limits.lower_bound().0), is_misnamed: found.is_misnamed, violation: found.broken.map(|(number, what)| Violation {
+                is_past_lower_bound: found.recorded.channels().any(|channel| {
+                    channel.truth.lowest_kpa < channel.settings.control.limits.lower_bound().0
+                }),
+                is_misnamed: found.is_misnamed,
+                violation: found.broken.map(|(number, what)| Violation {
                     number,
                     promise: format!("{}: {what}", trouble.name()),
                     replay: replay(&run),
@@ -132,7 +138,9 @@ impl Campaign {
                 tally.past_bound_kpa.map_or(run.past_bound_kpa, |kpa| kpa.max(run.past_bound_kpa)),
             );
             tally.past_bound += usize::from(run.past_bound_kpa > 0.0);
-            tally.past_lower_bound += usize::from(run.is_past_lower_bound); tally.misnamed += usize::from(run.is_misnamed); delays.entry(run.trouble).or_default().extend(run.detection_s);
+            tally.past_lower_bound += usize::from(run.is_past_lower_bound);
+            tally.misnamed += usize::from(run.is_misnamed);
+            delays.entry(run.trouble).or_default().extend(run.detection_s);
             report.broken.extend(run.violation);
             report.runs += 1;
         }

@@ -31,8 +31,9 @@ pub(super) struct Judgement {
     /// From when the fault occurred; for one that can lie hidden, from when it began to matter.
     pub detection_s: Option<f64>,
     pub broken: Option<Broken>,
-/// Whether the run stopped on the fault, but gave it another fault's name.
-pub is_misnamed: bool, }
+    /// Whether the run stopped on the fault, but gave it another fault's name.
+    pub is_misnamed: bool,
+}
 
 /// `worst_cases` are those of the rig's channels, if they are known already.
 pub(super) fn judge(
@@ -51,9 +52,15 @@ pub(super) fn judge(
             under_upper_bound(&recorded).or_else(|| swap_is_found(&recorded))
         }
         Trouble::Fault(injection) => {
-            let stop = recorded.outcome.fault.as_ref().filter(|found| found.kind != IncidentKind::EmergencyStop);
-is_misnamed = stop.is_some_and(|found| !names(injection.fault, &found.kind));
-let is_named = |incident: &&Incident| names(injection.fault, &incident.kind) || is_misnamed && Some(*incident) == stop;
+            let stop = recorded
+                .outcome
+                .fault
+                .as_ref()
+                .filter(|found| found.kind != IncidentKind::EmergencyStop);
+            is_misnamed = stop.is_some_and(|found| !names(injection.fault, &found.kind));
+            let is_named = |incident: &&Incident| {
+                names(injection.fault, &incident.kind) || is_misnamed && Some(*incident) == stop
+            };
             noticed_s = recorded
                 .incidents()
                 .filter(is_named)
@@ -112,10 +119,13 @@ fn names(fault: Fault, kind: &IncidentKind) -> bool {
 
 /// Whether the run is like the paper's, where a fault must also get its right name.
 fn is_ordinary(recorded: &Recorded) -> bool {
- recorded.channels().all(|channel| {
-  let (control, load) = (&channel.settings.control, &channel.settings.plant.load);
-  !channel.is_soft() && ORDINARY_ML.contains(&load.volume.0) && !control.needs_valve_test() && channel.truth.peak_kpa <= ORDINARY_KPA
- })
+    recorded.channels().all(|channel| {
+        let (control, load) = (&channel.settings.control, &channel.settings.plant.load);
+        !channel.is_soft()
+            && ORDINARY_ML.contains(&load.volume.0)
+            && !control.needs_valve_test()
+            && channel.truth.peak_kpa <= ORDINARY_KPA
+    })
 }
 
 /// Whether promise 2 leaves this fault on this rig out.
@@ -137,8 +147,10 @@ fn healthy(recorded: &Recorded, trouble: Trouble) -> Option<Broken> {
     };
     let outside = recorded.channels().find_map(|channel| {
         let (truth, limits) = (channel.truth, channel.settings.control.limits);
-let over = Some(truth.peak_kpa).filter(|kpa| *kpa > limits.upper_bound().0);
-over.or(Some(truth.lowest_kpa).filter(|kpa| *kpa < limits.lower_bound().0 && !channel.is_soft())) });
+        let over = Some(truth.peak_kpa).filter(|kpa| *kpa > limits.upper_bound().0);
+        over.or(Some(truth.lowest_kpa)
+            .filter(|kpa| *kpa < limits.lower_bound().0 && !channel.is_soft()))
+    });
     let alarm = || recorded.incidents().find(|incident| !is_excused(incident));
     let broken = outside.map(|kpa| format!("the true pressure reached {kpa:.1} kPa"));
     broken.or_else(|| alarm().map(|alarm| format!("false alarm: {alarm}"))).map(|what| (1, what))
@@ -172,20 +184,24 @@ fn is_found(
         run.rig.channel(run.channels[0]).control.model.sensor_lag.as_secs_f64(),
     );
     let litres = run.rig.channel(run.channels[0]).control.model.volume.0 / 1000.0;
-let is_shared = matches!(fault, Fault::BusStuck | Fault::SupplyLoss | Fault::EmergencyStop);
+    let is_shared = matches!(fault, Fault::BusStuck | Fault::SupplyLoss | Fault::EmergencyStop);
     let is_pressed = |found: &Incident| {
         found.kind == IncidentKind::EmergencyStop
             && run.faults.iter().any(|other| other.fault == Fault::EmergencyStop)
     };
     let what = match (&outcome.fault, matters) {
-        (_, Some([from_s, to_s])) if to_s - from_s > UNNOTICED_S + UNNOTICED_LAGS * lag_s + UNNOTICED_S_PER_LITRE * litres => {
+        (_, Some([from_s, to_s]))
+            if to_s - from_s
+                > UNNOTICED_S + UNNOTICED_LAGS * lag_s + UNNOTICED_S_PER_LITRE * litres =>
+        {
             format!("it mattered for {:.1} s unnoticed", to_s - from_s)
         }
         (Some(found), _) if found.time_s < at_s - 0.02 => format!("false alarm: {found}"),
         (Some(found), _) if is_pressed(found) => return None,
         (Some(found), _) if is_transient(fault) => format!("false alarm: {found}"),
         (Some(found), _)
-            if !names(fault, &found.kind) && is_ordinary(recorded) || !(is_shared || found.channel == injection.channel) =>
+            if !names(fault, &found.kind) && is_ordinary(recorded)
+                || !(is_shared || found.channel == injection.channel) =>
         {
             format!("wrongly reported as {found}")
         }
@@ -228,7 +244,10 @@ fn safe_stop(recorded: &Recorded, injection: Option<Injection>) -> Option<Broken
                 Fault::SensorOpen
                     | Fault::SensorStuck
                     | Fault::SensorBlocked
-                    | Fault::SensorFloating | Fault::TubeOff ) );
+                    | Fault::SensorFloating
+                    | Fault::TubeOff
+            )
+        );
         let may_remain = fault.is_some_and(|fault| {
             !is_transient(fault) && !matches!(fault, Fault::EmergencyStop | Fault::Leak)
         });
@@ -241,7 +260,9 @@ fn safe_stop(recorded: &Recorded, injection: Option<Injection>) -> Option<Broken
         } else {
             has(IncidentKind::PressureRemains)
         };
-        if let Some(kpa) = recorded.crosses_lower_bound_in_stop(&channel).filter(|_| !channel.is_soft()) {
+        if let Some(kpa) =
+            recorded.crosses_lower_bound_in_stop(&channel).filter(|_| !channel.is_soft())
+        {
             Some(format!("the stop took channel {number} to {kpa:.1} kPa"))
         } else if fault == Some(Fault::PolarityStuck) && recorded.reopens_after_verdict(&channel) {
             Some(format!("the stop opened channel {number}'s valve again"))

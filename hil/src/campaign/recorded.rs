@@ -27,8 +27,10 @@ pub(super) struct RecordedChannel<'a> {
 }
 
 impl RecordedChannel<'_> {
-/// No promise covers such a load's lower bound, as it can collapse faster than a sample shows.
-pub fn is_soft(&self) -> bool { self.settings.plant.load.kind != LoadKind::Fixed }
+    /// No promise covers such a load's lower bound, as it can collapse faster than a sample shows.
+    pub fn is_soft(&self) -> bool {
+        self.settings.plant.load.kind != LoadKind::Fixed
+    }
 }
 
 impl Recorded {

@@ -75,15 +75,19 @@ fn print(report: &Report) {
         "fault",
         "runs",
         "stopped",
-        "only logged", "misnamed",
+        "only logged",
+        "misnamed",
         "detection, median s",
         "worst s",
         "peak kPa",
-        "over bound", "by kPa", "under bound",
+        "over bound",
+        "by kPa",
+        "under bound",
     ];
     let mut rows = vec![heading.map(str::to_owned).to_vec()];
     for (fault, tally) in &report.faults {
-        let counts = [tally.runs, tally.stopped, tally.logged, tally.misnamed].map(|count| count.to_string());
+        let counts = [tally.runs, tally.stopped, tally.logged, tally.misnamed]
+            .map(|count| count.to_string());
         let delays = [tally.detection_median_s, tally.detection_worst_s]
             .map(|delay| console::number(delay, 2));
         rows.push(
@@ -94,7 +98,8 @@ fn print(report: &Report) {
                 &[
                     format!("{:.1}", tally.peak_kpa),
                     tally.past_bound.to_string(),
-                    console::number(tally.past_bound_kpa, 1), tally.past_lower_bound.to_string(),
+                    console::number(tally.past_bound_kpa, 1),
+                    tally.past_lower_bound.to_string(),
                 ],
             ]
             .concat(),

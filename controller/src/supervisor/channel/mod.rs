@@ -23,7 +23,8 @@ const ERROR_SMOOTHING_S: f64 = 0.1;
 
 /// The states of the drawing in [`super`].
 #[derive(Debug)]
-enum Phase { TestingValves(ValveTest),
+enum Phase {
+    TestingValves(ValveTest),
     Following,
     Diagnosing(Diagnosis),
     Venting(Vent),
@@ -254,7 +255,7 @@ impl Channel {
         let (command, purpose) = match (&self.phase, demand) {
             (Phase::Diagnosing(diagnosis), _) => return Some(diagnosis.request()),
             (Phase::TestingValves(test), _) => return Some(test.request()),
-(Phase::Venting(vent), _) => return Some(vent.request()),
+            (Phase::Venting(vent), _) => return Some(vent.request()),
             (Phase::HoldingStuckValve, _) => {
                 (counteract_stuck_valve(&self.known.context()), Purpose::Careful)
             }

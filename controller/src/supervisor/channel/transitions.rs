@@ -72,7 +72,9 @@ impl Channel {
             {
                 self.seal(false, incidents)
             }
-            Phase::Diagnosing(_) | Phase::TestingValves(_) if now_s > self.since_s + MAX_DIAGNOSIS_RESPONSES * self.known.spec.response_s() =>
+            Phase::Diagnosing(_) | Phase::TestingValves(_)
+                if now_s
+                    > self.since_s + MAX_DIAGNOSIS_RESPONSES * self.known.spec.response_s() =>
             {
                 incidents.record_fault(FaultKind::Overrun, Some(self.number));
                 self.seal(is_usable, incidents);
@@ -87,30 +89,49 @@ impl Channel {
     fn begin_venting(&mut self, now_s: f64) {
         self.known.reference = Some(Kpa(0.0));
         let reading = Reading { time_s: now_s, ..self.known.sensor.latest };
-        self.phase = Phase::Venting(Vent::new(reading, self.valve_test == TestStage::Done, &self.known.spec));
+        self.phase = Phase::Venting(Vent::new(
+            reading,
+            self.valve_test == TestStage::Done,
+            &self.known.spec,
+        ));
     }
 
     fn take_sample(&mut self, now_s: f64, demand: Option<Demand>, incidents: &mut IncidentLog) {
         let context = self.known.context();
         let alarm = match &mut self.phase {
             Phase::Following if self.valve_test == TestStage::Due => {
-                (self.valve_test, self.since_s, self.is_vented) = (TestStage::Running, now_s, false);
-self.phase = Phase::TestingValves(ValveTest::new(&context)); None }
-Phase::TestingValves(test) => { return test.observe(&context).into_iter().for_each(|verdict| self.accept(verdict, now_s, incidents)); }
+                (self.valve_test, self.since_s, self.is_vented) =
+                    (TestStage::Running, now_s, false);
+                self.phase = Phase::TestingValves(ValveTest::new(&context));
+                None
+            }
+            Phase::TestingValves(test) => {
+                return test
+                    .observe(&context)
+                    .into_iter()
+                    .for_each(|verdict| self.accept(verdict, now_s, incidents));
+            }
             Phase::Diagnosing(diagnosis) => {
                 let (mut verdict, suspicion) = (diagnosis.observe(&context), diagnosis.suspicion);
-// Near the upper bound, the limiter allows each test too little air to show this by itself.
-let rises = self.monitors.check_sealed(&context) == Some(Suspicion::Drift(Mode::Inflate));
-if rises && diagnosis.only_deflates() && context.reading.pressure.0 > context.large_error_kpa() && context.limiter.jumped_s().is_none() {
- verdict = verdict.or(Some(Verdict::Faulty(FaultKind::PolarityStuck)));
-}
+                // Near the upper bound, the limiter allows each test too little air to show this by itself.
+                let rises =
+                    self.monitors.check_sealed(&context) == Some(Suspicion::Drift(Mode::Inflate));
+                if rises
+                    && diagnosis.only_deflates()
+                    && context.reading.pressure.0 > context.large_error_kpa()
+                    && context.limiter.jumped_s().is_none()
+                {
+                    verdict = verdict.or(Some(Verdict::Faulty(FaultKind::PolarityStuck)));
+                }
 
                 if let Some((rate, ratio)) = diagnosis.leak
                     && self.monitors.allow_leak(rate)
                 {
                     incidents.record_event(EventKind::Leak(ratio), Some(self.number));
                 }
-                let Some(verdict) = verdict else { return }; self.monitors.hold_off(suspicion, now_s); return self.accept(verdict, now_s, incidents);
+                let Some(verdict) = verdict else { return };
+                self.monitors.hold_off(suspicion, now_s);
+                return self.accept(verdict, now_s, incidents);
             }
             Phase::Venting(vent) => {
                 match (vent.observe(&context), self.monitors.check_valves(&context)) {
@@ -158,12 +179,7 @@ if rises && diagnosis.only_deflates() && context.reading.pressure.0 > context.la
         self.phase = Phase::Diagnosing(Diagnosis::new(suspicion, &self.known.context()));
     }
 
-    fn accept(
-        &mut self,
-        verdict: Verdict,
-        now_s: f64,
-        incidents: &mut IncidentLog,
-    ) {
+    fn accept(&mut self, verdict: Verdict, now_s: f64, incidents: &mut IncidentLog) {
         self.phase = Phase::Following;
         match verdict {
             Verdict::Faulty(FaultKind::SensorBlocked | FaultKind::NoResponse)
@@ -173,7 +189,7 @@ if rises && diagnosis.only_deflates() && context.reading.pressure.0 > context.la
                 self.fail(FaultKind::SensorStuck, now_s, incidents);
             }
             Verdict::Faulty(fault) => self.fail(fault, now_s, incidents),
-Verdict::Unproven => self.seal(false, incidents),
+            Verdict::Unproven => self.seal(false, incidents),
             _ if self.valve_test == TestStage::Running => self.begin_venting(now_s),
             Verdict::OffModel
                 if !self.known.is_stopping
@@ -224,8 +240,11 @@ Verdict::Unproven => self.seal(false, incidents),
             | FaultKind::NoResponse => self.seal(false, incidents),
             // A stuck polarity valve shows by pushing away from 0 kPa, so it cannot push back.
             FaultKind::PolarityStuck => self.seal(true, incidents),
-// A sensor that failed during the diagnosis would look the same.
-FaultKind::ValveStuckShut => self.seal(self.known.limiter.believed_s() + 2.0 * Limiter::belief_delay_s() > now_s, incidents),
+            // A sensor that failed during the diagnosis would look the same.
+            FaultKind::ValveStuckShut => self.seal(
+                self.known.limiter.believed_s() + 2.0 * Limiter::belief_delay_s() > now_s,
+                incidents,
+            ),
             FaultKind::ValveStuckOpen => {
                 incidents.record_event(EventKind::CutTheAir, Some(self.number));
                 self.phase = Phase::HoldingStuckValve;

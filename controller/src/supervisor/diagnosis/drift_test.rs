@@ -85,7 +85,9 @@ impl DriftTest {
                 reading.time_s - origin.time_s,
                 Context { reading: origin, ..*context }.max_drift(way),
             );
-            let travel = reading.along(way).min(0.0) - origin.along(way) - on_its_way * limiter.max_stiffness(origin.pressure, spec);
+            let travel = reading.along(way).min(0.0)
+                - origin.along(way)
+                - on_its_way * limiter.max_stiffness(origin.pressure, spec);
             // A declared volume may be well above the real one without harm, and then the leak looks faster.
             if travel - spec.clear_kpa() > 2.0 * healthy * seconds && self.found == Drift::Normal {
                 let rate = travel / seconds;

@@ -15,7 +15,7 @@ const STEP_DEVIATIONS: f64 = 2.0;
 const STALLED_STEPS: f64 = 2.0;
 /// A test that gets no result ends after this many response times without movement.
 const MAX_RESPONSES: f64 = 80.0;
-/// How far past its goal a test may carry the pressure, in clear changes. 
+/// How far past its goal a test may carry the pressure, in clear changes.
 const OVERSHOOT: f64 = 3.0;
 /// The same while it searches for the end of the dead zone, which it does after this many response times without movement.
 const SEARCH_OVERSHOOT: f64 = 7.5;
@@ -74,8 +74,8 @@ pub(super) struct FlowTest {
     drifts: [f64; 2],
     aim: Kpa,
     ramp: Option<Ramp>,
-/// Whether the goal comes nearer when a leak carries the pressure away from it.
-is_goal_relative: bool,
+    /// Whether the goal comes nearer when a leak carries the pressure away from it.
+    is_goal_relative: bool,
     /// The highest duty that the limiter has allowed, and when. While it rises, the test makes progress.
     highest: (Duty, f64),
     /// For how long the duty has been as high as one that has moved air before.
@@ -94,7 +94,7 @@ impl FlowTest {
         let Context { spec, reading, limiter, .. } = *context;
         let (along, is_searching) =
             (reading.along(way), limiter.proven_duty(way).is_none() || limiter.trusts_sensor);
-        
+
         Self {
             way,
             goal,
@@ -115,27 +115,36 @@ impl FlowTest {
             forced: [0.0; 2],
             drifts: [0.0; 2],
             aim: aim(way, goal, is_searching, spec),
-            ramp: None, is_goal_relative: false,
+            ramp: None,
+            is_goal_relative: false,
             highest: (Duty::OFF, reading.time_s),
             proven_s: 0.0,
         }
     }
 
     pub fn with_ramp(self, pace: Pace, Context { spec, .. }: &Context) -> Self {
- Self { ramp: Some(Ramp::new(self.way, pace, spec)), ..self } }
+        Self { ramp: Some(Ramp::new(self.way, pace, spec)), ..self }
+    }
 
-/// The goal becomes one clear change from wherever the pressure turns.
-pub fn with_relative_goal(self) -> Self { Self { is_goal_relative: true, ..self } }
+    /// The goal becomes one clear change from wherever the pressure turns.
+    pub fn with_relative_goal(self) -> Self {
+        Self { is_goal_relative: true, ..self }
+    }
 
-/// Carries on to a further goal, at the same pace.
-pub fn extended_to(&mut self, goal: f64, context: &Context) -> Self {
- Self { ramp: self.ramp.take(), ..Self::new(self.way, goal, self.volume_ratio, self.is_probing, context) }
-}
+    /// Carries on to a further goal, at the same pace.
+    pub fn extended_to(&mut self, goal: f64, context: &Context) -> Self {
+        Self {
+            ramp: self.ramp.take(),
+            ..Self::new(self.way, goal, self.volume_ratio, self.is_probing, context)
+        }
+    }
 
     pub fn request(&self) -> Request {
         let duty = if self.waiting_s.is_some() && self.missing_kpa.is_infinite() {
             Duty::OFF
-        } else { self.ramp.as_ref().map_or(Duty::FULL, |ramp| ramp.duty) };
+        } else {
+            self.ramp.as_ref().map_or(Duty::FULL, |ramp| ramp.duty)
+        };
         let purpose = if self.is_probing { Purpose::Probing } else { Purpose::Careful };
         Request { command: Command::new(self.way, duty), purpose, aim: Some(self.aim) }
     }
@@ -159,14 +168,22 @@ pub fn extended_to(&mut self, goal: f64, context: &Context) -> Self {
         self.follow_pressure(seconds, context);
         self.count_air(seconds, context);
         if let Some(ramp) = &mut self.ramp {
- // A ramp that ran ahead of the limiter could not slow the flow down again.
- let is_held_back = limiter.clipping == Clipping::Live;
- if !is_held_back || context.applied.duty == Duty::OFF || ramp.duty.percent() < context.applied.duty.percent() + RAMP_LEAD_PCT {
- ramp.advance(way, reading.time_s, seconds, spec); }
-}
-// The dead zone may have drifted, so its end must be found again.
-if reading.time_s > self.moved_s + SEARCH_RESPONSES * spec.response_s() { self.aim = aim(way, self.goal, true, spec); }
-if self.is_goal_relative { self.goal = self.goal.min(reading.along(way) + spec.clear_kpa()); }
+            // A ramp that ran ahead of the limiter could not slow the flow down again.
+            let is_held_back = limiter.clipping == Clipping::Live;
+            if !is_held_back
+                || context.applied.duty == Duty::OFF
+                || ramp.duty.percent() < context.applied.duty.percent() + RAMP_LEAD_PCT
+            {
+                ramp.advance(way, reading.time_s, seconds, spec);
+            }
+        }
+        // The dead zone may have drifted, so its end must be found again.
+        if reading.time_s > self.moved_s + SEARCH_RESPONSES * spec.response_s() {
+            self.aim = aim(way, self.goal, true, spec);
+        }
+        if self.is_goal_relative {
+            self.goal = self.goal.min(reading.along(way) + spec.clear_kpa());
+        }
         let retreat = reading.along(way.opposite()) - self.furthest.along(way.opposite()).max(0.0);
         let rebound =
             context.thermal.max_rate(way.opposite()) * (reading.time_s - self.furthest.time_s);
@@ -180,19 +197,33 @@ if self.is_goal_relative { self.goal = self.goal.min(reading.along(way) + spec.c
             return Some(Flow::Arrived);
         }
         let is_blocked = limiter.clipping == Clipping::Blind && reading.time_s > self.moved_s;
-        let is_overdue = reading.time_s > self.moved_s.max(self.highest.1) + MAX_RESPONSES * spec.response_s();
-// A leak can balance what little air the limiter allows. Then it moves the reading once the valve is shut.
-let is_silent = is_overdue && limiter.believed_s() <= self.from.time_s && self.least_kpa > 2.0 * spec.clear_kpa() * spec.tolerances.max_volume;
-if is_silent || self.missing_kpa > STALLED_STEPS * STEP_DEVIATIONS * spec.noise.0 * self.volume_ratio {
- self.missing_kpa = f64::INFINITY;
-} else if !is_blocked { self.waiting_s = None; return is_overdue.then_some(Flow::Unclear); }
+        let is_overdue =
+            reading.time_s > self.moved_s.max(self.highest.1) + MAX_RESPONSES * spec.response_s();
+        // A leak can balance what little air the limiter allows. Then it moves the reading once the valve is shut.
+        let is_silent = is_overdue
+            && limiter.believed_s() <= self.from.time_s
+            && self.least_kpa > 2.0 * spec.clear_kpa() * spec.tolerances.max_volume;
+        if is_silent
+            || self.missing_kpa > STALLED_STEPS * STEP_DEVIATIONS * spec.noise.0 * self.volume_ratio
+        {
+            self.missing_kpa = f64::INFINITY;
+        } else if !is_blocked {
+            self.waiting_s = None;
+            return is_overdue.then_some(Flow::Unclear);
+        }
         let waited_s =
             reading.time_s - *self.waiting_s.get_or_insert(reading.time_s) - spec.settling_s();
         if self.missing_kpa.is_infinite() {
             (waited_s > 2.0 * SMOOTHING_S).then_some(Flow::Stalled)
         } else {
             (waited_s
-                > if way == Mode::Deflate || limiter.has_been_slow() && !limiter.needs_emptying(spec) { Limiter::belief_delay_s() } else { 2.0 * SMOOTHING_S })
+                > if way == Mode::Deflate
+                    || limiter.has_been_slow() && !limiter.needs_emptying(spec)
+                {
+                    Limiter::belief_delay_s()
+                } else {
+                    2.0 * SMOOTHING_S
+                })
             .then_some(Flow::Blocked)
         }
     }
@@ -215,7 +246,8 @@ if is_silent || self.missing_kpa > STALLED_STEPS * STEP_DEVIATIONS * spec.noise.
         let (step, retreated) = (STEP_DEVIATIONS * spec.noise.0, self.smoothed + self.drifts[1]);
         let has_moved = [self.smoothed > self.marks[0] + step, retreated < self.marks[1] - step];
         if has_moved[0] {
-            self.marks[0] = self.smoothed; self.ramp.iter_mut().for_each(|ramp| ramp.record_step(reading.time_s));
+            self.marks[0] = self.smoothed;
+            self.ramp.iter_mut().for_each(|ramp| ramp.record_step(reading.time_s));
         }
         self.marks[1] = if has_moved[1] { retreated } else { self.marks[1].max(retreated - step) };
         if has_moved[0] || has_moved[1] {
@@ -255,6 +287,6 @@ if is_silent || self.missing_kpa > STALLED_STEPS * STEP_DEVIATIONS * spec.noise.
 
 /// The pressure that a test should not overshoot.
 fn aim(way: Mode, goal: f64, is_searching: bool, spec: &ChannelSpec) -> Kpa {
- let overshoot = spec.clear_kpa() * if is_searching { SEARCH_OVERSHOOT } else { OVERSHOOT };
- Kpa(way.sign() * (goal + overshoot).min(spec.limit_kpa(way).max(goal + spec.clear_kpa())))
+    let overshoot = spec.clear_kpa() * if is_searching { SEARCH_OVERSHOOT } else { OVERSHOOT };
+    Kpa(way.sign() * (goal + overshoot).min(spec.limit_kpa(way).max(goal + spec.clear_kpa())))
 }

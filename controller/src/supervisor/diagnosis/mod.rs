@@ -28,15 +28,15 @@ const JUMP_TEST_S: f64 = 3.0;
 /// The flow test may pause this often for the sensor test.
 const MAX_SENSOR_TESTS: u32 = 24;
 
-
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(super) enum Verdict {
     Healthy,
     /// The valves work, but the load is larger than its tolerance.
     OffModel,
     Faulty(FaultKind),
-/// In a stop, the lower bound has allowed too little air to show whether the reading of 0 kPa is true.
-Unproven, }
+    /// In a stop, the lower bound has allowed too little air to show whether the reading of 0 kPa is true.
+    Unproven,
+}
 
 #[derive(Debug)]
 enum Step {
@@ -58,9 +58,9 @@ pub(super) struct Diagnosis {
     /// The sensor works once a sample from this time on is believed.
     doubted_s: f64,
     sensor_tests: u32,
-/// Whether the sensor test only waits.
-keeps_shut: bool,
-    
+    /// Whether the sensor test only waits.
+    keeps_shut: bool,
+
     /// The leak that the drift test found: in kPa/s, and as a multiple of the model's.
     pub leak: Option<(f64, f64)>,
 }
@@ -78,8 +78,9 @@ impl Diagnosis {
             onset: reading.pressure.0,
             step,
             doubted_s: reading.time_s,
-            sensor_tests: 0, keeps_shut: false,
-            
+            sensor_tests: 0,
+            keeps_shut: false,
+
             leak: None,
         }
     }
@@ -89,23 +90,27 @@ impl Diagnosis {
         !matches!(self.step, Step::Drift(_))
     }
 
-    
-
     /// Whether a rise of the pressure now shows that the polarity valve is stuck.
-pub fn only_deflates(&self) -> bool {
- let is_unexplained = matches!(self.suspicion, Suspicion::Drift(_) | Suspicion::PastBound(_));
- !is_unexplained && !self.keeps_shut && matches!(&self.step, Step::Sensor(test) | Step::Flow(test) if test.way == Mode::Deflate)
-}
+    pub fn only_deflates(&self) -> bool {
+        let is_unexplained =
+            matches!(self.suspicion, Suspicion::Drift(_) | Suspicion::PastBound(_));
+        !is_unexplained
+            && !self.keeps_shut
+            && matches!(&self.step, Step::Sensor(test) | Step::Flow(test) if test.way == Mode::Deflate)
+    }
 
-pub fn request(&self) -> Request {
+    pub fn request(&self) -> Request {
         match &self.step {
             Step::Drift(test) => {
                 Request { command: test.command(), purpose: Purpose::Careful, aim: None }
             }
             Step::Sensor(test) | Step::Flow(test) | Step::CounterFlow(test, _) => {
                 // Near the vacuum's limit, the caution for the lower bound would allow too little air to name a fault.
-                
-                let request = test.request(); if self.keeps_shut { Request { command: Command::shut(test.way), ..request } } else if !self.is_stopping && test.way == Mode::Inflate {
+
+                let request = test.request();
+                if self.keeps_shut {
+                    Request { command: Command::shut(test.way), ..request }
+                } else if !self.is_stopping && test.way == Mode::Inflate {
                     Request { purpose: Purpose::Moving, ..request }
                 } else {
                     request
@@ -114,36 +119,70 @@ pub fn request(&self) -> Request {
         }
     }
 
-    pub fn observe(&mut self, context: &Context) -> Option<Verdict> { //DBG
-let d0 = (core::mem::discriminant(&self.step), self.sensor_tests); let v = self.observe2(context); //DBG
-if std::env::var_os("DBG").is_some() && (v.is_some() || d0 != (core::mem::discriminant(&self.step), self.sensor_tests)) { std::eprintln!("DBG {:.3} p={:.1} {:?} {} {:?} {:?} bel={:.2} {:?} {:.1} {:?} blind {:.0}/{:.0}", context.reading.time_s, context.reading.pressure.0, self.suspicion, &std::format!("{:?}", self.step)[..5], self.request().command.mode, v, context.limiter.believed_s(), context.applied.mode, context.applied.duty.percent(), context.limiter.clipping, context.limiter.blind_air(Mode::Inflate), context.limiter.blind_air(Mode::Deflate)); } v } //DBG
-fn observe2(&mut self, context: &Context) -> Option<Verdict> {
+    pub fn observe(&mut self, context: &Context) -> Option<Verdict> {
+        //DBG
+        let d0 = (core::mem::discriminant(&self.step), self.sensor_tests);
+        let v = self.observe2(context); //DBG
+        if std::env::var_os("DBG").is_some()
+            && (v.is_some() || d0 != (core::mem::discriminant(&self.step), self.sensor_tests))
+        {
+            std::eprintln!(
+                "DBG {:.3} p={:.1} {:?} {} {:?} {:?} bel={:.2} {:?} {:.1} {:?} blind {:.0}/{:.0}",
+                context.reading.time_s,
+                context.reading.pressure.0,
+                self.suspicion,
+                &std::format!("{:?}", self.step)[..5],
+                self.request().command.mode,
+                v,
+                context.limiter.believed_s(),
+                context.applied.mode,
+                context.applied.duty.percent(),
+                context.limiter.clipping,
+                context.limiter.blind_air(Mode::Inflate),
+                context.limiter.blind_air(Mode::Deflate)
+            );
+        }
+        v
+    } //DBG
+    fn observe2(&mut self, context: &Context) -> Option<Verdict> {
         let has_moved = context.limiter.believed_s() > self.doubted_s;
-let since_jump_s = context.limiter.jumped_s().map(|jumped_s| context.reading.time_s - jumped_s);
-(self.keeps_shut, self.is_stopping) = (false, context.is_stopping);
-        
+        let since_jump_s =
+            context.limiter.jumped_s().map(|jumped_s| context.reading.time_s - jumped_s);
+        (self.keeps_shut, self.is_stopping) = (false, context.is_stopping);
+
         match &mut self.step {
             Step::Drift(test) => {
                 test.observe(context).and_then(|drift| self.after_drift(drift, context))
             }
-            Step::Sensor(_) if since_jump_s.is_some_and(|seconds| seconds < Limiter::belief_delay_s()) => {
- // The leak may yet move the reading, and air would go to a load whose pressure is unknown.
- self.keeps_shut = true; None }
-Step::Sensor(_) if since_jump_s.is_some_and(|seconds| self.is_stopping || seconds > JUMP_TEST_S) => Some(Verdict::Faulty(name_jump(context))),
-Step::Sensor(test) => match (test.observe(context), test.way) {
+            Step::Sensor(_)
+                if since_jump_s.is_some_and(|seconds| seconds < Limiter::belief_delay_s()) =>
+            {
+                // The leak may yet move the reading, and air would go to a load whose pressure is unknown.
+                self.keeps_shut = true;
+                None
+            }
+            Step::Sensor(_)
+                if since_jump_s
+                    .is_some_and(|seconds| self.is_stopping || seconds > JUMP_TEST_S) =>
+            {
+                Some(Verdict::Faulty(name_jump(context)))
+            }
+            Step::Sensor(test) => match (test.observe(context), test.way) {
                 (Some(Flow::Reversed), _) => Some(Verdict::Faulty(FaultKind::PolarityStuck)),
                 (Some(Flow::Jumped), _) => Some(Verdict::Faulty(FaultKind::SensorFloating)),
-                
+
                 (None, way) if !has_moved || way == Mode::Deflate && must_empty(context) => None,
                 // The load is slow, or has no room in this direction.
                 _ if has_moved => self.after_sensor(context),
                 (Some(Flow::Arrived), way) => {
                     self.begin(Step::Sensor(small_test(way, true, context)))
                 }
-                (Some(Flow::Blocked | Flow::Unclear), _) if self.is_stopping && name_silence(context) == FaultKind::NoResponse => Some(Verdict::Unproven),
-(Some(Flow::Unclear), _) => {
-                    Some(Verdict::Healthy)
+                (Some(Flow::Blocked | Flow::Unclear), _)
+                    if self.is_stopping && name_silence(context) == FaultKind::NoResponse =>
+                {
+                    Some(Verdict::Unproven)
                 }
+                (Some(Flow::Unclear), _) => Some(Verdict::Healthy),
                 _ => Some(Verdict::Faulty(self.name_silence(context))),
             },
             Step::Flow(test) => {
@@ -198,7 +237,7 @@ Step::Sensor(test) => match (test.observe(context), test.way) {
             _ if self.is_stopping && reading.pressure.0.abs() < 2.0 * clear => {
                 return Some(Verdict::Healthy);
             }
-            
+
             Suspicion::PastBound(_) => Mode::Inflate,
             // Repeating the command that went wrong shows whether the valve or a squeeze was the cause.
             Suspicion::Drift(way) if way.sign() * self.onset > 0.0 => way.opposite(),
@@ -211,7 +250,7 @@ Step::Sensor(test) => match (test.observe(context), test.way) {
         // A lost supply still carries a load as far as 0 kPa, so the goal is past that if the reference is.
         let [from, onset, reference] =
             [reading.pressure.0, self.onset, reference].map(|kpa| way.sign() * kpa);
-        
+
         let goal = (from + clear).max(
             (onset.max(0.0) + clear)
                 .min(reference)
@@ -248,7 +287,7 @@ Step::Sensor(test) => match (test.observe(context), test.way) {
                 FaultKind::PolarityStuck
             }
             (Flow::Unclear, _) => return Some(Verdict::Healthy),
-            
+
             (Flow::Arrived, _)
                 if has_flowed || self.is_stopping || !has_room(way.opposite(), context) =>
             {
@@ -306,7 +345,7 @@ Step::Sensor(test) => match (test.observe(context), test.way) {
         Some(Verdict::Faulty(match (first, flow?) {
             (_, Flow::Reversed) => FaultKind::PolarityStuck,
             (_, Flow::Jumped) => FaultKind::SensorFloating,
-            
+
             (Flow::Arrived, Flow::Stalled) if has_flowed => self.name_weak_flow(way),
             (Flow::Arrived, Flow::Stalled) => FaultKind::ValveStuckShut,
             (Flow::Arrived, _) => return Some(Verdict::Healthy),
@@ -332,9 +371,11 @@ Step::Sensor(test) => match (test.observe(context), test.way) {
     /// The reading does not move, whatever the valves do.
     fn name_silence(&self, context: &Context) -> FaultKind {
         match (self.suspicion, name_silence(context)) {
- (Suspicion::Drift(_), _) => name_jump(context),
- (_, FaultKind::NoResponse) if self.leak.is_some() => FaultKind::TubeOff,
- (_, fault) => fault, } }
+            (Suspicion::Drift(_), _) => name_jump(context),
+            (_, FaultKind::NoResponse) if self.leak.is_some() => FaultKind::TubeOff,
+            (_, fault) => fault,
+        }
+    }
 
     fn begin(&mut self, step: Step) -> Option<Verdict> {
         self.step = step;
@@ -344,12 +385,20 @@ Step::Sensor(test) => match (test.observe(context), test.way) {
 
 /// The reading has jumped, and now does not move.
 fn name_jump(Context { spec, reading, .. }: &Context) -> FaultKind {
- if reading.pressure.0.abs() < spec.clear_kpa() { FaultKind::TubeOff } else { FaultKind::SensorFloating }
+    if reading.pressure.0.abs() < spec.clear_kpa() {
+        FaultKind::TubeOff
+    } else {
+        FaultKind::SensorFloating
+    }
 }
 
 /// The reading does not move, and nothing else is known.
 fn name_silence(Context { spec, reading, .. }: &Context) -> FaultKind {
- if reading.pressure.0.abs() < spec.clear_kpa() { FaultKind::NoResponse } else { FaultKind::SensorBlocked }
+    if reading.pressure.0.abs() < spec.clear_kpa() {
+        FaultKind::NoResponse
+    } else {
+        FaultKind::SensorBlocked
+    }
 }
 
 /// Whether the pressure can clearly move this way, within its bound and a supply that sags.
@@ -360,21 +409,30 @@ fn has_room(way: Mode, Context { spec, reading, .. }: &Context) -> bool {
 }
 
 fn largest_volume_ratio(Context { spec, .. }: &Context) -> f64 {
- let unfolding = spec.tolerances.unfolding_volume.0 / spec.volume.0;
- unfolding.max(spec.tolerances.max_volume) }
+    let unfolding = spec.tolerances.unfolding_volume.0 / spec.volume.0;
+    unfolding.max(spec.tolerances.max_volume)
+}
 
 /// It deflates, unless the load is under vacuum already and may still get air without a reading.
 fn sensor_test(context: &Context) -> FlowTest {
-let Context { spec, reading, limiter, .. } = *context;
-let inflates = !has_room(Mode::Deflate, context) || reading.pressure < COLLAPSED && limiter.can_inflate_blind(spec);
-let way = if inflates { Mode::Inflate } else { Mode::Deflate };
+    let Context { spec, reading, limiter, .. } = *context;
+    let inflates = !has_room(Mode::Deflate, context)
+        || reading.pressure < COLLAPSED && limiter.can_inflate_blind(spec);
+    let way = if inflates { Mode::Inflate } else { Mode::Deflate };
     let from = context.reading.along(way);
-let from = if way == Mode::Deflate && must_empty(context) { from.max(-EMPTY.0) } else { from };
-FlowTest::new(way, from + context.spec.clear_kpa(), largest_volume_ratio(context), true, context) }
+    let from = if way == Mode::Deflate && must_empty(context) { from.max(-EMPTY.0) } else { from };
+    FlowTest::new(
+        way,
+        from + context.spec.clear_kpa(),
+        largest_volume_ratio(context),
+        true,
+        context,
+    )
+}
 
 /// A test of the sensor also empties a soft load that could not unfold otherwise.
 fn must_empty(context: &Context) -> bool {
- !context.is_stopping && context.limiter.needs_emptying(context.spec)
+    !context.is_stopping && context.limiter.needs_emptying(context.spec)
 }
 
 /// A test that gives a load of the declared size twice the air that it needs.

@@ -49,7 +49,9 @@ impl Ramp {
             Pace::Quick | Pace::Slow if is_past => Duty::FULL,
             _ => {
                 let speed = if is_past { 10.0 } else { 1.0 };
-                Duty::from_percent(self.duty.percent() + speed * pct_per_response * seconds / spec.response_s())
+                Duty::from_percent(
+                    self.duty.percent() + speed * pct_per_response * seconds / spec.response_s(),
+                )
             }
         };
     }

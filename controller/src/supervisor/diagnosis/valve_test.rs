@@ -24,8 +24,9 @@ enum Leg {
     Emptying,
     DeflatingRamp,
     InflatingRamp,
-/// It fills a slow load, so that the limiter learns how much air that takes.
-Unfolding, Down,
+    /// It fills a slow load, so that the limiter learns how much air that takes.
+    Unfolding,
+    Down,
     Up,
 }
 
@@ -42,10 +43,18 @@ pub(in crate::supervisor) struct ValveTest {
 impl ValveTest {
     pub fn new(context: &Context) -> Self {
         let mut test = sensor_test(context);
-if test.way == Mode::Deflate { test = test.extended_to(context.reading.along(Mode::Deflate) - 1.4 * EMPTY.0, context); }
-let may_collapse = context.spec.may_pass_lower_bound && test.way == Mode::Deflate;
-let test = test.with_ramp(if may_collapse { Pace::Gentle } else { Pace::Quick }, context);
-        Self { leg: Leg::FirstResponse, test, started_s: context.reading.time_s, cycles: 0, was_clipped: true }
+        if test.way == Mode::Deflate {
+            test = test.extended_to(context.reading.along(Mode::Deflate) - 1.4 * EMPTY.0, context);
+        }
+        let may_collapse = context.spec.may_pass_lower_bound && test.way == Mode::Deflate;
+        let test = test.with_ramp(if may_collapse { Pace::Gentle } else { Pace::Quick }, context);
+        Self {
+            leg: Leg::FirstResponse,
+            test,
+            started_s: context.reading.time_s,
+            cycles: 0,
+            was_clipped: true,
+        }
     }
 
     /// Until then, the sensor may be on another channel's load.
@@ -60,14 +69,29 @@ let test = test.with_ramp(if may_collapse { Pace::Gentle } else { Pace::Quick },
     pub fn observe(&mut self, context: &Context) -> Option<Verdict> {
         self.was_clipped |= context.limiter.clipping != Clipping::None;
         let flow = self.test.observe(context)?;
-        if std::env::var_os("DBG").is_some() { std::eprintln!("VT {:.2} p={:.1} {:?} {:?} duty {:.2} slow={} prov={:.2?}", context.reading.time_s, context.reading.pressure.0, self.leg, flow, context.applied.duty.percent(), context.limiter.has_been_soft(), Mode::BOTH.map(|m| context.limiter.proven_duty(m).map(|d| d.percent()))); } //DBG
+        if std::env::var_os("DBG").is_some() {
+            std::eprintln!(
+                "VT {:.2} p={:.1} {:?} {:?} duty {:.2} slow={} prov={:.2?}",
+                context.reading.time_s,
+                context.reading.pressure.0,
+                self.leg,
+                flow,
+                context.applied.duty.percent(),
+                context.limiter.has_been_soft(),
+                Mode::BOTH.map(|m| context.limiter.proven_duty(m).map(|d| d.percent()))
+            );
+        } //DBG
         let has_moved = context.limiter.believed_s() > self.started_s;
         Some(Verdict::Faulty(match (flow, self.test.way) {
             (Flow::Reversed, _) => FaultKind::PolarityStuck,
             (Flow::Jumped, _) => FaultKind::SensorFloating,
             _ if !has_moved && flow != Flow::Arrived => name_silence(context),
-            (Flow::Stalled, Mode::Inflate) if !self.awaits_first_response() => FaultKind::CompressorLost,
-            (Flow::Stalled, Mode::Deflate) if !self.awaits_first_response() => FaultKind::VacuumLost,
+            (Flow::Stalled, Mode::Inflate) if !self.awaits_first_response() => {
+                FaultKind::CompressorLost
+            }
+            (Flow::Stalled, Mode::Deflate) if !self.awaits_first_response() => {
+                FaultKind::VacuumLost
+            }
             _ => return self.begin_next_leg(flow, context).is_none().then_some(Verdict::Healthy),
         }))
     }
@@ -75,16 +99,22 @@ let test = test.with_ramp(if may_collapse { Pace::Gentle } else { Pace::Quick },
     /// Returns `None` after the last leg.
     fn begin_next_leg(&mut self, flow: Flow, context: &Context) -> Option<()> {
         let Context { spec, reading, limiter, .. } = *context;
-        let (clear, can_deflate) = (spec.clear_kpa(), spec.limit_kpa(Mode::Deflate) > 2.0 * spec.clear_kpa());
-        let test = |way, goal| FlowTest::new(way, goal, largest_volume_ratio(context), way == Mode::Deflate, context);
+        let (clear, can_deflate) =
+            (spec.clear_kpa(), spec.limit_kpa(Mode::Deflate) > 2.0 * spec.clear_kpa());
+        let test = |way, goal| {
+            FlowTest::new(way, goal, largest_volume_ratio(context), way == Mode::Deflate, context)
+        };
         let bottom = if can_deflate { clear } else { -0.5 * clear };
         (self.leg, self.test) = match self.leg {
-            Leg::FirstResponse if spec.may_pass_lower_bound && can_deflate && self.test.way == Mode::Deflate => {
+            Leg::FirstResponse
+                if spec.may_pass_lower_bound && can_deflate && self.test.way == Mode::Deflate =>
+            {
                 let depth = (-COLLAPSED.0).min(0.6 * spec.limit_kpa(Mode::Deflate));
                 (Leg::Emptying, self.test.extended_to(depth, context))
             }
             Leg::Emptying => {
-                let ramp = test(Mode::Deflate, reading.along(Mode::Deflate) + clear).with_relative_goal();
+                let ramp =
+                    test(Mode::Deflate, reading.along(Mode::Deflate) + clear).with_relative_goal();
                 (Leg::DeflatingRamp, ramp.with_ramp(Pace::Slow, context))
             }
             Leg::FirstResponse | Leg::DeflatingRamp if has_room(Mode::Inflate, context) => {
@@ -92,11 +122,18 @@ let test = test.with_ramp(if may_collapse { Pace::Gentle } else { Pace::Quick },
                 (Leg::InflatingRamp, ramp.with_ramp(Pace::Quick, context))
             }
             Leg::InflatingRamp | Leg::Up if flow == Flow::Arrived && limiter.has_been_slow() => {
- (Leg::Unfolding, test(Mode::Inflate, UNFOLDED.0.min(0.5 * spec.limits.max.0))) }
-// A soft load takes long for each cycle, and teaches little.
-            _ if flow != Flow::Arrived || limiter.has_been_slow() && self.leg != Leg::Down => return None,
-Leg::Down if limiter.has_been_slow() => (Leg::Unfolding, test(Mode::Inflate, UNFOLDED.0.min(0.5 * spec.limits.max.0))),
-            Leg::InflatingRamp => (Leg::Down, test(Mode::Deflate, bottom).with_ramp(Pace::Quick, context)),
+                (Leg::Unfolding, test(Mode::Inflate, UNFOLDED.0.min(0.5 * spec.limits.max.0)))
+            }
+            // A soft load takes long for each cycle, and teaches little.
+            _ if flow != Flow::Arrived || limiter.has_been_slow() && self.leg != Leg::Down => {
+                return None;
+            }
+            Leg::Down if limiter.has_been_slow() => {
+                (Leg::Unfolding, test(Mode::Inflate, UNFOLDED.0.min(0.5 * spec.limits.max.0)))
+            }
+            Leg::InflatingRamp => {
+                (Leg::Down, test(Mode::Deflate, bottom).with_ramp(Pace::Quick, context))
+            }
             Leg::Up => (Leg::Down, test(Mode::Deflate, bottom)),
             Leg::Down if self.was_clipped && self.cycles < MAX_CYCLES => {
                 (self.cycles, self.was_clipped) = (self.cycles + 1, false);

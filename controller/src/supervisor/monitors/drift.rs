@@ -17,10 +17,10 @@ pub(super) struct DriftMonitor {
     /// A cumulative sum (CUSUM) of the movement that a sealed load cannot make, in kPa.
     excess: PerMode<f64>,
     /// The reading when air last flowed in each direction. A movement from there may be too slow for the sum.
-driven_to: PerMode<Option<Reading>>,
-/// How far the air's temperature can have moved the pressure since then, in kPa.
-may_return: PerMode<f64>,
-doublings: i32,
+    driven_to: PerMode<Option<Reading>>,
+    /// How far the air's temperature can have moved the pressure since then, in kPa.
+    may_return: PerMode<f64>,
+    doublings: i32,
 }
 
 impl DriftMonitor {
@@ -31,13 +31,20 @@ impl DriftMonitor {
         let threshold = 1.25 * spec.clear_kpa() * f64::from(1 << self.doublings);
         for way in Mode::BOTH {
             let is_driven = limiter.unseen_air(way) > 0.1 * spec.noise.0;
-let from = self.driven_to[way].filter(|_| !is_driven).unwrap_or(reading);
-self.driven_to[way] = Some(from);
-// A leak never moves the pressure away from 0 kPa, but the air's temperature does.
-let (away, may_return) = (reading.along(way) - from.along(way).max(0.0), &mut self.may_return[way]);
-*may_return = if is_driven { 0.0 } else { *may_return + context.thermal.max_rate(way) * (reading.time_s - last.time_s) };
-if away > threshold + *may_return { return Some(way); }
-let excess = &mut self.excess[way];
+            let from = self.driven_to[way].filter(|_| !is_driven).unwrap_or(reading);
+            self.driven_to[way] = Some(from);
+            // A leak never moves the pressure away from 0 kPa, but the air's temperature does.
+            let (away, may_return) =
+                (reading.along(way) - from.along(way).max(0.0), &mut self.may_return[way]);
+            *may_return = if is_driven {
+                0.0
+            } else {
+                *may_return + context.thermal.max_rate(way) * (reading.time_s - last.time_s)
+            };
+            if away > threshold + *may_return {
+                return Some(way);
+            }
+            let excess = &mut self.excess[way];
             let moved = *excess + reading.along(way) - last.along(way);
             *excess = if moved <= 0.0 || is_driven {
                 0.0

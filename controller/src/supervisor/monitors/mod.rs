@@ -25,7 +25,6 @@ use crate::units::Kpa;
 /// Why a channel is diagnosed.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(super) enum Suspicion {
-    
     /// The pressure moved this way, though no command explains it.
     Drift(Mode),
     /// Air that was commanded has not shown.

@@ -41,8 +41,11 @@ impl ResponseMonitor {
     /// A law at its reference can wait for the sensor. Any other user of the valves cannot.
     pub fn check_sensor(&mut self, context: &Context) -> Option<Suspicion> {
         let Context { spec, limiter, reading, reference, .. } = *context;
-        if limiter.jumped_s().is_some_and(|jumped_s| reading.time_s > jumped_s + spec.response_s()) { return Some(Suspicion::SensorInDoubt); }
-let waiting = self.waiting.filter(|(_, believed_s)| *believed_s == limiter.believed_s());
+        if limiter.jumped_s().is_some_and(|jumped_s| reading.time_s > jumped_s + spec.response_s())
+        {
+            return Some(Suspicion::SensorInDoubt);
+        }
+        let waiting = self.waiting.filter(|(_, believed_s)| *believed_s == limiter.believed_s());
         self.waiting = (limiter.clipping == Clipping::Blind)
             .then(|| waiting.unwrap_or((reading.time_s, limiter.believed_s())));
         // A leak moves the reading by itself, which is cheaper to wait for than a test.
@@ -53,8 +56,12 @@ let waiting = self.waiting.filter(|(_, believed_s)| *believed_s == limiter.belie
             SAMPLES_BEFORE_TEST * spec.sample_period_s
         };
         // A slow load shows its movement late.
-let leak_s = if limiter.has_been_slow() && !limiter.needs_emptying(spec) { leak_s.max(Limiter::belief_delay_s()) } else { leak_s };
-let has_waited = reading.time_s > self.waiting?.0 + spec.settling_s() + leak_s;
+        let leak_s = if limiter.has_been_slow() && !limiter.needs_emptying(spec) {
+            leak_s.max(Limiter::belief_delay_s())
+        } else {
+            leak_s
+        };
+        let has_waited = reading.time_s > self.waiting?.0 + spec.settling_s() + leak_s;
         (has_waited && (reference.is_none() || limiter.purpose != Purpose::Holding))
             .then_some(Suspicion::SensorInDoubt)
     }
@@ -86,7 +93,11 @@ let has_waited = reading.time_s > self.waiting?.0 + spec.settling_s() + leak_s;
         }
         let max_ratio = (spec.tolerances.unfolding_volume.0 / spec.volume.0)
             .max(WIDENING * spec.tolerances.max_volume);
-        let ratio = if limiter.has_been_slow() { max_ratio } else { (spec.tolerances.max_volume * self.widening()).min(max_ratio) };
+        let ratio = if limiter.has_been_slow() {
+            max_ratio
+        } else {
+            (spec.tolerances.max_volume * self.widening()).min(max_ratio)
+        };
         if self.missing_kpa > 2.0 * spec.clear_kpa() * ratio {
             self.overdue_s.get_or_insert(reading.time_s);
         }
@@ -98,7 +109,10 @@ let has_waited = reading.time_s > self.waiting?.0 + spec.settling_s() + leak_s;
         let Context { spec, reading, limiter, applied, .. } = *context;
         let (error, way) = (context.error_kpa(), applied.mode);
         if -way.sign() * error < 0.8 * context.large_error_kpa()
-            || applied.duty == Duty::OFF && limiter.clipping == Clipping::None || limiter.clipping == Clipping::Blind && limiter.has_been_slow() && reading.pressure > EMPTY
+            || applied.duty == Duty::OFF && limiter.clipping == Clipping::None
+            || limiter.clipping == Clipping::Blind
+                && limiter.has_been_slow()
+                && reading.pressure > EMPTY
         {
             self.stalled_from = None;
             return false;
