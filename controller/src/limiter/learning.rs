@@ -201,8 +201,8 @@ impl LearnedFlow {
                 + DIFFERENCE_DEVIATIONS * spec.noise.0
                 + thermal.max_rate(way.opposite()) * seconds;
             let max_flow = |open_s: f64| (rise + leak * (seconds - open_s)) / (open_rate * open_s);
-            // Away from 0 kPa a puncture could hide any flow, so little rise says nothing about higher duties.
-            let shape = (furthest < spec.clear_kpa()).then_some(*spec);
+            // Above 0 kPa a puncture could hide any inflow, so little rise says nothing about higher duties.
+            let shape = (way == Mode::Deflate || furthest < spec.clear_kpa()).then_some(*spec);
             if open_rate > 0.0 && bound.narrow(&self.exposure, shape, max_flow) {
                 self.leak_in_bound = self.leak_in_bound.max(leak);
                 if mode == way {

@@ -340,7 +340,10 @@ impl Limiter {
         (command, clipping)
     }
 
-    /// The time of the latest sample that is known to come from a working sensor.
+    /// The latest sample that is known to come from a working sensor.
+pub fn believed(&self) -> Reading { self.samples.believed.reading }
+
+/// The time of that sample.
     pub fn believed_s(&self) -> f64 {
         self.samples.believed.reading.time_s
     }
@@ -403,7 +406,10 @@ impl Limiter {
             && !self.unfolding.has_room(&self.air, spec)
     }
 
-    /// Whether the load has been much slower than it is declared.
+    /// Whether the valve test has inflated the load as fast as it is declared.
+pub fn was_stiff_in_test(&self, spec: &ChannelSpec) -> bool { spec.has_valve_test && !self.softness.was_slow_in_test }
+
+/// Whether the load has been much slower than it is declared.
     pub fn has_been_slow(&self) -> bool {
         self.softness.has_been_slow
     }

@@ -24,6 +24,8 @@ const PROOF_MARGIN_PCT: f64 = 0.8;
 #[derive(Debug, Clone, Copy, Default)]
 pub(super) struct OpenRates {
     pub max: f64,
+    /// The share of `max` that is left at the latest sample, as `max` starts from the believed one.
+ live_share: f64,
     min: f64,
     /// What a narrowed bound lacks, as the leak is now smaller than when that was narrowed.
     lost_leak: f64,
@@ -60,8 +62,10 @@ impl Limiter {
             } else {
                 0.0
             };
-            self.open_rates[way] = OpenRates {
-                max: spec.open_rate(way, nearest, self.supply_excess[way]),
+            let max = spec.open_rate(way, nearest, self.supply_excess[way]);
+let absolute = |gauge: Kpa| (gauge + spec.ambient_absolute).0.max(1.0);
+self.open_rates[way] = OpenRates { max,
+live_share: match way { Mode::Inflate => 1.0, Mode::Deflate => absolute(latest.pressure) / absolute(nearest) },
                 min: spec.sagged_open_rate(way, latest.pressure),
                 lost_leak: lost_leak.max(0.0),
             };
@@ -69,7 +73,7 @@ impl Limiter {
     }
 
     pub(super) fn max_rates(&self, way: Mode, duty: Duty, spec: &ChannelSpec) -> Air {
-        let (flow, OpenRates { max, lost_leak, .. }) = (&self.flow[way], self.open_rates[way]);
+        let (flow, OpenRates { max, live_share, lost_leak, .. }) = (&self.flow[way], self.open_rates[way]);
         let prior = flow.likely.prior(duty) * max;
         if prior == 0.0 {
             return Air::default();
@@ -97,7 +101,7 @@ impl Limiter {
             };
             live = live.min(fastest);
         }
-        Air { prior, likely, live, blind, ..Air::default() }
+        Air { prior, likely, live: live * live_share, blind, ..Air::default() }
     }
 
     /// How much longer than in the model the dead zone is taken to be, for a load that becomes as stiff as it is declared.

@@ -109,7 +109,7 @@ impl Limiter {
                 // With less room than a clear change, no sample could narrow the bound, and the valve would never open.
                 above_ambient + collapsed.max(spec.clear_kpa().min(0.5 * in_vacuum))
             }
-            Mode::Deflate => room,
+            Mode::Deflate => air_for(room, reading.pressure, spec),
         }
     }
 

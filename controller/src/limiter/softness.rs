@@ -31,7 +31,7 @@ pub(super) struct Softness {
     /// Whether believed samples have shown the load to be much slower than it is declared.
     pub has_been_slow: bool,
     /// Whether the valve test has shown that. Later, a puncture or a stuck valve could be the cause.
-    was_slow_in_test: bool,
+    pub was_slow_in_test: bool,
     /// Whether a duty has moved the load much less than it did before.
     pub has_varied: bool,
     /// The fastest rise above 0 kPa, as a multiple of the most that the model's load can make.

@@ -15,8 +15,8 @@ const TIMEOUT_S: f64 = 2.0;
 const SEARCH_RESPONSES: f64 = 30.0;
 /// The time constant that takes the noise off the reading while the load is watched.
 const SMOOTHING_S: f64 = 0.1;
-/// The vent waits for a pressure that has fallen to this share during the last wait.
-const LEAKING_SHARE: f64 = 0.96;
+/// The vent waits for a leak that would empty the load within this time.
+const MAX_LEAK_WAIT_S: f64 = 2.5;
 /// Air that has just expanded warms, and its pressure returns. So a vented load is watched for
 /// this long, and again for as long as it drifts by more than `STILL`.
 const WARMING_S: f64 = 1.0;
@@ -121,7 +121,8 @@ impl Vent {
             Step::Settling { from, .. }
                 if !is_vented
                     && from.is_none_or(|from| {
-                        (0.0..LEAKING_SHARE).contains(&(smoothed.0 / from.0))
+                        let (share, waits) = (smoothed.0 / from.0, MAX_LEAK_WAIT_S / Self::wait_s(spec));
+share > 0.0 && smoothed.0.abs() * libm::pow(share, waits) < VENTED.0
                     }) =>
             {
                 Step::Settling { until_s: now_s + Self::wait_s(spec), from: Some(smoothed) }

@@ -257,7 +257,7 @@ impl Channel {
     fn seal(&mut self, is_reading_believed: bool, incidents: &mut IncidentLog) {
         self.phase = Phase::Shut;
         let (pressure, channel) = (self.known.sensor.latest.pressure, Some(self.number));
-        if !is_reading_believed {
+        if !is_reading_believed || self.known.limiter.jumped_s().is_some() {
             let [low, high] = self.known.limiter.blind_range(&self.known.spec);
             incidents.record_event(EventKind::PressureUnknown, channel);
             incidents.record_event(EventKind::PressureBetween(low, high), channel);

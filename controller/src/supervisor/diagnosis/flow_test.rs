@@ -22,6 +22,8 @@ const SEARCH_OVERSHOOT: f64 = 7.5;
 const SEARCH_RESPONSES: f64 = 10.0;
 /// The blind air that a working sensor must show, in clear changes, once the dead zone's end is known.
 const PROBE_AIR: f64 = 6.0;
+/// The most blind air for that in a stop, as a multiple of the bound. Near the dead zone's end, far less air really flows.
+const MAX_PROBE_IN_STOP: f64 = 2.5;
 
 /// How far a ramp may be above the duty that the limiter allows.
 const RAMP_LEAD_PCT: f64 = 0.3;
@@ -154,7 +156,13 @@ impl FlowTest {
         self.forced[0].max(self.forced[1]) > 0.75 * context.spec.clear_kpa()
     }
 
-    /// How many times the least air the load has taken for each kPa.
+    /// Whether the sensor has had the time to show the first air.
+pub fn has_settled(&self, Context { spec, reading, .. }: &Context) -> bool { reading.time_s > self.from.time_s + 2.0 * spec.settling_s() }
+
+/// Whether the limiter has allowed a duty that has moved air before.
+pub fn has_opened(&self) -> bool { self.proven_s > 0.0 }
+
+/// How many times the least air the load has taken for each kPa.
     pub fn slowness(&self, context: &Context) -> f64 {
         self.least_kpa
             / (self.furthest.along(self.way) - self.from.along(self.way))
@@ -280,7 +288,8 @@ impl FlowTest {
         // In a stop, more air than the lower bound allows goes only to a load that has been soft.
         let is_near_ambient = reading.pressure.0.abs() < context.large_error_kpa();
         let may_be_unfolding = limiter.has_been_soft() || is_near_ambient && !context.is_stopping;
-        self.is_probing &= may_be_unfolding || is_near_ambient || !context.is_stopping;
+        let has_blind_room = limiter.blind_air(self.way) < MAX_PROBE_IN_STOP * spec.bound_kpa(self.way);
+self.is_probing &= may_be_unfolding || is_near_ambient && has_blind_room || !context.is_stopping;
         self.is_probing &= may_be_unfolding || self.least_kpa < spec.clear_kpa() && is_too_little;
     }
 }

@@ -27,6 +27,8 @@ use crate::units::Kpa;
 const JUMP_TEST_S: f64 = 3.0;
 /// The flow test may pause this often for the sensor test.
 const MAX_SENSOR_TESTS: u32 = 24;
+/// A stiff load that still is at 0 kPa after this many of those pauses gets no air.
+const MAX_BLOCKED_INFLATIONS: u32 = 3;
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(super) enum Verdict {
@@ -58,6 +60,8 @@ pub(super) struct Diagnosis {
     /// The sensor works once a sample from this time on is believed.
     doubted_s: f64,
     sensor_tests: u32,
+/// How often the blind room has run out with the valve open for inflating.
+blocked_inflations: u32,
     /// Whether the sensor test only waits.
     keeps_shut: bool,
 
@@ -78,7 +82,7 @@ impl Diagnosis {
             onset: reading.pressure.0,
             step,
             doubted_s: reading.time_s,
-            sensor_tests: 0,
+            sensor_tests: 0, blocked_inflations: 0,
             keeps_shut: false,
 
             leak: None,
@@ -175,7 +179,7 @@ impl Diagnosis {
                 // The load is slow, or has no room in this direction.
                 _ if has_moved => self.after_sensor(context),
                 (Some(Flow::Arrived), way) => {
-                    self.begin(Step::Sensor(small_test(way, true, context)))
+                    self.begin(Step::Sensor(small_test(way, context)))
                 }
                 (Some(Flow::Blocked | Flow::Unclear), _)
                     if self.is_stopping && name_silence(context) == FaultKind::NoResponse =>
@@ -188,12 +192,15 @@ impl Diagnosis {
             Step::Flow(test) => {
                 let flow = test.observe(context)?;
 
-                let (way, has_flowed, slowness) =
-                    (test.way, test.has_flowed(context), test.slowness(context));
+                self.blocked_inflations += u32::from(flow == Flow::Blocked && test.way == Mode::Inflate && test.has_opened());
+let (way, has_flowed, slowness) = (test.way, test.has_flowed(context), test.slowness(context));
                 self.after_flow(flow, way, has_flowed, slowness, context)
             }
             Step::CounterFlow(test, first) => {
                 let (flow, has_flowed) = (test.observe(context), test.has_flowed(context));
+// After a stall only the fault's name is open, so the test does not wait for a leak to reach its goal.
+let is_too_slow = *first == Flow::Stalled && test.has_settled(context) && test.slowness(context) > 2.0 * small_volume_ratio(context);
+let flow = flow.or(is_too_slow.then_some(Flow::Stalled));
 
                 let (way, first) = (test.way, *first);
                 self.after_counter_flow(flow, first, way, has_flowed, context)
@@ -214,8 +221,8 @@ impl Diagnosis {
             }
             // The vent has made things worse, so its valve stays shut.
             Suspicion::Drift(way)
-                if self.is_stopping
-                    && way.sign() * self.onset > context.spec.clear_kpa()
+                if self.is_stopping && context.limiter.jumped_s().is_none()
+ && way.sign() * self.onset > context.spec.clear_kpa()
                     && context.limiter.believed_s() + context.spec.settling_s()
                         >= self.doubted_s =>
             {
@@ -275,8 +282,10 @@ impl Diagnosis {
                 FaultKind::PolarityStuck
             }
             (Flow::Jumped, _) => FaultKind::SensorFloating,
-            (Flow::Blocked, _) => {
-                self.doubted_s = context.reading.time_s - context.spec.settling_s();
+            // The sensor works, but the air that inflated the load in the valve test no longer does.
+(Flow::Blocked, _) if self.blocked_inflations >= MAX_BLOCKED_INFLATIONS && context.limiter.was_stiff_in_test(context.spec) && context.reading.pressure.0.abs() < 0.5 * context.spec.clear_kpa() => self.name_weak_flow(way),
+(Flow::Blocked, _) => {
+ self.doubted_s = context.reading.time_s - context.spec.settling_s();
                 return self.begin(Step::Sensor(sensor_test(context)));
             }
             (_, Suspicion::PastBound(fault)) => fault,
@@ -288,8 +297,10 @@ impl Diagnosis {
             }
             (Flow::Unclear, _) => return Some(Verdict::Healthy),
 
-            (Flow::Arrived, _)
-                if has_flowed || self.is_stopping || !has_room(way.opposite(), context) =>
+            // A leak alone may have carried the pressure to the goal, and the counter-flow test needs more room.
+(Flow::Arrived, _) if !has_flowed && !self.is_stopping && !has_room(way.opposite(), context) && -way.sign() * context.error_kpa() > context.large_error_kpa() => return self.after_sensor(context),
+(Flow::Arrived, _)
+ if has_flowed || self.is_stopping || !has_room(way.opposite(), context) =>
             {
                 let is_slow =
                     slowness > 2.0 * context.spec.tolerances.max_volume && self.leak.is_none();
@@ -328,7 +339,7 @@ impl Diagnosis {
             }
             (Flow::Stalled, _) => {
                 return self
-                    .begin(Step::CounterFlow(small_test(way.opposite(), true, context), flow));
+                    .begin(Step::CounterFlow(small_test(way.opposite(), context), flow));
             }
         };
         Some(Verdict::Faulty(fault))
@@ -435,8 +446,12 @@ fn must_empty(context: &Context) -> bool {
     !context.is_stopping && context.limiter.needs_emptying(context.spec)
 }
 
-/// A test that gives a load of the declared size twice the air that it needs.
-fn small_test(way: Mode, is_probing: bool, context: &Context) -> FlowTest {
+/// A short test. Unless the load has been soft, it gives up long before the largest load would have moved.
+fn small_test(way: Mode, context: &Context) -> FlowTest {
     let goal = context.reading.along(way) + 1.5 * context.spec.clear_kpa();
-    FlowTest::new(way, goal, 4.0 * context.spec.tolerances.max_volume, is_probing, context)
+    let ratio = if context.limiter.has_been_soft() { largest_volume_ratio(context) } else { small_volume_ratio(context) };
+    FlowTest::new(way, goal, ratio, true, context)
 }
+
+fn small_volume_ratio(Context { spec, .. }: &Context) -> f64 { 4.0 * spec.tolerances.max_volume }
+

@@ -116,6 +116,7 @@ impl Monitors {
         self.response.restart();
         self.runaway = RunawayMonitor::default();
         self.oscillation.restart();
+self.past_bound_s = None;
     }
 
     /// After a diagnosis has cleared the channel, the same sign counts for less.

@@ -11,7 +11,7 @@ const VOLUMES_ML: [f64; 3] = [5.0, 20.0, 100.0];
 
 /// Returns the verdict, and the leak that was found as a multiple of the model's.
 fn diagnose(rig: &mut Simulation, suspicion: Suspicion, reference: f64) -> (Verdict, Option<f64>) {
-    let mut diagnosis = Diagnosis::new(suspicion, false, &context(rig, Some(reference)));
+    let mut diagnosis = Diagnosis::new(suspicion, &context(rig, Some(reference)));
     let until_s = rig.now_s + 60.0;
     while rig.now_s < until_s {
         if rig.tick(diagnosis.request())

@@ -12,7 +12,7 @@ use crate::units::Duty;
 
 /// Vents for up to 30 s. Returns how that ended, and whether the flow valve was ever driven.
 fn vent(rig: &mut Simulation) -> (Progress, bool) {
-    let (mut vent, until_s) = (Vent::new(rig.reading, true), rig.now_s + 30.0);
+    let (mut vent, until_s) = (Vent::new(rig.reading, true, &rig.spec), rig.now_s + 30.0);
     let (mut progress, mut was_driven) = (Progress::Venting, false);
     while progress == Progress::Venting && rig.now_s < until_s {
         if rig.tick(vent.request()) {
