@@ -30,8 +30,6 @@ mod listen;
 mod model;
 mod sensor_part;
 mod setup;
-#[cfg(test)]
-mod simulation;
 mod spec;
 mod spool;
 mod supervisor;

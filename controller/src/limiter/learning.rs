@@ -20,6 +20,8 @@ pub(super) const RECENT_RESPONSES: f64 = 2.0;
 const GAIN_MARGIN: f64 = 2.0;
 /// A rise of more than this many times the prior does not come from the valve.
 const MAX_SCALE: f64 = 12.0;
+/// Near the vacuum's own pressure, the flow is taken to be at least this share of the model's.
+const MIN_VACUUM_SHARE: f64 = 0.9;
 /// A dead zone drifts. So the bounds are shifted this often, by this much, up to this many times since they last changed.
 const AGEING_S: f64 = 10.0;
 const AGEING_PCT: f64 = 0.125;
@@ -189,8 +191,9 @@ impl LearnedFlow {
             }
             // The flow is slowest, and the leak against it fastest, at the furthest pressure.
             let pressure = Kpa(way.sign() * furthest);
-            let (open_rate, leak) = (
-                self.scale * spec.sagged_open_rate(way, pressure),
+            // A vacuum that has sagged so far cannot reach the lower bound, so the bound may then be too low.
+let least_rate = if way == Mode::Deflate { MIN_VACUUM_SHARE * spec.open_rate(way, pressure, Kpa(0.0)) } else { 0.0 };
+let (open_rate, leak) = (self.scale * spec.sagged_open_rate(way, pressure).max(least_rate),
                 spec.max_leak(way.opposite(), pressure),
             );
             let issued_against =

@@ -19,6 +19,8 @@ mod proven;
 mod rates;
 mod room;
 mod samples;
+#[cfg(test)]
+pub(crate) mod simulation;
 mod softness;
 #[cfg(test)]
 mod tests;
@@ -28,6 +30,7 @@ use air::{Air, AirTotals};
 use commands::CommandHistory;
 use learning::{Evidence, LONGEST_WINDOW_S, LearnedFlow, Switch};
 use rates::OpenRates;
+pub(crate) use room::MIN_SEARCH_ROOM;
 use samples::{LONGEST_BLOCK_S, SampleHistory};
 use softness::Softness;
 use unfolding::Unfolding;
@@ -192,8 +195,7 @@ impl Limiter {
             if must_narrow[way] {
                 self.narrowed_s[way] = self.now_s;
                 flow.narrow(way, &self.switch, &evidence);
-                self.softness.has_varied = self.softness.has_varied
-                    || flow.proven.is_contradicted_by(
+                self.softness.has_varied = self.softness.has_varied || !self.softness.leaks && flow.proven.is_contradicted_by(
                         &flow.believed,
                         VARIATION * flow.scale,
                         way,
@@ -251,8 +253,7 @@ impl Limiter {
             && last.duty > duty
             && self.check_forward(with_old_duty, one_tick_s, spec) != Clipping::None;
         // Single ticks of a high duty would use all the room, and narrow no bound.
-        let was_clipped = self.now_s < self.clipped_s[mode] + spec.response_s();
-        let seconds = if was_clipped { Dose::in_force_s(spec) } else { one_tick_s };
+        let seconds = if self.has_just_clipped(mode, spec) { Dose::in_force_s(spec) } else { one_tick_s };
         let (mut command, clipping) = match self.check(request, seconds, spec) {
             Clipping::None => {
                 self.dose.until_s = 0.0;
@@ -363,7 +364,10 @@ pub fn believed(&self) -> Reading { self.samples.believed.reading }
         self.flow[way].scale * (self.air.issued[way] - self.samples.before(0).sensed[way]).prior
     }
 
-    /// The total, since the start, of the most that commands have moved the pressure, by the believed samples.
+    /// The same, by the narrowed bounds.
+pub fn likely_unseen_air(&self, way: Mode) -> f64 { (self.air.issued[way] - self.samples.before(0).sensed[way]).live }
+
+/// The total, since the start, of the most that commands have moved the pressure, by the believed samples.
     pub fn issued_air(&self, way: Mode) -> f64 {
         self.air.issued[way].blind
     }
@@ -408,6 +412,12 @@ pub fn believed(&self) -> Reading { self.samples.believed.reading }
 
     /// Whether the valve test has inflated the load as fast as it is declared.
 pub fn was_stiff_in_test(&self, spec: &ChannelSpec) -> bool { spec.has_valve_test && !self.softness.was_slow_in_test }
+
+/// A diagnosis has found a leak, which explains why the load has seemed slow since its valve test.
+pub fn allow_for_leak(&mut self) { self.softness.allow_for_leak(); }
+
+/// Whether a request in this direction has been clipped within the last few ticks.
+pub fn has_just_clipped(&self, way: Mode, spec: &ChannelSpec) -> bool { self.now_s < self.clipped_s[way] + spec.response_s() }
 
 /// Whether the load has been much slower than it is declared.
     pub fn has_been_slow(&self) -> bool {

@@ -11,7 +11,11 @@ const SAMPLE_DEVIATIONS: f64 = 4.0;
 /// long enough to narrow the bound there.
 const PACING_RESPONSES: f64 = 2.0;
 /// Once this share of the blind room is used, only a movement of the reading frees more.
-const SPENT_SHARE: f64 = 0.7;
+const SPENT_SHARE: f64 = 0.9;
+
+/// With less room than this below 0 kPa, a test could not find the end of a small load's dead zone.
+/// So a test gets this room even if the lower bound is nearer.
+pub(crate) const MIN_SEARCH_ROOM: Kpa = Kpa(20.0);
 
 impl Limiter {
     /// Whether the request can stay in force for this many seconds.
@@ -56,7 +60,9 @@ impl Limiter {
             } else {
                 0.0
             };
-            if unseen.live + rates.live * (seconds + late_s) > self.live_room(way, spec) {
+            let is_searching = way == Mode::Deflate && purpose == Purpose::Probing && spec.bound_kpa(way) < MIN_SEARCH_ROOM.0;
+let room = if is_searching { MIN_SEARCH_ROOM.0 - latest.reading.along(way) } else { self.live_room(way, spec) };
+if unseen.live + rates.live * (seconds + late_s) > room {
                 return Clipping::Live;
             }
         }

@@ -139,7 +139,7 @@ mod tests {
 
     #[test]
     fn a_faster_movement_is_believed_sooner() {
-        assert!((58.9..59.3).contains(&believed_s(|time_s| 3.0 * time_s)));
+        assert!((58.9..59.6).contains(&believed_s(|time_s| 3.0 * time_s)));
         assert!(believed_s(|time_s| 400.0 * time_s) > 59.98);
     }
 

@@ -34,6 +34,8 @@ pub(super) struct Softness {
     pub was_slow_in_test: bool,
     /// Whether a duty has moved the load much less than it did before.
     pub has_varied: bool,
+/// Whether the load leaks, so that slow movement no longer shows softness.
+pub leaks: bool,
     /// The fastest rise above 0 kPa, as a multiple of the most that the model's load can make.
     fastest: f64,
     /// The highest pressure at which the load has been very slow.
@@ -46,7 +48,9 @@ impl Softness {
         self.is_soft() || !self.is_stiff && pressure > COLLAPSED
     }
 
-    pub fn is_soft(&self) -> bool {
+    pub fn allow_for_leak(&mut self) { (self.leaks, self.has_been_slow, self.has_varied) = (true, self.was_slow_in_test, false); }
+
+pub fn is_soft(&self) -> bool {
         self.has_been_slow || self.has_varied
     }
 
@@ -72,7 +76,7 @@ impl Softness {
             let rise = latest.along(way) - first.reading.along(way);
             if along.nominal > clear && rise > clear.max(STIFF_SHARE * along.nominal) {
                 self.is_stiff = true;
-            } else if along.least > 2.0 * clear
+            } else if !self.leaks && along.least > 2.0 * clear
                 && rise < SOFT_SHARE * along.least
                 && against.prior < spec.noise.0
             {
@@ -83,7 +87,7 @@ impl Softness {
                 LONGEST_BLOCK_S / 3.0,
                 evidence,
             ));
-            self.has_been_slow |= slowness > SLOW_RATIO;
+            self.has_been_slow |= slowness > SLOW_RATIO && !self.leaks;
             self.was_slow_in_test |= self.has_been_slow && is_valve_test;
             if slowness > UNFOLDING_RATIO {
                 self.unfolds_at.0 = self.unfolds_at.0.max(samples.believed.reading.pressure.0);

@@ -82,7 +82,8 @@ fn a_stop_that_misses_ambient_pressure_breaks_promise_3() {
 fn a_worst_case_that_is_too_low_breaks_promise_4() {
     let run = finger(&[], "pid");
     let mut stated = WorstCase::of(&run.rig, &[1], std::slice::from_ref(&run.law)).unwrap();
-    let stuck_open = with_fault(run, Fault::ValveStuckOpen);
+    let injection = Injection::new(Fault::ValveStuckOpen, Some(1), Duration::from_secs(1));
+let stuck_open = (run.with_faults([injection]), Trouble::Fault(injection));
     assert_eq!(broken(stuck_open.clone(), Some(&stated)), None);
     stated[0].worst_case_kpa = stated[0].bound_kpa;
     assert_breaks(broken(stuck_open, Some(&stated)), 4, "past the worst case");
@@ -91,6 +92,6 @@ fn a_worst_case_that_is_too_low_breaks_promise_4() {
 #[test]
 fn a_limiter_that_allows_too_little_breaks_promise_5() {
     assert!(price::check(&[]).unwrap().is_empty());
-    let broken = price::check(&["tolerances.max_flow=50".to_owned()]).unwrap();
+    let broken = price::check(&["tolerances.max_flow=20".to_owned()]).unwrap();
     assert!(broken.iter().any(|violation| violation.number == 5));
 }

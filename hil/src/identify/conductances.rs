@@ -1,6 +1,6 @@
 //! The paper's first two steps: the leaks from decays, then the valves from full-open segments.
 
-use bipneu_controller::{Duty, Mode, ModelParameters};
+use bipneu_controller::{Duty, Mode, ModelParameters, PerMode};
 use serde::Serialize;
 
 use super::least_squares::{solve, sum_of_squares};
@@ -11,6 +11,9 @@ use super::prediction::{Physics, Predictor};
 const MAX_RELATIVE_UNCERTAINTY: f64 = 0.1;
 /// A leak conductance that is certainly below this value also counts as identified.
 const NEGLIGIBLE_LEAK: f64 = 1e-12;
+/// The open valve's conductance needs this many steps from sample to sample, at this duty or more.
+const MIN_OPEN_STEPS: usize = 8;
+const MIN_OPEN_PCT: f64 = 28.0;
 const MIN_DECAY_S: f64 = 0.5;
 const MIN_DECAYING_KPA: f64 = 5.0;
 const VACUUM_GUESS_MARGIN_KPA: f64 = 10.0;
@@ -122,7 +125,8 @@ impl Parameter {
     }
 
     pub(super) fn segments<'a>(self, log: &Log, all: &'a [Segment]) -> Vec<&'a Segment> {
-        let is_informative = |segment: &&Segment| {
+        let min_duty = PerMode::from_fn(|mode| min_open_duty(mode, log, all));
+let is_informative = |segment: &&Segment| {
             let (command, samples) = (segment.command, log.of(segment));
             let decays = |sign: f64| {
                 command.duty == Duty::OFF
@@ -131,10 +135,10 @@ impl Parameter {
             };
             match self {
                 Self::Po | Self::Compressor | Self::CompressorDroop => {
-                    (command.mode, command.duty) == (Mode::Inflate, Duty::FULL)
+                    command.mode == Mode::Inflate && command.duty >= min_duty.inflate
                 }
                 Self::On | Self::Vacuum | Self::VacuumDroop => {
-                    (command.mode, command.duty) == (Mode::Deflate, Duty::FULL)
+                    command.mode == Mode::Deflate && command.duty >= min_duty.deflate
                 }
                 Self::Oa => decays(1.0),
                 Self::Ao => decays(-1.0),
@@ -143,6 +147,16 @@ impl Parameter {
         };
         all.iter().filter(is_informative).collect()
     }
+}
+
+/// The lowest duty whose segments give the open valve's conductance. It is 100 %, unless the log has
+/// too few samples there, as when the limiter has kept a small load from its limit.
+pub(super) fn min_open_duty(mode: Mode, log: &Log, all: &[Segment]) -> Duty {
+ let mut duties: Vec<_> = all.iter().filter(|each| each.command.mode == mode).map(|each| (each.command.duty.percent(), log.of(each).len().saturating_sub(1))).collect();
+ duties.sort_by(|a, b| b.0.total_cmp(&a.0));
+ let mut steps = 0;
+ let enough = duties.into_iter().find(|(_, count)| { steps += count; steps >= MIN_OPEN_STEPS });
+ enough.map(|(percent, _)| percent).filter(|percent| *percent >= MIN_OPEN_PCT).map_or(Duty::FULL, Duty::from_percent)
 }
 
 pub(super) struct Conductances<'a> {

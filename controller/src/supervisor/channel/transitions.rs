@@ -25,7 +25,7 @@ impl Channel {
             if is_unproven && self.known.sensor.latest.pressure < VENTED {
                 return self.seal(true, incidents);
             }
-            if !matches!(&self.phase, Phase::Diagnosing(diagnosis) if !diagnosis.yields_to_stop())
+            if !matches!(&self.phase, Phase::Diagnosing(diagnosis) if !diagnosis.yields_to_stop(&self.known.context()))
                 && !self.is_shut()
                 && !self.holds_stuck_valve()
             {
@@ -128,6 +128,7 @@ impl Channel {
                     && self.monitors.allow_leak(rate)
                 {
                     incidents.record_event(EventKind::Leak(ratio), Some(self.number));
+self.known.limiter.allow_for_leak();
                 }
                 let Some(verdict) = verdict else { return };
                 self.monitors.hold_off(suspicion, now_s);
@@ -157,7 +158,8 @@ impl Channel {
         match alarm {
             Some(Alarm::Suspect(suspicion)) => self.diagnose(suspicion, now_s, incidents),
             Some(Alarm::Fault(fault)) => self.fail(fault, now_s, incidents),
-            Some(Alarm::Oscillation(amplitude)) => {
+            Some(Alarm::OffModel) => self.report_mismatch(incidents),
+Some(Alarm::Oscillation(amplitude)) => {
                 incidents.record_event(EventKind::Oscillation(amplitude), Some(self.number))
             }
             None => {}
@@ -191,15 +193,14 @@ impl Channel {
             Verdict::Faulty(fault) => self.fail(fault, now_s, incidents),
             Verdict::Unproven => self.seal(false, incidents),
             _ if self.valve_test == TestStage::Running => self.begin_venting(now_s),
-            Verdict::OffModel
-                if !self.known.is_stopping
-                    && !core::mem::replace(&mut self.has_reported_mismatch, true) =>
-            {
-                incidents.record_event(EventKind::ModelMismatch, Some(self.number));
-            }
-            Verdict::Healthy | Verdict::OffModel => {}
+            Verdict::OffModel if !self.known.is_stopping => self.report_mismatch(incidents),
+ Verdict::Healthy | Verdict::OffModel => {}
         }
     }
+
+fn report_mismatch(&mut self, incidents: &mut IncidentLog) {
+ if !core::mem::replace(&mut self.has_reported_mismatch, true) { incidents.record_event(EventKind::ModelMismatch, Some(self.number)); }
+}
 
     fn end_venting(&mut self, progress: Progress, now_s: f64, incidents: &mut IncidentLog) {
         let (limiter, clear) = (&self.known.limiter, self.known.spec.clear_kpa());

@@ -2,7 +2,7 @@
 
 use super::ramp::{Pace, Ramp};
 use crate::law::{Command, Mode};
-use crate::limiter::{Clipping, Limiter, Purpose, Request};
+use crate::limiter::{Clipping, Limiter, MIN_SEARCH_ROOM, Purpose, Request, UNFOLDED};
 use crate::spec::{ChannelSpec, Reading};
 use crate::supervisor::Context;
 use crate::units::{Duty, Kpa};
@@ -25,6 +25,8 @@ const PROBE_AIR: f64 = 6.0;
 /// The most blind air for that in a stop, as a multiple of the bound. Near the dead zone's end, far less air really flows.
 const MAX_PROBE_IN_STOP: f64 = 2.5;
 
+/// A short test allows for a load of this many times `Tolerances::max_volume`.
+pub(super) const SHORT_TEST_VOLUMES: f64 = 4.0;
 /// How far a ramp may be above the duty that the limiter allows.
 const RAMP_LEAD_PCT: f64 = 0.3;
 /// A smaller rise of the duty is no progress.
@@ -71,6 +73,8 @@ pub(super) struct FlowTest {
     issued_before: f64,
     is_searching: bool,
     is_probing: bool,
+/// Whether the load had been soft before this test.
+was_soft: bool,
     /// How far the pressure has moved along and against `way`, beyond what a sealed load can, in kPa.
     forced: [f64; 2],
     drifts: [f64; 2],
@@ -113,7 +117,7 @@ impl FlowTest {
             least_kpa: 0.0,
             issued_before: limiter.issued_air(way),
             is_searching,
-            is_probing,
+            is_probing, was_soft: limiter.has_been_soft(),
             forced: [0.0; 2],
             drifts: [0.0; 2],
             aim: aim(way, goal, is_searching, spec),
@@ -212,7 +216,7 @@ pub fn has_opened(&self) -> bool { self.proven_s > 0.0 }
             && limiter.believed_s() <= self.from.time_s
             && self.least_kpa > 2.0 * spec.clear_kpa() * spec.tolerances.max_volume;
         if is_silent
-            || self.missing_kpa > STALLED_STEPS * STEP_DEVIATIONS * spec.noise.0 * self.volume_ratio
+ || self.missing_kpa > STALLED_STEPS * STEP_DEVIATIONS * spec.noise.0 * self.volume_ratio(context)
         {
             self.missing_kpa = f64::INFINITY;
         } else if !is_blocked {
@@ -236,7 +240,15 @@ pub fn has_opened(&self) -> bool { self.proven_s > 0.0 }
         }
     }
 
-    fn follow_pressure(&mut self, seconds: f64, context: &Context) {
+    /// A load that has been stiff up to this pressure cannot be far larger than declared just above it.
+fn volume_ratio(&self, Context { spec, reading, limiter, .. }: &Context) -> f64 {
+ let is_tested = limiter.was_stiff_in_test(spec) && !self.is_searching && reading.pressure.0.abs() < spec.clear_kpa();
+let has_risen = self.way == Mode::Inflate && !self.was_soft && self.from.pressure > UNFOLDED;
+let is_measured = is_tested || has_risen;
+ if is_measured { self.volume_ratio.min(SHORT_TEST_VOLUMES * spec.tolerances.max_volume) } else { self.volume_ratio }
+}
+
+fn follow_pressure(&mut self, seconds: f64, context: &Context) {
         let (Context { spec, reading, .. }, way) = (*context, self.way);
         // Early in a ramp the valve is still shut, so only earlier air moves the pressure.
         let is_settling =
@@ -258,7 +270,8 @@ pub fn has_opened(&self) -> bool { self.proven_s > 0.0 }
             self.ramp.iter_mut().for_each(|ramp| ramp.record_step(reading.time_s));
         }
         self.marks[1] = if has_moved[1] { retreated } else { self.marks[1].max(retreated - step) };
-        if has_moved[0] || has_moved[1] {
+        // Once the test has shut its valve, a leak takes the pressure back.
+if has_moved[0] || has_moved[1] && self.missing_kpa.is_finite() {
             (self.moved_s, self.missing_kpa, self.waiting_s) = (reading.time_s, 0.0, None);
         }
     }
@@ -297,5 +310,6 @@ self.is_probing &= may_be_unfolding || is_near_ambient && has_blind_room || !con
 /// The pressure that a test should not overshoot.
 fn aim(way: Mode, goal: f64, is_searching: bool, spec: &ChannelSpec) -> Kpa {
     let overshoot = spec.clear_kpa() * if is_searching { SEARCH_OVERSHOOT } else { OVERSHOOT };
-    Kpa(way.sign() * (goal + overshoot).min(spec.limit_kpa(way).max(goal + spec.clear_kpa())))
+    let limit = if is_searching && way == Mode::Deflate { spec.limit_kpa(way).max(MIN_SEARCH_ROOM.0) } else { spec.limit_kpa(way) };
+Kpa(way.sign() * (goal + overshoot).min(limit.max(goal + spec.clear_kpa())))
 }

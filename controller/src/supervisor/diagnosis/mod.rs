@@ -11,7 +11,7 @@ mod ramp;
 mod valve_test;
 
 use drift_test::{Drift, DriftTest};
-use flow_test::{Flow, FlowTest};
+use flow_test::{Flow, FlowTest, SHORT_TEST_VOLUMES};
 
 pub(super) use valve_test::ValveTest;
 
@@ -89,9 +89,11 @@ impl Diagnosis {
         }
     }
 
-    /// A test that moves air gives way to the safe stop.
-    pub fn yields_to_stop(&self) -> bool {
-        !matches!(self.step, Step::Drift(_))
+    /// A test gives way to the safe stop, unless the stop would do the same.
+    pub fn yields_to_stop(&self, context: &Context) -> bool {
+ match &self.step { Step::Drift(_) => false,
+ Step::Sensor(test) => test.way == Mode::Inflate || context.reading.pressure.0.abs() > context.spec.clear_kpa(),
+ Step::Flow(_) | Step::CounterFlow(..) => true }
     }
 
     /// Whether a rise of the pressure now shows that the polarity valve is stuck.
@@ -182,7 +184,7 @@ impl Diagnosis {
                     self.begin(Step::Sensor(small_test(way, context)))
                 }
                 (Some(Flow::Blocked | Flow::Unclear), _)
-                    if self.is_stopping && name_silence(context) == FaultKind::NoResponse =>
+                    if self.is_stopping && name_silence(context) == FaultKind::NoResponse && (context.limiter.has_been_soft() || test.slowness(context) < 2.0 * small_volume_ratio(context)) =>
                 {
                     Some(Verdict::Unproven)
                 }
@@ -199,7 +201,7 @@ let (way, has_flowed, slowness) = (test.way, test.has_flowed(context), test.slow
             Step::CounterFlow(test, first) => {
                 let (flow, has_flowed) = (test.observe(context), test.has_flowed(context));
 // After a stall only the fault's name is open, so the test does not wait for a leak to reach its goal.
-let is_too_slow = *first == Flow::Stalled && test.has_settled(context) && test.slowness(context) > 2.0 * small_volume_ratio(context);
+let is_too_slow = *first == Flow::Stalled && test.has_settled(context) && test.slowness(context) > 0.5 * small_volume_ratio(context);
 let flow = flow.or(is_too_slow.then_some(Flow::Stalled));
 
                 let (way, first) = (test.way, *first);
@@ -295,7 +297,9 @@ let flow = flow.or(is_too_slow.then_some(Flow::Stalled));
             {
                 FaultKind::PolarityStuck
             }
-            (Flow::Unclear, _) => return Some(Verdict::Healthy),
+            // The limiter holds the load just under its bound, though it is only asked to deflate.
+(Flow::Unclear, _) if way == Mode::Deflate && !has_room(Mode::Inflate, context) && context.reading.pressure.0 > self.onset => FaultKind::PolarityStuck,
+(Flow::Unclear, _) => return Some(Verdict::Healthy),
 
             // A leak alone may have carried the pressure to the goal, and the counter-flow test needs more room.
 (Flow::Arrived, _) if !has_flowed && !self.is_stopping && !has_room(way.opposite(), context) && -way.sign() * context.error_kpa() > context.large_error_kpa() => return self.after_sensor(context),
@@ -311,15 +315,9 @@ let flow = flow.or(is_too_slow.then_some(Flow::Stalled));
             {
                 self.name_weak_flow(way)
             }
-            (Flow::Stalled, _)
-                if way == Mode::Inflate
-                    && !has_room(Mode::Deflate, context)
-                    && context.spec.sagged_open_rate(Mode::Deflate, context.reading.pressure)
-                        == 0.0
-                    && has_flowed =>
-            {
-                FaultKind::PolarityStuck
-            }
+            // Behind a shut valve, the load would have leaked away from the other supply's pressure.
+(Flow::Stalled, _) if is_at_supply(way.opposite(), context) => FaultKind::PolarityStuck,
+(Flow::Stalled, _) if way == Mode::Inflate && has_flowed && !has_room(Mode::Deflate, context) && context.spec.sagged_open_rate(Mode::Deflate, context.reading.pressure) == 0.0 => FaultKind::PolarityStuck,
             (Flow::Stalled, _) if self.is_stopping || !has_room(way.opposite(), context) => {
                 FaultKind::ValveStuckShut
             }
@@ -419,6 +417,11 @@ fn has_room(way: Mode, Context { spec, reading, .. }: &Context) -> bool {
         && spec.sagged_open_rate(way, further) > 0.0
 }
 
+fn is_at_supply(way: Mode, Context { spec, reading, .. }: &Context) -> bool {
+ let supply = way.sign() * spec.supply[way].0;
+ reading.along(way) > (supply - 2.0 * spec.clear_kpa()).max(0.5 * supply + spec.clear_kpa())
+}
+
 fn largest_volume_ratio(Context { spec, .. }: &Context) -> f64 {
     let unfolding = spec.tolerances.unfolding_volume.0 / spec.volume.0;
     unfolding.max(spec.tolerances.max_volume)
@@ -427,19 +430,23 @@ fn largest_volume_ratio(Context { spec, .. }: &Context) -> f64 {
 /// It deflates, unless the load is under vacuum already and may still get air without a reading.
 fn sensor_test(context: &Context) -> FlowTest {
     let Context { spec, reading, limiter, .. } = *context;
-    let inflates = !has_room(Mode::Deflate, context)
+    // A small dip is still safer than blind air, even if the lower limit is 0 kPa.
+let can_dip = reading.along(Mode::Deflate) + 0.5 * spec.clear_kpa() < deepest_kpa(context);
+let inflates = !has_room(Mode::Deflate, context) && !(can_dip && reading.pressure.0.abs() < spec.clear_kpa())
         || reading.pressure < COLLAPSED && limiter.can_inflate_blind(spec);
     let way = if inflates { Mode::Inflate } else { Mode::Deflate };
     let from = context.reading.along(way);
     let from = if way == Mode::Deflate && must_empty(context) { from.max(-EMPTY.0) } else { from };
-    FlowTest::new(
-        way,
-        from + context.spec.clear_kpa(),
-        largest_volume_ratio(context),
+    let goal = from + spec.clear_kpa();
+let goal = if inflates { goal } else { goal.min(deepest_kpa(context)) };
+FlowTest::new(way, goal, largest_volume_ratio(context),
         true,
         context,
     )
 }
+
+/// The deepest vacuum that a test can reach inside the lower bound, as a distance from 0 kPa.
+fn deepest_kpa(Context { spec, .. }: &Context) -> f64 { spec.bound_kpa(Mode::Deflate) - spec.clear_kpa() }
 
 /// A test of the sensor also empties a soft load that could not unfold otherwise.
 fn must_empty(context: &Context) -> bool {
@@ -453,5 +460,5 @@ fn small_test(way: Mode, context: &Context) -> FlowTest {
     FlowTest::new(way, goal, ratio, true, context)
 }
 
-fn small_volume_ratio(Context { spec, .. }: &Context) -> f64 { 4.0 * spec.tolerances.max_volume }
+fn small_volume_ratio(Context { spec, .. }: &Context) -> f64 { SHORT_TEST_VOLUMES * spec.tolerances.max_volume }
 

@@ -3,7 +3,7 @@
 
 use super::flow_test::{Flow, FlowTest};
 use super::ramp::Pace;
-use super::{Verdict, has_room, largest_volume_ratio, name_silence, sensor_test};
+use super::{Verdict, deepest_kpa, has_room, largest_volume_ratio, name_silence, sensor_test};
 use crate::fault::FaultKind;
 use crate::law::Mode;
 use crate::limiter::{Clipping, EMPTY, Request, UNFOLDED};
@@ -44,7 +44,8 @@ impl ValveTest {
     pub fn new(context: &Context) -> Self {
         let mut test = sensor_test(context);
         if test.way == Mode::Deflate {
-            test = test.extended_to(context.reading.along(Mode::Deflate) - 1.4 * EMPTY.0, context);
+            let goal = context.reading.along(Mode::Deflate) - 1.4 * EMPTY.0;
+test = test.extended_to(goal.min(deepest_kpa(context)), context);
         }
         let may_collapse = context.spec.may_pass_lower_bound && test.way == Mode::Deflate;
         let test = test.with_ramp(if may_collapse { Pace::Gentle } else { Pace::Quick }, context);

@@ -10,8 +10,9 @@ const SUSPECT_SWINGS: u32 = 4;
 const REPORTED_SWINGS: u32 = 8;
 /// Swings are in a row if each comes within this time, plus two settling times.
 const MAX_GAP_S: f64 = 0.4;
-/// A healthy loop may swing too, and is then not diagnosed again for this long.
-const HOLD_OFF_S: f64 = 5.0;
+/// A healthy loop may swing too. It is diagnosed again after the first of these times if it swings wider, or else after the second.
+const MIN_HOLD_OFF_S: f64 = 2.0;
+const MAX_HOLD_OFF_S: f64 = 30.0;
 
 #[derive(Debug, Default)]
 pub(super) struct OscillationMonitor {
@@ -23,7 +24,8 @@ pub(super) struct OscillationMonitor {
     swung_s: f64,
     swings: u32,
     wide_swings: u32,
-    hold_off_until_s: f64,
+/// The widest swing in this row, and in the last row that was diagnosed, in kPa.
+widest: f64, cleared: f64, diagnosed_s: f64,
     has_reported: bool,
 }
 
@@ -44,12 +46,16 @@ impl OscillationMonitor {
         let gap_s = reading.time_s - core::mem::replace(&mut self.swung_s, reading.time_s);
         let is_in_row = is_own && gap_s < MAX_GAP_S + 2.0 * spec.settling_s();
         self.swings = if is_in_row { self.swings.saturating_add(1) } else { 0 };
-        self.wide_swings = match (is_in_row, peak > 1.5 * spec.clear_kpa()) {
+        self.wide_swings = match (is_in_row, peak > context.large_error_kpa()) {
             (true, true) => self.wide_swings.saturating_add(1),
             (true, false) => self.wide_swings.saturating_sub(1),
             (false, _) => 0,
         };
-        if self.swings >= SUSPECT_SWINGS && reading.time_s >= self.hold_off_until_s {
+        self.widest = if is_in_row { self.widest.max(peak) } else { peak };
+let is_wider = self.widest > self.cleared + context.large_error_kpa() && reading.time_s >= self.diagnosed_s + MIN_HOLD_OFF_S;
+let is_due = self.cleared == 0.0 || is_wider || reading.time_s >= self.diagnosed_s + MAX_HOLD_OFF_S;
+if self.swings >= SUSPECT_SWINGS && is_due {
+self.cleared = self.widest;
             return Some(Alarm::Suspect(Suspicion::Swinging));
         }
         let is_news = self.wide_swings >= REPORTED_SWINGS
@@ -62,6 +68,6 @@ impl OscillationMonitor {
     }
 
     pub fn hold_off(&mut self, now_s: f64) {
-        (self.hold_off_until_s, self.swung_s) = (now_s + HOLD_OFF_S, now_s);
+        (self.diagnosed_s, self.swung_s) = (now_s, now_s);
     }
 }

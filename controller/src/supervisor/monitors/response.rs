@@ -13,6 +13,8 @@ const MAX_STALL_S: f64 = 0.6;
 const SAMPLES_BEFORE_TEST: f64 = 9.0;
 /// A leak that moves the reading clearly within this time is waited for.
 const MAX_LEAK_WAIT_S: f64 = 3.0;
+/// Fewer slow steps may come from a puncture, just before the pressure stalls.
+const SLOW_STEPS: u32 = 6;
 /// After each false alarm this much more air is allowed, up to `Tolerances::unfolding_volume`.
 const WIDENING: f64 = 4.0;
 
@@ -29,6 +31,8 @@ pub(super) struct ResponseMonitor {
     stalled_from: Option<(Reading, Mode)>,
     /// Since when the limiter has waited for the reading to move, and the believed sample's time then.
     waiting: Option<(f64, f64)>,
+/// How many clear steps in a row have each taken the air for a load past its tolerance.
+slow_steps: u32,
     false_alarms: i32,
 }
 
@@ -89,7 +93,11 @@ impl ResponseMonitor {
             || self.missing_kpa <= 0.0
             || reading.along(way) - from.along(way) > spec.clear_kpa()
         {
-            (self.missing_from, self.missing_kpa, self.overdue_s) = (None, 0.0, None);
+            // A leak cannot move the pressure away from 0 kPa, so such a step shows that the valves work.
+let is_step = from_way == way && from.along(way) > 0.0 && self.missing_kpa > 0.0;
+let is_slow = self.missing_kpa > spec.clear_kpa() * spec.tolerances.max_volume;
+self.slow_steps = if is_step && is_slow && known_leak == 0.0 { self.slow_steps + 1 } else { 0 };
+(self.missing_from, self.missing_kpa, self.overdue_s) = (None, 0.0, None);
         }
         let max_ratio = (spec.tolerances.unfolding_volume.0 / spec.volume.0)
             .max(WIDENING * spec.tolerances.max_volume);
@@ -132,7 +140,9 @@ impl ResponseMonitor {
                 + travel_s.max(MAX_STALL_S) * libm::sqrt(self.widening())
     }
 
-    fn widening(&self) -> f64 {
+    pub fn is_off_model(&self) -> bool { self.slow_steps >= SLOW_STEPS }
+
+fn widening(&self) -> f64 {
         libm::pow(WIDENING, self.false_alarms.into())
     }
 

@@ -10,7 +10,7 @@ use crate::fault::FaultKind;
 use crate::law::{Command, Estimates, Mode};
 use crate::limiter::{Purpose, Request};
 use crate::setup::{ChannelSetup, Rates};
-use crate::simulation::{Failure, Simulation, channel, command};
+use crate::limiter::simulation::{Failure, Simulation, channel, command};
 use crate::supervisor::tests::context;
 use crate::units::{Kpa, KpaPerSecond};
 use crate::zeroing::Calibration;

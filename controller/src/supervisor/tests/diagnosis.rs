@@ -3,7 +3,7 @@
 use super::{context, held_at};
 use crate::fault::FaultKind;
 use crate::law::Mode;
-use crate::simulation::{Failure, Simulation, channel};
+use crate::limiter::simulation::{Failure, Simulation, channel};
 use crate::supervisor::diagnosis::{Diagnosis, Verdict};
 use crate::supervisor::monitors::Suspicion;
 

@@ -4,7 +4,7 @@ mod diagnosis;
 mod vent;
 
 use super::Context;
-use crate::simulation::{Simulation, channel};
+use crate::limiter::simulation::{Simulation, channel};
 use crate::units::Kpa;
 
 pub(super) fn context(rig: &Simulation, reference_kpa: Option<f64>) -> Context<'_> {

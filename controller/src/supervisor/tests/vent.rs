@@ -6,7 +6,7 @@ use super::{context, held_at};
 use crate::law::Mode;
 use crate::limiter::{Purpose, Request};
 use crate::setup::ChannelSetup;
-use crate::simulation::{Failure, Simulation, channel};
+use crate::limiter::simulation::{Failure, Simulation, channel};
 use crate::supervisor::vent::{Progress, VENTED, Vent, counteract_stuck_valve};
 use crate::units::Duty;
 

@@ -24,7 +24,9 @@ fn describe(json: &Value, path: &str, lines: &mut BTreeSet<String>) {
         Value::Array(items) => {
             items.iter().for_each(|item| describe(item, &format!("{path}[]"), lines));
         }
-        Value::Object(keys) => {
+        // A campaign's table has a row for each fault that its random runs happen to draw.
+Value::Object(rows) if path == "/faults" => { rows.values().for_each(|row| describe(row, "/faults/*", lines)); }
+Value::Object(keys) => {
             keys.iter().for_each(|(key, item)| describe(item, &format!("{path}/{key}"), lines));
         }
     }

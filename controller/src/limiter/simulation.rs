@@ -6,7 +6,7 @@ use core::time::Duration;
 use rand::{RngExt, SeedableRng};
 use rand_xoshiro::SplitMix64;
 
-use crate::law::{Command, Mode, PerMode};
+use crate::law::{Command, Mode};
 use crate::limiter::{Limiter, Purpose, Request};
 use crate::model::FlowModel;
 use crate::setup::{ChannelSetup, Rates};
