@@ -13,9 +13,8 @@
 #![forbid(unsafe_code)]
 
 extern crate alloc;
-extern crate std; //DBG
 #[cfg(test)]
-extern crate std as _;
+extern crate std;
 
 mod budget;
 mod chips;

@@ -192,8 +192,13 @@ impl LearnedFlow {
             // The flow is slowest, and the leak against it fastest, at the furthest pressure.
             let pressure = Kpa(way.sign() * furthest);
             // A vacuum that has sagged so far cannot reach the lower bound, so the bound may then be too low.
-let least_rate = if way == Mode::Deflate { MIN_VACUUM_SHARE * spec.open_rate(way, pressure, Kpa(0.0)) } else { 0.0 };
-let (open_rate, leak) = (self.scale * spec.sagged_open_rate(way, pressure).max(least_rate),
+            let least_rate = if way == Mode::Deflate {
+                MIN_VACUUM_SHARE * spec.open_rate(way, pressure, Kpa(0.0))
+            } else {
+                0.0
+            };
+            let (open_rate, leak) = (
+                self.scale * spec.sagged_open_rate(way, pressure).max(least_rate),
                 spec.max_leak(way.opposite(), pressure),
             );
             let issued_against =

@@ -195,12 +195,14 @@ impl Limiter {
             if must_narrow[way] {
                 self.narrowed_s[way] = self.now_s;
                 flow.narrow(way, &self.switch, &evidence);
-                self.softness.has_varied = self.softness.has_varied || !self.softness.leaks && flow.proven.is_contradicted_by(
-                        &flow.believed,
-                        VARIATION * flow.scale,
-                        way,
-                        spec,
-                    );
+                self.softness.has_varied = self.softness.has_varied
+                    || !self.softness.leaks
+                        && flow.proven.is_contradicted_by(
+                            &flow.believed,
+                            VARIATION * flow.scale,
+                            way,
+                            spec,
+                        );
                 if mode != way {
                     flow.narrow(mode, &self.switch, &evidence);
                     if !self.softness.is_soft()
@@ -253,7 +255,8 @@ impl Limiter {
             && last.duty > duty
             && self.check_forward(with_old_duty, one_tick_s, spec) != Clipping::None;
         // Single ticks of a high duty would use all the room, and narrow no bound.
-        let seconds = if self.has_just_clipped(mode, spec) { Dose::in_force_s(spec) } else { one_tick_s };
+        let seconds =
+            if self.has_just_clipped(mode, spec) { Dose::in_force_s(spec) } else { one_tick_s };
         let (mut command, clipping) = match self.check(request, seconds, spec) {
             Clipping::None => {
                 self.dose.until_s = 0.0;
@@ -272,39 +275,7 @@ impl Limiter {
         }
         (self.clipping, self.purpose) = (clipping, request.purpose);
         self.record(command, spec);
-        if env("TR", 0.0) > 0.0
-            && self.now_s > env("T0", 0.0)
-            && self.now_s < env("T1", 1e9)
-            && (self.now_s / env("TR", 0.0)).floor()
-                > ((self.now_s - spec.period_s) / env("TR", 0.0)).floor()
-        {
-            let m = command.mode;
-            let d = if command.duty.percent() > 0.0 { command.duty } else { duty };
-            let f = &self.flow[m];
-            let k = self.open_rates[m].max * f.scale;
-            std::eprintln!(
-                "T {:.2} p={:.1} {}{:.2}/{:.0} {:?} {:?} bel={:.2} blind={:.0}/{:.0} lik={:.0} bel={:.0} rev={:.0} sc={:.1} col={} slow={} prov={:.2?}/{:.2?} room={:.0}",
-                self.now_s,
-                self.samples.before(0).reading.pressure.0,
-                if m == Mode::Inflate { "+" } else { "-" },
-                command.duty.percent(),
-                duty.percent(),
-                clipping,
-                request.purpose,
-                self.believed_s(),
-                self.blind_air(Mode::Inflate),
-                self.blind_air(Mode::Deflate),
-                f.likely.at(d) * k,
-                f.believed.at(d) * k,
-                self.reversed_rate(m.opposite(), d, spec),
-                f.scale,
-                0,
-                self.softness.has_been_slow as u8,
-                self.proven_duty(Mode::Inflate).map_or(0.0, |d| d.percent()),
-                self.proven_duty(Mode::Deflate).map_or(0.0, |d| d.percent()),
-                self.live_room(m, spec)
-            );
-        } //DBG
+
         command
     }
 
@@ -342,9 +313,11 @@ impl Limiter {
     }
 
     /// The latest sample that is known to come from a working sensor.
-pub fn believed(&self) -> Reading { self.samples.believed.reading }
+    pub fn believed(&self) -> Reading {
+        self.samples.believed.reading
+    }
 
-/// The time of that sample.
+    /// The time of that sample.
     pub fn believed_s(&self) -> f64 {
         self.samples.believed.reading.time_s
     }
@@ -365,9 +338,11 @@ pub fn believed(&self) -> Reading { self.samples.believed.reading }
     }
 
     /// The same, by the narrowed bounds.
-pub fn likely_unseen_air(&self, way: Mode) -> f64 { (self.air.issued[way] - self.samples.before(0).sensed[way]).live }
+    pub fn likely_unseen_air(&self, way: Mode) -> f64 {
+        (self.air.issued[way] - self.samples.before(0).sensed[way]).live
+    }
 
-/// The total, since the start, of the most that commands have moved the pressure, by the believed samples.
+    /// The total, since the start, of the most that commands have moved the pressure, by the believed samples.
     pub fn issued_air(&self, way: Mode) -> f64 {
         self.air.issued[way].blind
     }
@@ -411,15 +386,21 @@ pub fn likely_unseen_air(&self, way: Mode) -> f64 { (self.air.issued[way] - self
     }
 
     /// Whether the valve test has inflated the load as fast as it is declared.
-pub fn was_stiff_in_test(&self, spec: &ChannelSpec) -> bool { spec.has_valve_test && !self.softness.was_slow_in_test }
+    pub fn was_stiff_in_test(&self, spec: &ChannelSpec) -> bool {
+        spec.has_valve_test && !self.softness.was_slow_in_test
+    }
 
-/// A diagnosis has found a leak, which explains why the load has seemed slow since its valve test.
-pub fn allow_for_leak(&mut self) { self.softness.allow_for_leak(); }
+    /// A diagnosis has found a leak, which explains why the load has seemed slow since its valve test.
+    pub fn allow_for_leak(&mut self) {
+        self.softness.allow_for_leak();
+    }
 
-/// Whether a request in this direction has been clipped within the last few ticks.
-pub fn has_just_clipped(&self, way: Mode, spec: &ChannelSpec) -> bool { self.now_s < self.clipped_s[way] + spec.response_s() }
+    /// Whether a request in this direction has been clipped within the last few ticks.
+    pub fn has_just_clipped(&self, way: Mode, spec: &ChannelSpec) -> bool {
+        self.now_s < self.clipped_s[way] + spec.response_s()
+    }
 
-/// Whether the load has been much slower than it is declared.
+    /// Whether the load has been much slower than it is declared.
     pub fn has_been_slow(&self) -> bool {
         self.softness.has_been_slow
     }
@@ -448,10 +429,3 @@ pub fn has_just_clipped(&self, way: Mode, spec: &ChannelSpec) -> bool { self.now
         seen.max(collapsed) / spec.tolerances.min_volume
     }
 }
-pub(crate) fn env(n: &str, d: f64) -> f64 {
-    static E: std::sync::OnceLock<std::collections::HashMap<std::string::String, f64>> =
-        std::sync::OnceLock::new();
-    *E.get_or_init(|| std::env::vars().filter_map(|(k, v)| Some((k, v.parse().ok()?))).collect())
-        .get(n)
-        .unwrap_or(&d)
-} //DBG

@@ -57,11 +57,11 @@ impl ProvenFlow {
         let (mut highest_pct, mut next_mode) = (0.0_f64, None);
         for issued in commands.latest_first().take_while(|issued| issued.time_s >= since_s) {
             // The new polarity may have met the last duty of the old one.
-if issued.command.mode == way || next_mode == Some(way) {
+            if issued.command.mode == way || next_mode == Some(way) {
                 highest_pct = highest_pct.max(issued.command.duty.percent());
             }
             next_mode = Some(issued.command.mode);
-if highest_pct >= to_beat {
+            if highest_pct >= to_beat {
                 return;
             }
         }

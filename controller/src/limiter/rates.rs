@@ -25,7 +25,7 @@ const PROOF_MARGIN_PCT: f64 = 0.8;
 pub(super) struct OpenRates {
     pub max: f64,
     /// The share of `max` that is left at the latest sample, as `max` starts from the believed one.
- live_share: f64,
+    live_share: f64,
     min: f64,
     /// What a narrowed bound lacks, as the leak is now smaller than when that was narrowed.
     lost_leak: f64,
@@ -63,9 +63,13 @@ impl Limiter {
                 0.0
             };
             let max = spec.open_rate(way, nearest, self.supply_excess[way]);
-let absolute = |gauge: Kpa| (gauge + spec.ambient_absolute).0.max(1.0);
-self.open_rates[way] = OpenRates { max,
-live_share: match way { Mode::Inflate => 1.0, Mode::Deflate => absolute(latest.pressure) / absolute(nearest) },
+            let absolute = |gauge: Kpa| (gauge + spec.ambient_absolute).0.max(1.0);
+            self.open_rates[way] = OpenRates {
+                max,
+                live_share: match way {
+                    Mode::Inflate => 1.0,
+                    Mode::Deflate => absolute(latest.pressure) / absolute(nearest),
+                },
                 min: spec.sagged_open_rate(way, latest.pressure),
                 lost_leak: lost_leak.max(0.0),
             };
@@ -73,7 +77,8 @@ live_share: match way { Mode::Inflate => 1.0, Mode::Deflate => absolute(latest.p
     }
 
     pub(super) fn max_rates(&self, way: Mode, duty: Duty, spec: &ChannelSpec) -> Air {
-        let (flow, OpenRates { max, live_share, lost_leak, .. }) = (&self.flow[way], self.open_rates[way]);
+        let (flow, OpenRates { max, live_share, lost_leak, .. }) =
+            (&self.flow[way], self.open_rates[way]);
         let prior = flow.likely.prior(duty) * max;
         if prior == 0.0 {
             return Air::default();

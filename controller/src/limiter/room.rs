@@ -60,9 +60,15 @@ impl Limiter {
             } else {
                 0.0
             };
-            let is_searching = way == Mode::Deflate && purpose == Purpose::Probing && spec.bound_kpa(way) < MIN_SEARCH_ROOM.0;
-let room = if is_searching { MIN_SEARCH_ROOM.0 - latest.reading.along(way) } else { self.live_room(way, spec) };
-if unseen.live + rates.live * (seconds + late_s) > room {
+            let is_searching = way == Mode::Deflate
+                && purpose == Purpose::Probing
+                && spec.bound_kpa(way) < MIN_SEARCH_ROOM.0;
+            let room = if is_searching {
+                MIN_SEARCH_ROOM.0 - latest.reading.along(way)
+            } else {
+                self.live_room(way, spec)
+            };
+            if unseen.live + rates.live * (seconds + late_s) > room {
                 return Clipping::Live;
             }
         }

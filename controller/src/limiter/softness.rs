@@ -34,8 +34,8 @@ pub(super) struct Softness {
     pub was_slow_in_test: bool,
     /// Whether a duty has moved the load much less than it did before.
     pub has_varied: bool,
-/// Whether the load leaks, so that slow movement no longer shows softness.
-pub leaks: bool,
+    /// Whether the load leaks, so that slow movement no longer shows softness.
+    pub leaks: bool,
     /// The fastest rise above 0 kPa, as a multiple of the most that the model's load can make.
     fastest: f64,
     /// The highest pressure at which the load has been very slow.
@@ -48,9 +48,11 @@ impl Softness {
         self.is_soft() || !self.is_stiff && pressure > COLLAPSED
     }
 
-    pub fn allow_for_leak(&mut self) { (self.leaks, self.has_been_slow, self.has_varied) = (true, self.was_slow_in_test, false); }
+    pub fn allow_for_leak(&mut self) {
+        (self.leaks, self.has_been_slow, self.has_varied) = (true, self.was_slow_in_test, false);
+    }
 
-pub fn is_soft(&self) -> bool {
+    pub fn is_soft(&self) -> bool {
         self.has_been_slow || self.has_varied
     }
 
@@ -76,7 +78,8 @@ pub fn is_soft(&self) -> bool {
             let rise = latest.along(way) - first.reading.along(way);
             if along.nominal > clear && rise > clear.max(STIFF_SHARE * along.nominal) {
                 self.is_stiff = true;
-            } else if !self.leaks && along.least > 2.0 * clear
+            } else if !self.leaks
+                && along.least > 2.0 * clear
                 && rise < SOFT_SHARE * along.least
                 && against.prior < spec.noise.0
             {

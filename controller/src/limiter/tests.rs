@@ -7,8 +7,8 @@ use core::ops::Range;
 
 use super::{Clipping, Purpose, Request};
 use crate::law::{Command, Mode};
-use crate::setup::Limits;
 use crate::limiter::simulation::{Failure, Simulation, channel, command};
+use crate::setup::Limits;
 use crate::units::Kpa;
 
 const MAX_KPA: f64 = 30.0;

@@ -121,8 +121,9 @@ impl Vent {
             Step::Settling { from, .. }
                 if !is_vented
                     && from.is_none_or(|from| {
-                        let (share, waits) = (smoothed.0 / from.0, MAX_LEAK_WAIT_S / Self::wait_s(spec));
-share > 0.0 && smoothed.0.abs() * libm::pow(share, waits) < VENTED.0
+                        let (share, waits) =
+                            (smoothed.0 / from.0, MAX_LEAK_WAIT_S / Self::wait_s(spec));
+                        share > 0.0 && smoothed.0.abs() * libm::pow(share, waits) < VENTED.0
                     }) =>
             {
                 Step::Settling { until_s: now_s + Self::wait_s(spec), from: Some(smoothed) }

@@ -83,20 +83,7 @@ impl Campaign {
         let worst_cases = self.rig.as_ref().map(all_channels).transpose()?;
         let summarise = |number| {
             let (run, trouble) = draw::draw(self, &presets, number)?;
-            if let Ok(f) = std::env::var("F") {
-                let t = format!("{} {}", trouble.name(), replay(&run));
-                if !f.split('&').all(|w| {
-                    w.split('|').any(|w| {
-                        if let Some(w) = w.strip_prefix('!') {
-                            !t.contains(w)
-                        } else {
-                            t.contains(w)
-                        }
-                    })
-                }) {
-                    return Ok(None);
-                }
-            } //DBG
+
             let found = promises::judge(&run, trouble, worst_cases.as_deref())?;
             let peaks = || {
                 found.recorded.channels().map(|channel| {
@@ -144,9 +131,7 @@ impl Campaign {
             report.broken.extend(run.violation);
             report.runs += 1;
         }
-        if std::env::var("F").is_ok() {
-            return Ok(report);
-        } //DBG
+
         if self.rig.is_none() {
             report.broken.extend(price::check(&self.settings)?);
         }

@@ -83,7 +83,7 @@ fn a_worst_case_that_is_too_low_breaks_promise_4() {
     let run = finger(&[], "pid");
     let mut stated = WorstCase::of(&run.rig, &[1], std::slice::from_ref(&run.law)).unwrap();
     let injection = Injection::new(Fault::ValveStuckOpen, Some(1), Duration::from_secs(1));
-let stuck_open = (run.with_faults([injection]), Trouble::Fault(injection));
+    let stuck_open = (run.with_faults([injection]), Trouble::Fault(injection));
     assert_eq!(broken(stuck_open.clone(), Some(&stated)), None);
     stated[0].worst_case_kpa = stated[0].bound_kpa;
     assert_breaks(broken(stuck_open, Some(&stated)), 4, "past the worst case");

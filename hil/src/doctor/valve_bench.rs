@@ -17,8 +17,8 @@ pub(super) struct Stroke {
     pub to_kpa: f64,
     /// The slope in kPa/s and the pressure at which it was measured, if there were enough samples.
     pub slope: Option<(f64, f64)>,
-/// Whether the limiter has allowed less than the command. The slope is from before that.
-pub was_clipped: bool,
+    /// Whether the limiter has allowed less than the command. The slope is from before that.
+    pub was_clipped: bool,
 }
 
 /// Drives the valves under test. The methods return `None` once a fault or a signal has ended the
@@ -126,8 +126,8 @@ impl<'a> ValveBench<'a> {
         let (response_s, mut was_clipped) = (self.response_s, false);
         let held = self.valves.hold(command, |channels, seconds| {
             let row = channels[sensor].row();
-let is_applied = channels.iter().any(|channel| channel.row().command == command);
-was_clipped |= seconds >= response_s && !is_applied;
+            let is_applied = channels.iter().any(|channel| channel.row().command == command);
+            was_clipped |= seconds >= response_s && !is_applied;
             samples.extend(
                 row.measured
                     .filter(|_| seconds >= response_s && !was_clipped)
@@ -140,7 +140,8 @@ was_clipped |= seconds >= response_s && !is_applied;
         self.rest()?;
         let slope = samples.first().zip(samples.last()).filter(|_| samples.len() >= 3);
         Some(Stroke {
-            to_kpa, was_clipped,
+            to_kpa,
+            was_clipped,
             slope: slope.map(|(first, last)| {
                 ((last.1 - first.1) / (last.0 - first.0), 0.5 * (first.1 + last.1))
             }),

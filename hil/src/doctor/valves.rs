@@ -229,7 +229,8 @@ impl ValveTest<'_> {
             })
         };
         let filled_kpa = fill.map_or(high_kpa, |fill| fill.to_kpa);
-        let weak_compressor = fill.is_some_and(|fill| fill.to_kpa < high_kpa && !fill.was_clipped) || is_weak(inflow, outflow);
+        let weak_compressor = fill.is_some_and(|fill| fill.to_kpa < high_kpa && !fill.was_clipped)
+            || is_weak(inflow, outflow);
         let weak_vacuum = empty.to_kpa > low_kpa && !empty.was_clipped || is_weak(outflow, inflow);
         let percent = |share: Option<f64>| {
             share.map_or("an unknown share".to_owned(), |share| format!("{:.0} %", 100.0 * share))

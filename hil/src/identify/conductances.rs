@@ -125,8 +125,11 @@ impl Parameter {
     }
 
     pub(super) fn segments<'a>(self, log: &Log, all: &'a [Segment]) -> Vec<&'a Segment> {
-        let min_duty = PerMode::from_fn(|mode| min_open_duty(mode, log, all));
-let is_informative = |segment: &&Segment| {
+        let min_duty = PerMode {
+            inflate: min_open_duty(Mode::Inflate, log, all),
+            deflate: min_open_duty(Mode::Deflate, log, all),
+        };
+        let is_informative = |segment: &&Segment| {
             let (command, samples) = (segment.command, log.of(segment));
             let decays = |sign: f64| {
                 command.duty == Duty::OFF
@@ -152,11 +155,21 @@ let is_informative = |segment: &&Segment| {
 /// The lowest duty whose segments give the open valve's conductance. It is 100 %, unless the log has
 /// too few samples there, as when the limiter has kept a small load from its limit.
 pub(super) fn min_open_duty(mode: Mode, log: &Log, all: &[Segment]) -> Duty {
- let mut duties: Vec<_> = all.iter().filter(|each| each.command.mode == mode).map(|each| (each.command.duty.percent(), log.of(each).len().saturating_sub(1))).collect();
- duties.sort_by(|a, b| b.0.total_cmp(&a.0));
- let mut steps = 0;
- let enough = duties.into_iter().find(|(_, count)| { steps += count; steps >= MIN_OPEN_STEPS });
- enough.map(|(percent, _)| percent).filter(|percent| *percent >= MIN_OPEN_PCT).map_or(Duty::FULL, Duty::from_percent)
+    let mut duties: Vec<_> = all
+        .iter()
+        .filter(|each| each.command.mode == mode)
+        .map(|each| (each.command.duty.percent(), log.of(each).len().saturating_sub(1)))
+        .collect();
+    duties.sort_by(|a, b| b.0.total_cmp(&a.0));
+    let mut steps = 0;
+    let enough = duties.into_iter().find(|(_, count)| {
+        steps += count;
+        steps >= MIN_OPEN_STEPS
+    });
+    enough
+        .map(|(percent, _)| percent)
+        .filter(|percent| *percent >= MIN_OPEN_PCT)
+        .map_or(Duty::FULL, Duty::from_percent)
 }
 
 pub(super) struct Conductances<'a> {

@@ -128,7 +128,7 @@ impl Channel {
                     && self.monitors.allow_leak(rate)
                 {
                     incidents.record_event(EventKind::Leak(ratio), Some(self.number));
-self.known.limiter.allow_for_leak();
+                    self.known.limiter.allow_for_leak();
                 }
                 let Some(verdict) = verdict else { return };
                 self.monitors.hold_off(suspicion, now_s);
@@ -159,7 +159,7 @@ self.known.limiter.allow_for_leak();
             Some(Alarm::Suspect(suspicion)) => self.diagnose(suspicion, now_s, incidents),
             Some(Alarm::Fault(fault)) => self.fail(fault, now_s, incidents),
             Some(Alarm::OffModel) => self.report_mismatch(incidents),
-Some(Alarm::Oscillation(amplitude)) => {
+            Some(Alarm::Oscillation(amplitude)) => {
                 incidents.record_event(EventKind::Oscillation(amplitude), Some(self.number))
             }
             None => {}
@@ -194,13 +194,15 @@ Some(Alarm::Oscillation(amplitude)) => {
             Verdict::Unproven => self.seal(false, incidents),
             _ if self.valve_test == TestStage::Running => self.begin_venting(now_s),
             Verdict::OffModel if !self.known.is_stopping => self.report_mismatch(incidents),
- Verdict::Healthy | Verdict::OffModel => {}
+            Verdict::Healthy | Verdict::OffModel => {}
         }
     }
 
-fn report_mismatch(&mut self, incidents: &mut IncidentLog) {
- if !core::mem::replace(&mut self.has_reported_mismatch, true) { incidents.record_event(EventKind::ModelMismatch, Some(self.number)); }
-}
+    fn report_mismatch(&mut self, incidents: &mut IncidentLog) {
+        if !core::mem::replace(&mut self.has_reported_mismatch, true) {
+            incidents.record_event(EventKind::ModelMismatch, Some(self.number));
+        }
+    }
 
     fn end_venting(&mut self, progress: Progress, now_s: f64, incidents: &mut IncidentLog) {
         let (limiter, clear) = (&self.known.limiter, self.known.spec.clear_kpa());

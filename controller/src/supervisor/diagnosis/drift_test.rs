@@ -68,8 +68,14 @@ impl DriftTest {
             let drift = context.max_drift(way) * (reading.time_s - self.turning_point.time_s);
             let has_turned = travel > 1.25 * clear + drift + context.limiter.unseen_air(way);
             // A loose wire also jumps, but only once. Waiting for a second sample is harmless only while the load deflates.
-let is_flow = way == Mode::Inflate || context.limiter.believed().along(way) > self.turning_point.along(way) + 0.75 * clear;
-return if has_turned && is_flow { Some(Drift::StuckOpen) } else { is_over.then_some(self.found) };
+            let is_flow = way == Mode::Inflate
+                || context.limiter.believed().along(way)
+                    > self.turning_point.along(way) + 0.75 * clear;
+            return if has_turned && is_flow {
+                Some(Drift::StuckOpen)
+            } else {
+                is_over.then_some(self.found)
+            };
         }
         // A valve that is stuck open would refill a small load at once, so that load first empties.
         let is_low = way == Mode::Inflate || reading.pressure.0 < clear;

@@ -73,8 +73,8 @@ pub(super) struct FlowTest {
     issued_before: f64,
     is_searching: bool,
     is_probing: bool,
-/// Whether the load had been soft before this test.
-was_soft: bool,
+    /// Whether the load had been soft before this test.
+    was_soft: bool,
     /// How far the pressure has moved along and against `way`, beyond what a sealed load can, in kPa.
     forced: [f64; 2],
     drifts: [f64; 2],
@@ -117,7 +117,8 @@ impl FlowTest {
             least_kpa: 0.0,
             issued_before: limiter.issued_air(way),
             is_searching,
-            is_probing, was_soft: limiter.has_been_soft(),
+            is_probing,
+            was_soft: limiter.has_been_soft(),
             forced: [0.0; 2],
             drifts: [0.0; 2],
             aim: aim(way, goal, is_searching, spec),
@@ -161,12 +162,16 @@ impl FlowTest {
     }
 
     /// Whether the sensor has had the time to show the first air.
-pub fn has_settled(&self, Context { spec, reading, .. }: &Context) -> bool { reading.time_s > self.from.time_s + 2.0 * spec.settling_s() }
+    pub fn has_settled(&self, Context { spec, reading, .. }: &Context) -> bool {
+        reading.time_s > self.from.time_s + 2.0 * spec.settling_s()
+    }
 
-/// Whether the limiter has allowed a duty that has moved air before.
-pub fn has_opened(&self) -> bool { self.proven_s > 0.0 }
+    /// Whether the limiter has allowed a duty that has moved air before.
+    pub fn has_opened(&self) -> bool {
+        self.proven_s > 0.0
+    }
 
-/// How many times the least air the load has taken for each kPa.
+    /// How many times the least air the load has taken for each kPa.
     pub fn slowness(&self, context: &Context) -> f64 {
         self.least_kpa
             / (self.furthest.along(self.way) - self.from.along(self.way))
@@ -216,7 +221,8 @@ pub fn has_opened(&self) -> bool { self.proven_s > 0.0 }
             && limiter.believed_s() <= self.from.time_s
             && self.least_kpa > 2.0 * spec.clear_kpa() * spec.tolerances.max_volume;
         if is_silent
- || self.missing_kpa > STALLED_STEPS * STEP_DEVIATIONS * spec.noise.0 * self.volume_ratio(context)
+            || self.missing_kpa
+                > STALLED_STEPS * STEP_DEVIATIONS * spec.noise.0 * self.volume_ratio(context)
         {
             self.missing_kpa = f64::INFINITY;
         } else if !is_blocked {
@@ -241,14 +247,21 @@ pub fn has_opened(&self) -> bool { self.proven_s > 0.0 }
     }
 
     /// A load that has been stiff up to this pressure cannot be far larger than declared just above it.
-fn volume_ratio(&self, Context { spec, reading, limiter, .. }: &Context) -> f64 {
- let is_tested = limiter.was_stiff_in_test(spec) && !self.is_searching && reading.pressure.0.abs() < spec.clear_kpa();
-let has_risen = self.way == Mode::Inflate && !self.was_soft && self.from.pressure > UNFOLDED;
-let is_measured = is_tested || has_risen;
- if is_measured { self.volume_ratio.min(SHORT_TEST_VOLUMES * spec.tolerances.max_volume) } else { self.volume_ratio }
-}
+    fn volume_ratio(&self, Context { spec, reading, limiter, .. }: &Context) -> f64 {
+        let is_tested = limiter.was_stiff_in_test(spec)
+            && !self.is_searching
+            && reading.pressure.0.abs() < spec.clear_kpa();
+        let has_risen =
+            self.way == Mode::Inflate && !self.was_soft && self.from.pressure > UNFOLDED;
+        let is_measured = is_tested || has_risen;
+        if is_measured {
+            self.volume_ratio.min(SHORT_TEST_VOLUMES * spec.tolerances.max_volume)
+        } else {
+            self.volume_ratio
+        }
+    }
 
-fn follow_pressure(&mut self, seconds: f64, context: &Context) {
+    fn follow_pressure(&mut self, seconds: f64, context: &Context) {
         let (Context { spec, reading, .. }, way) = (*context, self.way);
         // Early in a ramp the valve is still shut, so only earlier air moves the pressure.
         let is_settling =
@@ -271,7 +284,7 @@ fn follow_pressure(&mut self, seconds: f64, context: &Context) {
         }
         self.marks[1] = if has_moved[1] { retreated } else { self.marks[1].max(retreated - step) };
         // Once the test has shut its valve, a leak takes the pressure back.
-if has_moved[0] || has_moved[1] && self.missing_kpa.is_finite() {
+        if has_moved[0] || has_moved[1] && self.missing_kpa.is_finite() {
             (self.moved_s, self.missing_kpa, self.waiting_s) = (reading.time_s, 0.0, None);
         }
     }
@@ -301,8 +314,10 @@ if has_moved[0] || has_moved[1] && self.missing_kpa.is_finite() {
         // In a stop, more air than the lower bound allows goes only to a load that has been soft.
         let is_near_ambient = reading.pressure.0.abs() < context.large_error_kpa();
         let may_be_unfolding = limiter.has_been_soft() || is_near_ambient && !context.is_stopping;
-        let has_blind_room = limiter.blind_air(self.way) < MAX_PROBE_IN_STOP * spec.bound_kpa(self.way);
-self.is_probing &= may_be_unfolding || is_near_ambient && has_blind_room || !context.is_stopping;
+        let has_blind_room =
+            limiter.blind_air(self.way) < MAX_PROBE_IN_STOP * spec.bound_kpa(self.way);
+        self.is_probing &=
+            may_be_unfolding || is_near_ambient && has_blind_room || !context.is_stopping;
         self.is_probing &= may_be_unfolding || self.least_kpa < spec.clear_kpa() && is_too_little;
     }
 }
@@ -310,6 +325,10 @@ self.is_probing &= may_be_unfolding || is_near_ambient && has_blind_room || !con
 /// The pressure that a test should not overshoot.
 fn aim(way: Mode, goal: f64, is_searching: bool, spec: &ChannelSpec) -> Kpa {
     let overshoot = spec.clear_kpa() * if is_searching { SEARCH_OVERSHOOT } else { OVERSHOOT };
-    let limit = if is_searching && way == Mode::Deflate { spec.limit_kpa(way).max(MIN_SEARCH_ROOM.0) } else { spec.limit_kpa(way) };
-Kpa(way.sign() * (goal + overshoot).min(limit.max(goal + spec.clear_kpa())))
+    let limit = if is_searching && way == Mode::Deflate {
+        spec.limit_kpa(way).max(MIN_SEARCH_ROOM.0)
+    } else {
+        spec.limit_kpa(way)
+    };
+    Kpa(way.sign() * (goal + overshoot).min(limit.max(goal + spec.clear_kpa())))
 }

@@ -60,8 +60,8 @@ pub(super) struct Diagnosis {
     /// The sensor works once a sample from this time on is believed.
     doubted_s: f64,
     sensor_tests: u32,
-/// How often the blind room has run out with the valve open for inflating.
-blocked_inflations: u32,
+    /// How often the blind room has run out with the valve open for inflating.
+    blocked_inflations: u32,
     /// Whether the sensor test only waits.
     keeps_shut: bool,
 
@@ -82,7 +82,8 @@ impl Diagnosis {
             onset: reading.pressure.0,
             step,
             doubted_s: reading.time_s,
-            sensor_tests: 0, blocked_inflations: 0,
+            sensor_tests: 0,
+            blocked_inflations: 0,
             keeps_shut: false,
 
             leak: None,
@@ -91,9 +92,14 @@ impl Diagnosis {
 
     /// A test gives way to the safe stop, unless the stop would do the same.
     pub fn yields_to_stop(&self, context: &Context) -> bool {
- match &self.step { Step::Drift(_) => false,
- Step::Sensor(test) => test.way == Mode::Inflate || context.reading.pressure.0.abs() > context.spec.clear_kpa(),
- Step::Flow(_) | Step::CounterFlow(..) => true }
+        match &self.step {
+            Step::Drift(_) => false,
+            Step::Sensor(test) => {
+                test.way == Mode::Inflate
+                    || context.reading.pressure.0.abs() > context.spec.clear_kpa()
+            }
+            Step::Flow(_) | Step::CounterFlow(..) => true,
+        }
     }
 
     /// Whether a rise of the pressure now shows that the polarity valve is stuck.
@@ -126,31 +132,6 @@ impl Diagnosis {
     }
 
     pub fn observe(&mut self, context: &Context) -> Option<Verdict> {
-        //DBG
-        let d0 = (core::mem::discriminant(&self.step), self.sensor_tests);
-        let v = self.observe2(context); //DBG
-        if std::env::var_os("DBG").is_some()
-            && (v.is_some() || d0 != (core::mem::discriminant(&self.step), self.sensor_tests))
-        {
-            std::eprintln!(
-                "DBG {:.3} p={:.1} {:?} {} {:?} {:?} bel={:.2} {:?} {:.1} {:?} blind {:.0}/{:.0}",
-                context.reading.time_s,
-                context.reading.pressure.0,
-                self.suspicion,
-                &std::format!("{:?}", self.step)[..5],
-                self.request().command.mode,
-                v,
-                context.limiter.believed_s(),
-                context.applied.mode,
-                context.applied.duty.percent(),
-                context.limiter.clipping,
-                context.limiter.blind_air(Mode::Inflate),
-                context.limiter.blind_air(Mode::Deflate)
-            );
-        }
-        v
-    } //DBG
-    fn observe2(&mut self, context: &Context) -> Option<Verdict> {
         let has_moved = context.limiter.believed_s() > self.doubted_s;
         let since_jump_s =
             context.limiter.jumped_s().map(|jumped_s| context.reading.time_s - jumped_s);
@@ -180,11 +161,12 @@ impl Diagnosis {
                 (None, way) if !has_moved || way == Mode::Deflate && must_empty(context) => None,
                 // The load is slow, or has no room in this direction.
                 _ if has_moved => self.after_sensor(context),
-                (Some(Flow::Arrived), way) => {
-                    self.begin(Step::Sensor(small_test(way, context)))
-                }
+                (Some(Flow::Arrived), way) => self.begin(Step::Sensor(small_test(way, context))),
                 (Some(Flow::Blocked | Flow::Unclear), _)
-                    if self.is_stopping && name_silence(context) == FaultKind::NoResponse && (context.limiter.has_been_soft() || test.slowness(context) < 2.0 * small_volume_ratio(context)) =>
+                    if self.is_stopping
+                        && name_silence(context) == FaultKind::NoResponse
+                        && (context.limiter.has_been_soft()
+                            || test.slowness(context) < 2.0 * small_volume_ratio(context)) =>
                 {
                     Some(Verdict::Unproven)
                 }
@@ -194,15 +176,20 @@ impl Diagnosis {
             Step::Flow(test) => {
                 let flow = test.observe(context)?;
 
-                self.blocked_inflations += u32::from(flow == Flow::Blocked && test.way == Mode::Inflate && test.has_opened());
-let (way, has_flowed, slowness) = (test.way, test.has_flowed(context), test.slowness(context));
+                self.blocked_inflations += u32::from(
+                    flow == Flow::Blocked && test.way == Mode::Inflate && test.has_opened(),
+                );
+                let (way, has_flowed, slowness) =
+                    (test.way, test.has_flowed(context), test.slowness(context));
                 self.after_flow(flow, way, has_flowed, slowness, context)
             }
             Step::CounterFlow(test, first) => {
                 let (flow, has_flowed) = (test.observe(context), test.has_flowed(context));
-// After a stall only the fault's name is open, so the test does not wait for a leak to reach its goal.
-let is_too_slow = *first == Flow::Stalled && test.has_settled(context) && test.slowness(context) > 0.5 * small_volume_ratio(context);
-let flow = flow.or(is_too_slow.then_some(Flow::Stalled));
+                // After a stall only the fault's name is open, so the test does not wait for a leak to reach its goal.
+                let is_too_slow = *first == Flow::Stalled
+                    && test.has_settled(context)
+                    && test.slowness(context) > 0.5 * small_volume_ratio(context);
+                let flow = flow.or(is_too_slow.then_some(Flow::Stalled));
 
                 let (way, first) = (test.way, *first);
                 self.after_counter_flow(flow, first, way, has_flowed, context)
@@ -223,8 +210,9 @@ let flow = flow.or(is_too_slow.then_some(Flow::Stalled));
             }
             // The vent has made things worse, so its valve stays shut.
             Suspicion::Drift(way)
-                if self.is_stopping && context.limiter.jumped_s().is_none()
- && way.sign() * self.onset > context.spec.clear_kpa()
+                if self.is_stopping
+                    && context.limiter.jumped_s().is_none()
+                    && way.sign() * self.onset > context.spec.clear_kpa()
                     && context.limiter.believed_s() + context.spec.settling_s()
                         >= self.doubted_s =>
             {
@@ -285,9 +273,15 @@ let flow = flow.or(is_too_slow.then_some(Flow::Stalled));
             }
             (Flow::Jumped, _) => FaultKind::SensorFloating,
             // The sensor works, but the air that inflated the load in the valve test no longer does.
-(Flow::Blocked, _) if self.blocked_inflations >= MAX_BLOCKED_INFLATIONS && context.limiter.was_stiff_in_test(context.spec) && context.reading.pressure.0.abs() < 0.5 * context.spec.clear_kpa() => self.name_weak_flow(way),
-(Flow::Blocked, _) => {
- self.doubted_s = context.reading.time_s - context.spec.settling_s();
+            (Flow::Blocked, _)
+                if self.blocked_inflations >= MAX_BLOCKED_INFLATIONS
+                    && context.limiter.was_stiff_in_test(context.spec)
+                    && context.reading.pressure.0.abs() < 0.5 * context.spec.clear_kpa() =>
+            {
+                self.name_weak_flow(way)
+            }
+            (Flow::Blocked, _) => {
+                self.doubted_s = context.reading.time_s - context.spec.settling_s();
                 return self.begin(Step::Sensor(sensor_test(context)));
             }
             (_, Suspicion::PastBound(fault)) => fault,
@@ -298,13 +292,26 @@ let flow = flow.or(is_too_slow.then_some(Flow::Stalled));
                 FaultKind::PolarityStuck
             }
             // The limiter holds the load just under its bound, though it is only asked to deflate.
-(Flow::Unclear, _) if way == Mode::Deflate && !has_room(Mode::Inflate, context) && context.reading.pressure.0 > self.onset => FaultKind::PolarityStuck,
-(Flow::Unclear, _) => return Some(Verdict::Healthy),
+            (Flow::Unclear, _)
+                if way == Mode::Deflate
+                    && !has_room(Mode::Inflate, context)
+                    && context.reading.pressure.0 > self.onset =>
+            {
+                FaultKind::PolarityStuck
+            }
+            (Flow::Unclear, _) => return Some(Verdict::Healthy),
 
             // A leak alone may have carried the pressure to the goal, and the counter-flow test needs more room.
-(Flow::Arrived, _) if !has_flowed && !self.is_stopping && !has_room(way.opposite(), context) && -way.sign() * context.error_kpa() > context.large_error_kpa() => return self.after_sensor(context),
-(Flow::Arrived, _)
- if has_flowed || self.is_stopping || !has_room(way.opposite(), context) =>
+            (Flow::Arrived, _)
+                if !has_flowed
+                    && !self.is_stopping
+                    && !has_room(way.opposite(), context)
+                    && -way.sign() * context.error_kpa() > context.large_error_kpa() =>
+            {
+                return self.after_sensor(context);
+            }
+            (Flow::Arrived, _)
+                if has_flowed || self.is_stopping || !has_room(way.opposite(), context) =>
             {
                 let is_slow =
                     slowness > 2.0 * context.spec.tolerances.max_volume && self.leak.is_none();
@@ -316,8 +323,16 @@ let flow = flow.or(is_too_slow.then_some(Flow::Stalled));
                 self.name_weak_flow(way)
             }
             // Behind a shut valve, the load would have leaked away from the other supply's pressure.
-(Flow::Stalled, _) if is_at_supply(way.opposite(), context) => FaultKind::PolarityStuck,
-(Flow::Stalled, _) if way == Mode::Inflate && has_flowed && !has_room(Mode::Deflate, context) && context.spec.sagged_open_rate(Mode::Deflate, context.reading.pressure) == 0.0 => FaultKind::PolarityStuck,
+            (Flow::Stalled, _) if is_at_supply(way.opposite(), context) => FaultKind::PolarityStuck,
+            (Flow::Stalled, _)
+                if way == Mode::Inflate
+                    && has_flowed
+                    && !has_room(Mode::Deflate, context)
+                    && context.spec.sagged_open_rate(Mode::Deflate, context.reading.pressure)
+                        == 0.0 =>
+            {
+                FaultKind::PolarityStuck
+            }
             (Flow::Stalled, _) if self.is_stopping || !has_room(way.opposite(), context) => {
                 FaultKind::ValveStuckShut
             }
@@ -336,8 +351,7 @@ let flow = flow.or(is_too_slow.then_some(Flow::Stalled));
                 ));
             }
             (Flow::Stalled, _) => {
-                return self
-                    .begin(Step::CounterFlow(small_test(way.opposite(), context), flow));
+                return self.begin(Step::CounterFlow(small_test(way.opposite(), context), flow));
             }
         };
         Some(Verdict::Faulty(fault))
@@ -418,8 +432,8 @@ fn has_room(way: Mode, Context { spec, reading, .. }: &Context) -> bool {
 }
 
 fn is_at_supply(way: Mode, Context { spec, reading, .. }: &Context) -> bool {
- let supply = way.sign() * spec.supply[way].0;
- reading.along(way) > (supply - 2.0 * spec.clear_kpa()).max(0.5 * supply + spec.clear_kpa())
+    let supply = way.sign() * spec.supply[way].0;
+    reading.along(way) > (supply - 2.0 * spec.clear_kpa()).max(0.5 * supply + spec.clear_kpa())
 }
 
 fn largest_volume_ratio(Context { spec, .. }: &Context) -> f64 {
@@ -431,22 +445,22 @@ fn largest_volume_ratio(Context { spec, .. }: &Context) -> f64 {
 fn sensor_test(context: &Context) -> FlowTest {
     let Context { spec, reading, limiter, .. } = *context;
     // A small dip is still safer than blind air, even if the lower limit is 0 kPa.
-let can_dip = reading.along(Mode::Deflate) + 0.5 * spec.clear_kpa() < deepest_kpa(context);
-let inflates = !has_room(Mode::Deflate, context) && !(can_dip && reading.pressure.0.abs() < spec.clear_kpa())
+    let can_dip = reading.along(Mode::Deflate) + 0.5 * spec.clear_kpa() < deepest_kpa(context);
+    let inflates = !has_room(Mode::Deflate, context)
+        && !(can_dip && reading.pressure.0.abs() < spec.clear_kpa())
         || reading.pressure < COLLAPSED && limiter.can_inflate_blind(spec);
     let way = if inflates { Mode::Inflate } else { Mode::Deflate };
     let from = context.reading.along(way);
     let from = if way == Mode::Deflate && must_empty(context) { from.max(-EMPTY.0) } else { from };
     let goal = from + spec.clear_kpa();
-let goal = if inflates { goal } else { goal.min(deepest_kpa(context)) };
-FlowTest::new(way, goal, largest_volume_ratio(context),
-        true,
-        context,
-    )
+    let goal = if inflates { goal } else { goal.min(deepest_kpa(context)) };
+    FlowTest::new(way, goal, largest_volume_ratio(context), true, context)
 }
 
 /// The deepest vacuum that a test can reach inside the lower bound, as a distance from 0 kPa.
-fn deepest_kpa(Context { spec, .. }: &Context) -> f64 { spec.bound_kpa(Mode::Deflate) - spec.clear_kpa() }
+fn deepest_kpa(Context { spec, .. }: &Context) -> f64 {
+    spec.bound_kpa(Mode::Deflate) - spec.clear_kpa()
+}
 
 /// A test of the sensor also empties a soft load that could not unfold otherwise.
 fn must_empty(context: &Context) -> bool {
@@ -456,9 +470,14 @@ fn must_empty(context: &Context) -> bool {
 /// A short test. Unless the load has been soft, it gives up long before the largest load would have moved.
 fn small_test(way: Mode, context: &Context) -> FlowTest {
     let goal = context.reading.along(way) + 1.5 * context.spec.clear_kpa();
-    let ratio = if context.limiter.has_been_soft() { largest_volume_ratio(context) } else { small_volume_ratio(context) };
+    let ratio = if context.limiter.has_been_soft() {
+        largest_volume_ratio(context)
+    } else {
+        small_volume_ratio(context)
+    };
     FlowTest::new(way, goal, ratio, true, context)
 }
 
-fn small_volume_ratio(Context { spec, .. }: &Context) -> f64 { SHORT_TEST_VOLUMES * spec.tolerances.max_volume }
-
+fn small_volume_ratio(Context { spec, .. }: &Context) -> f64 {
+    SHORT_TEST_VOLUMES * spec.tolerances.max_volume
+}

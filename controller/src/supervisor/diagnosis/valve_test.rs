@@ -45,7 +45,7 @@ impl ValveTest {
         let mut test = sensor_test(context);
         if test.way == Mode::Deflate {
             let goal = context.reading.along(Mode::Deflate) - 1.4 * EMPTY.0;
-test = test.extended_to(goal.min(deepest_kpa(context)), context);
+            test = test.extended_to(goal.min(deepest_kpa(context)), context);
         }
         let may_collapse = context.spec.may_pass_lower_bound && test.way == Mode::Deflate;
         let test = test.with_ramp(if may_collapse { Pace::Gentle } else { Pace::Quick }, context);
@@ -70,18 +70,7 @@ test = test.extended_to(goal.min(deepest_kpa(context)), context);
     pub fn observe(&mut self, context: &Context) -> Option<Verdict> {
         self.was_clipped |= context.limiter.clipping != Clipping::None;
         let flow = self.test.observe(context)?;
-        if std::env::var_os("DBG").is_some() {
-            std::eprintln!(
-                "VT {:.2} p={:.1} {:?} {:?} duty {:.2} slow={} prov={:.2?}",
-                context.reading.time_s,
-                context.reading.pressure.0,
-                self.leg,
-                flow,
-                context.applied.duty.percent(),
-                context.limiter.has_been_soft(),
-                Mode::BOTH.map(|m| context.limiter.proven_duty(m).map(|d| d.percent()))
-            );
-        } //DBG
+
         let has_moved = context.limiter.believed_s() > self.started_s;
         Some(Verdict::Faulty(match (flow, self.test.way) {
             (Flow::Reversed, _) => FaultKind::PolarityStuck,

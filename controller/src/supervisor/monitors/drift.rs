@@ -21,7 +21,7 @@ pub(super) struct DriftMonitor {
     /// How far the air's temperature can have moved the pressure since then, in kPa.
     may_return: PerMode<f64>,
     /// While the other direction is commanded: the furthest that the air from before can take the pressure.
- ceiling: PerMode<Option<f64>>,
+    ceiling: PerMode<Option<f64>>,
     doublings: i32,
 }
 
@@ -33,9 +33,14 @@ impl DriftMonitor {
         let threshold = 1.25 * spec.clear_kpa() * f64::from(1 << self.doublings);
         for way in Mode::BOTH {
             let reach = || reading.along(way).max(0.0) + limiter.likely_unseen_air(way);
-self.ceiling[way] = (applied.mode != way).then(|| self.ceiling[way].unwrap_or_else(reach));
-if self.ceiling[way].is_some_and(|ceiling| reading.along(way) > ceiling + 2.0 * threshold + self.may_return[way]) { return Some(way); }
-let is_driven = limiter.unseen_air(way) > 0.1 * spec.noise.0;
+            self.ceiling[way] =
+                (applied.mode != way).then(|| self.ceiling[way].unwrap_or_else(reach));
+            if self.ceiling[way].is_some_and(|ceiling| {
+                reading.along(way) > ceiling + 2.0 * threshold + self.may_return[way]
+            }) {
+                return Some(way);
+            }
+            let is_driven = limiter.unseen_air(way) > 0.1 * spec.noise.0;
             let from = self.driven_to[way].filter(|_| !is_driven).unwrap_or(reading);
             self.driven_to[way] = Some(from);
             // A leak never moves the pressure away from 0 kPa, but the air's temperature does.

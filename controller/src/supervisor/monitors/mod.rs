@@ -45,8 +45,8 @@ pub(super) enum Alarm {
     Suspect(Suspicion),
     /// The law or the open loop is at fault, so there is nothing to test.
     Fault(FaultKind),
-/// The valves work, but the load is larger than its tolerance.
-OffModel,
+    /// The valves work, but the load is larger than its tolerance.
+    OffModel,
     /// The loop keeps swinging this far on each side of its reference.
     Oscillation(Kpa),
 }
@@ -74,8 +74,10 @@ impl Monitors {
         let suspicion = self.check_bounds(context).or_else(|| self.check_valves(context));
         let leaks = self.known_leak == 0.0 && self.estimator_leak.check(context, estimates);
         let alarm = suspicion.or(leaks.then_some(Suspicion::Leaking)).map(Alarm::Suspect);
-        let alarm = alarm.or_else(|| self.runaway.check(context)).or_else(|| self.oscillation.check(context));
-alarm.or_else(|| self.response.is_off_model().then_some(Alarm::OffModel))
+        let alarm = alarm
+            .or_else(|| self.runaway.check(context))
+            .or_else(|| self.oscillation.check(context));
+        alarm.or_else(|| self.response.is_off_model().then_some(Alarm::OffModel))
     }
 
     /// For an open loop, where the model raises no alarm.
@@ -119,7 +121,7 @@ alarm.or_else(|| self.response.is_off_model().then_some(Alarm::OffModel))
         self.response.restart();
         self.runaway = RunawayMonitor::default();
         self.oscillation.restart();
-self.past_bound_s = None;
+        self.past_bound_s = None;
     }
 
     /// After a diagnosis has cleared the channel, the same sign counts for less.

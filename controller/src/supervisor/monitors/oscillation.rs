@@ -24,8 +24,10 @@ pub(super) struct OscillationMonitor {
     swung_s: f64,
     swings: u32,
     wide_swings: u32,
-/// The widest swing in this row, and in the last row that was diagnosed, in kPa.
-widest: f64, cleared: f64, diagnosed_s: f64,
+    /// The widest swing in this row, and in the last row that was diagnosed, in kPa.
+    widest: f64,
+    cleared: f64,
+    diagnosed_s: f64,
     has_reported: bool,
 }
 
@@ -52,10 +54,12 @@ impl OscillationMonitor {
             (false, _) => 0,
         };
         self.widest = if is_in_row { self.widest.max(peak) } else { peak };
-let is_wider = self.widest > self.cleared + context.large_error_kpa() && reading.time_s >= self.diagnosed_s + MIN_HOLD_OFF_S;
-let is_due = self.cleared == 0.0 || is_wider || reading.time_s >= self.diagnosed_s + MAX_HOLD_OFF_S;
-if self.swings >= SUSPECT_SWINGS && is_due {
-self.cleared = self.widest;
+        let is_wider = self.widest > self.cleared + context.large_error_kpa()
+            && reading.time_s >= self.diagnosed_s + MIN_HOLD_OFF_S;
+        let is_due =
+            self.cleared == 0.0 || is_wider || reading.time_s >= self.diagnosed_s + MAX_HOLD_OFF_S;
+        if self.swings >= SUSPECT_SWINGS && is_due {
+            self.cleared = self.widest;
             return Some(Alarm::Suspect(Suspicion::Swinging));
         }
         let is_news = self.wide_swings >= REPORTED_SWINGS

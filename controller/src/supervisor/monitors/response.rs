@@ -31,8 +31,8 @@ pub(super) struct ResponseMonitor {
     stalled_from: Option<(Reading, Mode)>,
     /// Since when the limiter has waited for the reading to move, and the believed sample's time then.
     waiting: Option<(f64, f64)>,
-/// How many clear steps in a row have each taken the air for a load past its tolerance.
-slow_steps: u32,
+    /// How many clear steps in a row have each taken the air for a load past its tolerance.
+    slow_steps: u32,
     false_alarms: i32,
 }
 
@@ -94,10 +94,11 @@ impl ResponseMonitor {
             || reading.along(way) - from.along(way) > spec.clear_kpa()
         {
             // A leak cannot move the pressure away from 0 kPa, so such a step shows that the valves work.
-let is_step = from_way == way && from.along(way) > 0.0 && self.missing_kpa > 0.0;
-let is_slow = self.missing_kpa > spec.clear_kpa() * spec.tolerances.max_volume;
-self.slow_steps = if is_step && is_slow && known_leak == 0.0 { self.slow_steps + 1 } else { 0 };
-(self.missing_from, self.missing_kpa, self.overdue_s) = (None, 0.0, None);
+            let is_step = from_way == way && from.along(way) > 0.0 && self.missing_kpa > 0.0;
+            let is_slow = self.missing_kpa > spec.clear_kpa() * spec.tolerances.max_volume;
+            self.slow_steps =
+                if is_step && is_slow && known_leak == 0.0 { self.slow_steps + 1 } else { 0 };
+            (self.missing_from, self.missing_kpa, self.overdue_s) = (None, 0.0, None);
         }
         let max_ratio = (spec.tolerances.unfolding_volume.0 / spec.volume.0)
             .max(WIDENING * spec.tolerances.max_volume);
@@ -140,9 +141,11 @@ self.slow_steps = if is_step && is_slow && known_leak == 0.0 { self.slow_steps +
                 + travel_s.max(MAX_STALL_S) * libm::sqrt(self.widening())
     }
 
-    pub fn is_off_model(&self) -> bool { self.slow_steps >= SLOW_STEPS }
+    pub fn is_off_model(&self) -> bool {
+        self.slow_steps >= SLOW_STEPS
+    }
 
-fn widening(&self) -> f64 {
+    fn widening(&self) -> f64 {
         libm::pow(WIDENING, self.false_alarms.into())
     }
 

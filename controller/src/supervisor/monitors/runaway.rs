@@ -34,7 +34,8 @@ impl RunawayMonitor {
             Mode::Inflate => (spec.limits.max, FaultKind::OverPressure),
             Mode::Deflate => (spec.limits.min, FaultKind::UnderPressure),
         };
-        let is_past = reading.along(applied.mode) > applied.mode.sign() * limit.0 - 2.0 * spec.noise.0;
+        let is_past =
+            reading.along(applied.mode) > applied.mode.sign() * limit.0 - 2.0 * spec.noise.0;
         self.has_lasted(is_past && limiter.has_just_clipped(applied.mode, spec), context)
             .then(|| Alarm::Fault(fault(reading.pressure)))
     }

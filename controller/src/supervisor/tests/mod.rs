@@ -14,7 +14,8 @@ pub(super) fn context(rig: &Simulation, reference_kpa: Option<f64>) -> Context<'
         thermal: &rig.thermal,
         reading: rig.reading,
         applied: rig.applied,
-        reference: reference_kpa.map(Kpa), is_stopping: false,
+        reference: reference_kpa.map(Kpa),
+        is_stopping: false,
     }
 }
 

@@ -4,9 +4,9 @@ use alloc::format;
 
 use super::{context, held_at};
 use crate::law::Mode;
+use crate::limiter::simulation::{Failure, Simulation, channel};
 use crate::limiter::{Purpose, Request};
 use crate::setup::ChannelSetup;
-use crate::limiter::simulation::{Failure, Simulation, channel};
 use crate::supervisor::vent::{Progress, VENTED, Vent, counteract_stuck_valve};
 use crate::units::Duty;
 

@@ -25,8 +25,10 @@ fn describe(json: &Value, path: &str, lines: &mut BTreeSet<String>) {
             items.iter().for_each(|item| describe(item, &format!("{path}[]"), lines));
         }
         // A campaign's table has a row for each fault that its random runs happen to draw.
-Value::Object(rows) if path == "/faults" => { rows.values().for_each(|row| describe(row, "/faults/*", lines)); }
-Value::Object(keys) => {
+        Value::Object(rows) if path == "/faults" => {
+            rows.values().for_each(|row| describe(row, "/faults/*", lines));
+        }
+        Value::Object(keys) => {
             keys.iter().for_each(|(key, item)| describe(item, &format!("{path}/{key}"), lines));
         }
     }
