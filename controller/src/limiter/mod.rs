@@ -16,6 +16,7 @@ mod commands;
 mod flow_bound;
 mod learning;
 mod proven;
+mod queries;
 mod rates;
 mod room;
 mod samples;
@@ -31,7 +32,7 @@ use commands::CommandHistory;
 use learning::{Evidence, LONGEST_WINDOW_S, LearnedFlow, Switch};
 use rates::OpenRates;
 pub(crate) use room::MIN_SEARCH_ROOM;
-use samples::{LONGEST_BLOCK_S, SampleHistory};
+use samples::SampleHistory;
 use softness::Softness;
 use unfolding::Unfolding;
 pub(crate) use unfolding::{EMPTY, UNFOLDED};
@@ -39,7 +40,7 @@ pub(crate) use unfolding::{EMPTY, UNFOLDED};
 use crate::law::{Command, Mode, PerMode};
 use crate::spec::{COLLAPSED, ChannelSpec, Reading};
 use crate::thermal::ThermalRecovery;
-use crate::units::{Duty, Kpa, Percent};
+use crate::units::{Duty, Kpa};
 
 /// A clipped duty is held for this many PWM periods, as a shorter one teaches nothing.
 const DOSE_PERIODS: f64 = 2.0;
@@ -119,7 +120,6 @@ pub(crate) struct Limiter {
     /// Whether every sample is believed. The valve test sets it once the sensor has responded, as
     /// the end of a small load's dead zone cannot be found within the blind room.
     pub trusts_sensor: bool,
-
     /// When each direction was last clipped, and when it was last narrowed.
     clipped_s: PerMode<f64>,
     narrowed_s: PerMode<f64>,
@@ -144,7 +144,6 @@ impl Limiter {
             clipping: Clipping::None,
             purpose: Purpose::Careful,
             trusts_sensor: false,
-
             clipped_s: PerMode::from_fn(|_| f64::MIN),
             narrowed_s: PerMode::default(),
         }
@@ -312,51 +311,6 @@ impl Limiter {
         (command, clipping)
     }
 
-    /// The latest sample that is known to come from a working sensor.
-    pub fn believed(&self) -> Reading {
-        self.samples.believed.reading
-    }
-
-    /// The time of that sample.
-    pub fn believed_s(&self) -> f64 {
-        self.samples.believed.reading.time_s
-    }
-
-    /// The longest time until the slowest movement that can be seen makes a sample believed.
-    pub fn belief_delay_s() -> f64 {
-        2.0 * LONGEST_BLOCK_S
-    }
-
-    /// The most that the commands since the believed sample have moved the pressure, in kPa.
-    pub fn blind_air(&self, way: Mode) -> f64 {
-        (self.air.issued[way] - self.samples.believed.sensed[way]).blind
-    }
-
-    /// The most that commands can move the pressure beyond what the latest sample shows, in kPa.
-    pub fn unseen_air(&self, way: Mode) -> f64 {
-        self.flow[way].scale * (self.air.issued[way] - self.samples.before(0).sensed[way]).prior
-    }
-
-    /// The same, by the narrowed bounds.
-    pub fn likely_unseen_air(&self, way: Mode) -> f64 {
-        (self.air.issued[way] - self.samples.before(0).sensed[way]).live
-    }
-
-    /// The total, since the start, of the most that commands have moved the pressure, by the believed samples.
-    pub fn issued_air(&self, way: Mode) -> f64 {
-        self.air.issued[way].blind
-    }
-
-    /// Whether the load has taken much air with little change of pressure.
-    pub fn has_been_soft(&self) -> bool {
-        self.softness.is_soft()
-    }
-
-    /// When the reading jumped further than the air can have moved it, if it has not moved since.
-    pub fn jumped_s(&self) -> Option<f64> {
-        self.jumped_s.filter(|jumped_s| *jumped_s > self.believed_s())
-    }
-
     fn is_jump(&self, reading: Reading, spec: &ChannelSpec) -> bool {
         let last = self.samples.before(0);
         let way =
@@ -370,62 +324,8 @@ impl Limiter {
         !may_unfold && reading.along(way) - last.reading.along(way) > air + 2.0 * spec.clear_kpa()
     }
 
-    /// Whether at least half of the blind room for inflating is left.
-    pub fn can_inflate_blind(&self, spec: &ChannelSpec) -> bool {
-        !self.can_exceed(Mode::Inflate, spec)
-            || self.blind_air(Mode::Inflate)
-                < 0.5 * self.blind_room(Mode::Inflate, Purpose::Careful, spec)
-    }
-
-    /// Whether the load must be emptied before it can get enough air to unfold.
-    pub fn needs_emptying(&self, spec: &ChannelSpec) -> bool {
-        let pressure = self.samples.before(0).reading.pressure;
-        pressure.0 < self.unfolding.max_pressure().0 - spec.clear_kpa()
-            && self.unfolding.is_measured()
-            && !self.unfolding.has_room(&self.air, spec)
-    }
-
-    /// Whether the valve test has inflated the load as fast as it is declared.
-    pub fn was_stiff_in_test(&self, spec: &ChannelSpec) -> bool {
-        spec.has_valve_test && !self.softness.was_slow_in_test
-    }
-
     /// A diagnosis has found a leak, which explains why the load has seemed slow since its valve test.
     pub fn allow_for_leak(&mut self) {
         self.softness.allow_for_leak();
-    }
-
-    /// Whether a request in this direction has been clipped within the last few ticks.
-    pub fn has_just_clipped(&self, way: Mode, spec: &ChannelSpec) -> bool {
-        self.now_s < self.clipped_s[way] + spec.response_s()
-    }
-
-    /// Whether the load has been much slower than it is declared.
-    pub fn has_been_slow(&self) -> bool {
-        self.softness.has_been_slow
-    }
-
-    /// The most that the dead zone can be longer than in the model, by the tolerances and the samples.
-    pub fn max_dead_zone_shift(&self, way: Mode, spec: &ChannelSpec) -> Percent {
-        let proven_pct =
-            self.proven_duty(way).map_or(f64::INFINITY, |duty| duty.percent() - spec.edge_pct[way]);
-        Percent(proven_pct.min(spec.tolerances.dead_zone_above.0))
-    }
-
-    /// The least share of the model's open rate that a command gives, for the model's volume.
-    pub fn min_opening(&self, command: Command, spec: &ChannelSpec) -> f64 {
-        spec.min_opening(command, self.max_dead_zone_shift(command.mode, spec))
-    }
-
-    /// A duty that surely moves air this way, if any has been seen to.
-    pub fn proven_duty(&self, way: Mode) -> Option<Duty> {
-        self.flow[way].proven.duty()
-    }
-
-    /// How many times faster than the model a healthy leak may move the pressure, for this load's volume.
-    pub fn max_stiffness(&self, pressure: Kpa, spec: &ChannelSpec) -> f64 {
-        let seen = self.flow.inflate.scale.max(self.flow.deflate.scale);
-        let collapsed = if pressure.0 < 0.0 { spec.collapse_ratio() } else { 1.0 };
-        seen.max(collapsed) / spec.tolerances.min_volume
     }
 }

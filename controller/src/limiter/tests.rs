@@ -214,3 +214,25 @@ fn an_aim_is_approached() {
         assert!((10.0..20.0).contains(&furthest), "{way:?}: {furthest:.1} kPa");
     }
 }
+
+#[test]
+fn only_a_reading_that_moves_faster_than_air_is_a_jump() {
+    let mut rig = Simulation::new(&channel(20.0, 200.0, 0), 0.0, 1);
+    rig.hold(command(Mode::Inflate, 100.0), Purpose::Moving, 0.2);
+    rig.hold(Command::default(), Purpose::Moving, 0.5);
+    assert_eq!(rig.limiter.jumped_s(), None);
+    rig.load.pressure -= 40.0;
+    rig.hold(Command::default(), Purpose::Moving, 0.03);
+    assert!(rig.limiter.jumped_s().is_some());
+}
+
+#[test]
+fn only_a_duty_that_has_moved_air_is_proven() {
+    let mut rig = Simulation::new(&channel(20.0, 200.0, 0), 0.0, 1);
+    rig.hold(command(Mode::Inflate, 15.0), Purpose::Moving, 2.0);
+    assert_eq!(rig.limiter.proven_duty(Mode::Inflate), None);
+    rig.hold(command(Mode::Inflate, 30.0), Purpose::Moving, 0.5);
+    let proven = rig.limiter.proven_duty(Mode::Inflate).unwrap().percent();
+    assert!((30.0..31.0).contains(&proven), "{proven} %");
+    assert_eq!(rig.limiter.proven_duty(Mode::Deflate), None);
+}

@@ -11,13 +11,14 @@
 //!    │  ▲  ▲                      │  ▲    │
 //!    │  │  └────── healthy ───────┘  │    │ a sensor or a valve has failed
 //!    │  │ a new demand    suspicion  │    ▼
-//!    │  └────────────── Venting ─────┘   Shut
-//!    └─────────────────▶  │               ▲
-//!      rest, or a stop    └───────────────┘
+//!    │  └────────────── Venting ─────┘   Shut ◀── failed ── TestingValves ◀── the start
+//!    └─────────────────▶  │  ▲            ▲                       │
+//!      rest, or a stop    │  └────────────│─────── passed ────────┘
+//!                         └───────────────┘
 //!                          stopping, and vented or given up
 //! ```
 //!
-//! A channel whose supply could take it past its upper bound starts in `Diagnosing`, with the valve test.
+//! Only a channel that needs the valve test starts in `TestingValves`. The others start in `Following`.
 
 mod channel;
 mod diagnosis;

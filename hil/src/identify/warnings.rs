@@ -3,7 +3,7 @@
 use bipneu_controller::Duty;
 
 use super::calibration::{Calibration, TYPICAL_NOISE_KPA};
-use super::conductances::Estimate;
+use super::conductances::{Estimate, min_open_duty};
 use super::log::{Log, Segment};
 
 /// A model whose residual exceeds this multiple of the noise does not describe the channel, so all
@@ -15,7 +15,7 @@ const CLEAR_CHANGE_KPA: f64 = 5.0;
 
 impl Calibration {
     pub fn warning(&self) -> Option<String> {
-        self.poor_fit_warning().or_else(|| {
+        self.poor_fit_warning().or_else(|| self.partly_open_warning()).or_else(|| {
             let (alternative, Estimate { value, .. }) = self.alternatives.first()?;
             Some(format!(
                 "the data barely tell a weak supply from supply droop: `{}` = {value:.1} fits about as well. \
@@ -23,6 +23,16 @@ impl Calibration {
                 alternative.key()
             ))
         })
+    }
+
+    fn partly_open_warning(&self) -> Option<String> {
+        let duties = super::MODES.map(|mode| min_open_duty(mode, &self.log, &self.segments));
+        let duty = duties.into_iter().find(|duty| *duty < Duty::FULL)?;
+        Some(format!(
+            "the flow valve was seldom fully open, so a conductance comes from duties of {:.0} % and up, and may be too low. \
+             Calibrate on a larger load, or with wider limits",
+            duty.percent()
+        ))
     }
 
     pub(super) fn poor_fit_warning(&self) -> Option<String> {

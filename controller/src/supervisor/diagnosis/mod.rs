@@ -7,21 +7,25 @@
 
 mod drift_test;
 mod flow_test;
+mod naming;
+mod planning;
 mod ramp;
 mod valve_test;
 
 use drift_test::{Drift, DriftTest};
-use flow_test::{Flow, FlowTest, SHORT_TEST_VOLUMES};
-
+use flow_test::{Flow, FlowTest};
+use naming::{name_jump, name_silence};
+use planning::{
+    has_room, is_at_supply, largest_volume_ratio, must_empty, sensor_test, small_test,
+    small_volume_ratio,
+};
 pub(super) use valve_test::ValveTest;
 
 use super::Context;
 use super::monitors::Suspicion;
 use crate::fault::FaultKind;
 use crate::law::{Command, Mode};
-use crate::limiter::{EMPTY, Limiter, Purpose, Request};
-use crate::spec::COLLAPSED;
-use crate::units::Kpa;
+use crate::limiter::{Limiter, Purpose, Request};
 
 /// A reading that has jumped must move within this time.
 const JUMP_TEST_S: f64 = 3.0;
@@ -64,7 +68,6 @@ pub(super) struct Diagnosis {
     blocked_inflations: u32,
     /// Whether the sensor test only waits.
     keeps_shut: bool,
-
     /// The leak that the drift test found: in kPa/s, and as a multiple of the model's.
     pub leak: Option<(f64, f64)>,
 }
@@ -85,7 +88,6 @@ impl Diagnosis {
             sensor_tests: 0,
             blocked_inflations: 0,
             keeps_shut: false,
-
             leak: None,
         }
     }
@@ -117,12 +119,11 @@ impl Diagnosis {
                 Request { command: test.command(), purpose: Purpose::Careful, aim: None }
             }
             Step::Sensor(test) | Step::Flow(test) | Step::CounterFlow(test, _) => {
-                // Near the vacuum's limit, the caution for the lower bound would allow too little air to name a fault.
-
                 let request = test.request();
                 if self.keeps_shut {
                     Request { command: Command::shut(test.way), ..request }
                 } else if !self.is_stopping && test.way == Mode::Inflate {
+                    // Near the vacuum's limit, the caution for the lower bound would allow too little air to name a fault.
                     Request { purpose: Purpose::Moving, ..request }
                 } else {
                     request
@@ -382,102 +383,8 @@ impl Diagnosis {
         }))
     }
 
-    /// Air flows, but too little of it in `way`'s direction.
-    fn name_weak_flow(&self, way: Mode) -> FaultKind {
-        match (self.leak, way) {
-            (Some(_), _) => FaultKind::Leak,
-            (None, Mode::Inflate) => FaultKind::CompressorLost,
-            (None, Mode::Deflate) => FaultKind::VacuumLost,
-        }
-    }
-
-    /// The reading does not move, whatever the valves do.
-    fn name_silence(&self, context: &Context) -> FaultKind {
-        match (self.suspicion, name_silence(context)) {
-            (Suspicion::Drift(_), _) => name_jump(context),
-            (_, FaultKind::NoResponse) if self.leak.is_some() => FaultKind::TubeOff,
-            (_, fault) => fault,
-        }
-    }
-
     fn begin(&mut self, step: Step) -> Option<Verdict> {
         self.step = step;
         None
     }
-}
-
-/// The reading has jumped, and now does not move.
-fn name_jump(Context { spec, reading, .. }: &Context) -> FaultKind {
-    if reading.pressure.0.abs() < spec.clear_kpa() {
-        FaultKind::TubeOff
-    } else {
-        FaultKind::SensorFloating
-    }
-}
-
-/// The reading does not move, and nothing else is known.
-fn name_silence(Context { spec, reading, .. }: &Context) -> FaultKind {
-    if reading.pressure.0.abs() < spec.clear_kpa() {
-        FaultKind::NoResponse
-    } else {
-        FaultKind::SensorBlocked
-    }
-}
-
-/// Whether the pressure can clearly move this way, within its bound and a supply that sags.
-fn has_room(way: Mode, Context { spec, reading, .. }: &Context) -> bool {
-    let further = Kpa(reading.pressure.0 + way.sign() * spec.clear_kpa());
-    reading.along(way) + 3.0 * spec.clear_kpa() < spec.bound_kpa(way)
-        && spec.sagged_open_rate(way, further) > 0.0
-}
-
-fn is_at_supply(way: Mode, Context { spec, reading, .. }: &Context) -> bool {
-    let supply = way.sign() * spec.supply[way].0;
-    reading.along(way) > (supply - 2.0 * spec.clear_kpa()).max(0.5 * supply + spec.clear_kpa())
-}
-
-fn largest_volume_ratio(Context { spec, .. }: &Context) -> f64 {
-    let unfolding = spec.tolerances.unfolding_volume.0 / spec.volume.0;
-    unfolding.max(spec.tolerances.max_volume)
-}
-
-/// It deflates, unless the load is under vacuum already and may still get air without a reading.
-fn sensor_test(context: &Context) -> FlowTest {
-    let Context { spec, reading, limiter, .. } = *context;
-    // A small dip is still safer than blind air, even if the lower limit is 0 kPa.
-    let can_dip = reading.along(Mode::Deflate) + 0.5 * spec.clear_kpa() < deepest_kpa(context);
-    let inflates = !has_room(Mode::Deflate, context)
-        && !(can_dip && reading.pressure.0.abs() < spec.clear_kpa())
-        || reading.pressure < COLLAPSED && limiter.can_inflate_blind(spec);
-    let way = if inflates { Mode::Inflate } else { Mode::Deflate };
-    let from = context.reading.along(way);
-    let from = if way == Mode::Deflate && must_empty(context) { from.max(-EMPTY.0) } else { from };
-    let goal = from + spec.clear_kpa();
-    let goal = if inflates { goal } else { goal.min(deepest_kpa(context)) };
-    FlowTest::new(way, goal, largest_volume_ratio(context), true, context)
-}
-
-/// The deepest vacuum that a test can reach inside the lower bound, as a distance from 0 kPa.
-fn deepest_kpa(Context { spec, .. }: &Context) -> f64 {
-    spec.bound_kpa(Mode::Deflate) - spec.clear_kpa()
-}
-
-/// A test of the sensor also empties a soft load that could not unfold otherwise.
-fn must_empty(context: &Context) -> bool {
-    !context.is_stopping && context.limiter.needs_emptying(context.spec)
-}
-
-/// A short test. Unless the load has been soft, it gives up long before the largest load would have moved.
-fn small_test(way: Mode, context: &Context) -> FlowTest {
-    let goal = context.reading.along(way) + 1.5 * context.spec.clear_kpa();
-    let ratio = if context.limiter.has_been_soft() {
-        largest_volume_ratio(context)
-    } else {
-        small_volume_ratio(context)
-    };
-    FlowTest::new(way, goal, ratio, true, context)
-}
-
-fn small_volume_ratio(Context { spec, .. }: &Context) -> f64 {
-    SHORT_TEST_VOLUMES * spec.tolerances.max_volume
 }

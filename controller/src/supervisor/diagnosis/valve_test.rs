@@ -1,9 +1,11 @@
 //! The valve test of the start. It shows that the sensor is this channel's own, and lets the limiter
 //! learn where the dead zones end.
 
+use super::Verdict;
 use super::flow_test::{Flow, FlowTest};
+use super::naming::name_silence;
+use super::planning::{deepest_kpa, has_room, largest_volume_ratio, sensor_test};
 use super::ramp::Pace;
-use super::{Verdict, deepest_kpa, has_room, largest_volume_ratio, name_silence, sensor_test};
 use crate::fault::FaultKind;
 use crate::law::Mode;
 use crate::limiter::{Clipping, EMPTY, Request, UNFOLDED};

@@ -146,6 +146,18 @@ fn response_ignores_the_air_for_a_healthy_leak() {
     assert_eq!(alarm_while_holding(22.5), None);
 }
 
+#[test]
+fn response_reports_a_load_that_is_far_slower_than_its_model() {
+    let alarm = |flow_scale| {
+        let mut channel = Monitored::at(0.0, Some(150.0));
+        (channel.rig.load.flow_scale, channel.rig.load.failure) =
+            (flow_scale, Some(Failure::Leak(flow_scale)));
+        channel.first_alarm(4.0, Monitored::stable_law)
+    };
+    assert_eq!(alarm(0.12), Some(Alarm::OffModel));
+    assert_eq!(alarm(0.8), None);
+}
+
 /// The duty is so low that no air is surely due.
 fn alarm_under_weak_law(mut channel: Monitored) -> Option<Alarm> {
     channel.first_alarm(3.0, |_| command(Mode::Inflate, 23.0))

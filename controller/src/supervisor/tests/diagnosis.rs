@@ -4,8 +4,9 @@ use super::{context, held_at};
 use crate::fault::FaultKind;
 use crate::law::Mode;
 use crate::limiter::simulation::{Failure, Simulation, channel};
-use crate::supervisor::diagnosis::{Diagnosis, Verdict};
+use crate::supervisor::diagnosis::{Diagnosis, ValveTest, Verdict};
 use crate::supervisor::monitors::Suspicion;
+use crate::units::Kpa;
 
 const VOLUMES_ML: [f64; 3] = [5.0, 20.0, 100.0];
 
@@ -103,4 +104,39 @@ fn a_leak_that_the_valve_cannot_make_up_for_is_named() {
     rig.load.failure = Some(Failure::Leak(60.0));
     let (verdict, _) = diagnose(&mut rig, Suspicion::Drift(Mode::Deflate), 150.0);
     assert_eq!(verdict, Verdict::Faulty(FaultKind::Leak));
+}
+
+fn test_valves(rig: &mut Simulation) -> Verdict {
+    let mut test = ValveTest::new(&context(rig, None));
+    while rig.now_s < 120.0 {
+        rig.limiter.trusts_sensor = !test.awaits_first_response();
+        if rig.tick(test.request())
+            && let Some(verdict) = test.observe(&context(rig, None))
+        {
+            return verdict;
+        }
+    }
+    panic!("no verdict in 120 s, at {:.1} kPa", rig.load.pressure);
+}
+
+#[test]
+fn the_valve_test_passes_a_healthy_load_and_finds_its_dead_zone() {
+    for volume_ml in VOLUMES_ML {
+        for min_kpa in [-80.0, 0.0] {
+            let mut setup = channel(volume_ml, 30.0, 0);
+            setup.limits.min = Kpa(min_kpa);
+            let mut rig = Simulation::new(&setup, 0.0, 1);
+            assert_eq!(test_valves(&mut rig), Verdict::Healthy, "{volume_ml} mL, {min_kpa} kPa");
+            assert!(rig.limiter.proven_duty(Mode::Inflate).is_some());
+            assert!(rig.load.highest < setup.limits.upper_bound().0);
+        }
+    }
+}
+
+#[test]
+fn the_valve_test_gives_no_air_to_a_load_whose_sensor_is_silent() {
+    let mut rig = Simulation::new(&channel(5.0, 30.0, 0), 0.0, 1);
+    rig.load.failure = Some(Failure::SensorBlocked);
+    assert_eq!(test_valves(&mut rig), Verdict::Faulty(FaultKind::NoResponse));
+    assert!(rig.load.highest < 1.0, "{:.1} kPa", rig.load.highest);
 }
