@@ -11,6 +11,7 @@ use crate::chips::{BusAccess, Sampler, Valves};
 use crate::clock::Clock;
 use crate::fault::{Event, EventKind, Fault, FaultKind, IncidentLog};
 use crate::law::Law;
+use crate::limiter::ValveState;
 use crate::setup::Setup;
 use crate::supervisor::{Channel, ChannelStatus, Demand, Outage};
 use crate::zeroing::{self, Zeroing};
@@ -178,7 +179,11 @@ impl<I: I2c, C: Clock, O: OutputPin, S: InputPin> Controller<I, C, O, S> {
         let gap = now.saturating_sub(core::mem::replace(&mut self.incidents.now, now));
         let late = gap.saturating_sub(self.period);
         if late >= self.period {
-            self.mark_valves_unknown();
+            self.lose_track_of_valves(if gap >= LONG_GAP {
+                ValveState::MaybeShut
+            } else {
+                ValveState::Late
+            });
         }
         self.unsupervised.record(now, now < self.unsupervised_until);
         if self.unsupervised.span() >= FATAL_GAP && self.incidents.fault.is_none() {
@@ -192,8 +197,8 @@ impl<I: I2c, C: Clock, O: OutputPin, S: InputPin> Controller<I, C, O, S> {
         }
     }
 
-    fn mark_valves_unknown(&mut self) {
-        self.channels.iter_mut().for_each(Channel::lose_track_of_valves);
+    fn lose_track_of_valves(&mut self, valves: ValveState) {
+        self.channels.iter_mut().for_each(|channel| channel.lose_track_of_valves(valves));
         self.unsupervised_until = self.incidents.now + self.recovery;
     }
 
@@ -207,7 +212,7 @@ impl<I: I2c, C: Clock, O: OutputPin, S: InputPin> Controller<I, C, O, S> {
         }
         self.valve_outage.record(now, !valves_written);
         if !valves_written {
-            self.mark_valves_unknown();
+            self.lose_track_of_valves(ValveState::Unknown);
         }
         if self.valve_outage.is_lasting() {
             self.incidents.record_fault(FaultKind::BusStuck, None);

@@ -9,6 +9,18 @@ use crate::law::{Command, Mode};
 use crate::spec::ChannelSpec;
 use crate::units::Duty;
 
+/// What the valves have done since the last tick. A later variant leaves more open.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum ValveState {
+    AsCommanded,
+    /// They have followed the last command for longer than a tick.
+    Late,
+    /// The tick is so late that the guard may have shut them.
+    MaybeShut,
+    /// A write has failed, so an earlier command may be in force.
+    Unknown,
+}
+
 #[derive(Debug, Clone, Copy)]
 pub(super) struct Issued {
     pub time_s: f64,
@@ -71,16 +83,41 @@ impl CommandHistory {
         Duty::from_percent(duties.fold(0.0, f64::max))
     }
 
-    /// With `false`, the latest commands may not have reached the valves, and an earlier one may be in force.
-    pub fn confirm(&mut self, has_arrived: bool) {
-        let mut unconfirmed = 0.0_f64;
-        if !has_arrived {
-            unconfirmed = self.unconfirmed.percent();
+    /// Records how the valves have followed the latest commands.
+    pub fn confirm(&mut self, valves: ValveState) {
+        let mut highest = self.unconfirmed.percent();
+        if valves >= ValveState::MaybeShut {
             for issued in self.issued.iter_mut().take(self.ticks_per_period + 1) {
-                unconfirmed = unconfirmed.max(issued.command.duty.percent());
+                highest = highest.max(issued.command.duty.percent());
                 issued.min_duty = Duty::OFF;
             }
         }
-        self.unconfirmed = Duty::from_percent(unconfirmed);
+        self.unconfirmed =
+            if valves == ValveState::Unknown { Duty::from_percent(highest) } else { Duty::OFF };
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// The lowest duty of the last command, and the highest of the next, after the open valve is lowered to 30 %.
+    fn duties_pct(valves: ValveState) -> (f64, f64) {
+        let mut history = CommandHistory::new(1.0, &ChannelSpec::example(20.0, 30.0));
+        let mut highest = Duty::OFF;
+        for tick in 0..20 {
+            let duty = Duty::from_percent(if tick < 5 { 100.0 } else { 30.0 });
+            (_, highest) = history.add(f64::from(tick), Command::new(Mode::Deflate, duty));
+            history.confirm(valves);
+        }
+        (history.latest_first().next().unwrap().min_duty.percent(), highest.percent())
+    }
+
+    #[test]
+    fn only_a_failed_write_can_leave_an_earlier_duty_in_force() {
+        assert_eq!(duties_pct(ValveState::AsCommanded), (30.0, 30.0));
+        assert_eq!(duties_pct(ValveState::Late), (30.0, 30.0));
+        assert_eq!(duties_pct(ValveState::MaybeShut), (0.0, 30.0));
+        assert_eq!(duties_pct(ValveState::Unknown), (0.0, 100.0));
     }
 }

@@ -116,6 +116,9 @@ impl LearnedFlow {
         }
         let air = evidence.air.issued[way] - earlier.sensed[way];
 
+        if rise > air.likely + air.reversed {
+            self.reversed.reset();
+        }
         let needed_scale = GAIN_MARGIN * rise / air.prior;
         if needed_scale <= MAX_SCALE {
             self.scale = self.scale.max(needed_scale);

@@ -29,6 +29,7 @@ mod unfolding;
 
 use air::{Air, AirTotals};
 use commands::CommandHistory;
+pub(crate) use commands::ValveState;
 use learning::{Evidence, LONGEST_WINDOW_S, LearnedFlow, Switch};
 use rates::OpenRates;
 pub(crate) use room::MIN_SEARCH_ROOM;
@@ -55,9 +56,11 @@ const BISECTIONS: u32 = 12;
 pub(crate) enum Purpose {
     /// A law at its reference. It gets only part of the blind room, to leave some for a later step.
     Holding,
-    /// A law that is away from its reference, or an open loop. A failed part may take it past the
+    /// A law that is away from its reference. A failed part may take it past the
     /// lower bound: a vacuum bursts nothing, and the caution would slow every approach to that bound.
     Moving,
+    /// An open loop. It is like `Moving`, but keeps its duty for as long as there is room.
+    Driving,
     /// A test that must move air to tell whether the sensor works. It is not limited blind downwards.
     Probing,
     /// The safe stop or a diagnosis. Both bounds survive any one fault.
@@ -155,10 +158,10 @@ impl Limiter {
         self.update_open_rates(spec);
     }
 
-    /// Call it first on each tick. `were_valves_known` is whether they surely followed the last command.
-    pub fn advance_to(&mut self, now_s: f64, were_valves_known: bool, spec: &ChannelSpec) {
-        self.commands.confirm(were_valves_known);
-        if !were_valves_known {
+    /// Call it first on each tick.
+    pub fn advance_to(&mut self, now_s: f64, valves: ValveState, spec: &ChannelSpec) {
+        self.commands.confirm(valves);
+        if valves >= ValveState::MaybeShut {
             (self.rates.inflate.least, self.rates.deflate.least) = (0.0, 0.0);
         }
         let seconds = now_s - core::mem::replace(&mut self.now_s, now_s);

@@ -54,13 +54,10 @@ impl ProvenFlow {
         let to_beat = lowest
             .map(|(proof, _)| proof.map_or(f64::INFINITY, |proof| proof.duty.percent()))
             .fold(0.0, f64::max);
-        let (mut highest_pct, mut next_mode) = (0.0_f64, None);
+        let mut highest_pct = 0.0_f64;
         for issued in commands.latest_first().take_while(|issued| issued.time_s >= since_s) {
-            // The new polarity may have met the last duty of the old one.
-            if issued.command.mode == way || next_mode == Some(way) {
-                highest_pct = highest_pct.max(issued.command.duty.percent());
-            }
-            next_mode = Some(issued.command.mode);
+            // Behind a stuck polarity valve, a command for the other direction moves air this way too.
+            highest_pct = highest_pct.max(issued.command.duty.percent());
             if highest_pct >= to_beat {
                 return;
             }

@@ -46,11 +46,13 @@ impl Limiter {
             let blind = (self.air.issued[way] - self.samples.believed.sensed[way]).blind;
             let room = self.blind_room(way, purpose, spec);
 
-            let paced_s = if self.trusts_sensor || self.softness.has_been_slow {
-                seconds
-            } else {
-                seconds.max(PACING_RESPONSES * spec.response_s())
-            };
+            let paced_s =
+                if self.trusts_sensor || self.softness.has_been_slow || purpose == Purpose::Driving
+                {
+                    seconds
+                } else {
+                    seconds.max(PACING_RESPONSES * spec.response_s())
+                };
 
             if blind + rates.blind * paced_s > room {
                 return if blind > SPENT_SHARE * room { Clipping::Blind } else { Clipping::Live };
@@ -86,7 +88,9 @@ impl Limiter {
         spec: &ChannelSpec,
     ) -> Clipping {
         let (way, latest) = (request.command.mode.opposite(), self.samples.before(0));
-        if way == Mode::Deflate && matches!(request.purpose, Purpose::Holding | Purpose::Moving) {
+        if way == Mode::Deflate
+            && matches!(request.purpose, Purpose::Holding | Purpose::Moving | Purpose::Driving)
+        {
             return Clipping::None;
         }
         let (rate, unseen) = (

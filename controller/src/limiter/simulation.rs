@@ -166,7 +166,7 @@ impl Simulation {
         self.applied = self.limiter.limit(request, &self.spec);
         self.load.advance(self.applied, self.spec.period_s);
         self.now_s += self.spec.period_s;
-        self.limiter.advance_to(self.now_s, true, &self.spec);
+        self.limiter.advance_to(self.now_s, super::ValveState::AsCommanded, &self.spec);
         if self.now_s < self.next_sample_s {
             return false;
         }

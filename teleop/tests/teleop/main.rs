@@ -78,7 +78,7 @@ fn the_newest_good_message_is_followed_and_bad_ones_are_counted() {
     let input = format!("10 10 10\nnan\n1 2 3 4\n{}\n30 999\r\nforty", "7".repeat(100_000));
     let (json, err) = follow(
         &TempDir::new().unwrap(),
-        "--set channels=4 --channels 4,1,2 --set limits.max_kpa=150",
+        "--set channels=4 --channels 4,1,2 --set limits.max_kpa=150 --set limits.margin_above_kpa=50",
         &input,
     );
     assert_near(&per_channel(&json, "true_mm"), &[30.0, 59.7, 10.0], 1.0);

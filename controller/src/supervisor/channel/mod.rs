@@ -12,7 +12,7 @@ use super::{ChannelStatus, Context, Demand};
 use crate::chips::Sample;
 use crate::fault::{EventKind, FaultKind, IncidentLog};
 use crate::law::{Command, Estimates, Law, Observation};
-use crate::limiter::{Limiter, Purpose, Request};
+use crate::limiter::{Limiter, Purpose, Request, ValveState};
 use crate::setup::{ChannelSetup, Rates};
 use crate::spec::ChannelSpec;
 use crate::thermal::ThermalRecovery;
@@ -82,7 +82,7 @@ pub(crate) struct Channel {
     started: Option<Duration>,
     /// Whether the load has been vented, and no air has been asked for since.
     is_vented: bool,
-    are_valves_known: bool,
+    valves: ValveState,
     /// The monitors pause until this time, after the valves may not have followed their commands.
     unknown_until_s: f64,
     /// When the present diagnosis or the safe stop began.
@@ -119,7 +119,7 @@ impl Channel {
             valve_test: if needs_test { TestStage::Waiting } else { TestStage::Done },
             started: None,
             is_vented: false,
-            are_valves_known: true,
+            valves: ValveState::AsCommanded,
             unknown_until_s: 0.0,
             since_s: 0.0,
             mean_error_kpa: 0.0,
@@ -160,8 +160,8 @@ impl Channel {
     }
 
     /// The valves may not have followed their commands.
-    pub fn lose_track_of_valves(&mut self) {
-        self.are_valves_known = false;
+    pub fn lose_track_of_valves(&mut self, valves: ValveState) {
+        self.valves = self.valves.max(valves);
     }
 
     pub fn is_testing_valves(&self) -> bool {
@@ -215,8 +215,9 @@ impl Channel {
         let now_s = now.as_secs_f64();
         let Knowledge { spec, sensor, limiter, thermal, .. } = &mut self.known;
         let is_usable = sensor.is_usable(now_s);
-        limiter.advance_to(now_s, self.are_valves_known, spec);
-        if !core::mem::replace(&mut self.are_valves_known, true) || !is_usable {
+        let valves = core::mem::replace(&mut self.valves, ValveState::AsCommanded);
+        limiter.advance_to(now_s, valves, spec);
+        if valves != ValveState::AsCommanded || !is_usable {
             self.unknown_until_s = now_s + spec.latency_s;
             self.monitors.restart();
         }
@@ -261,7 +262,7 @@ impl Channel {
             }
             (Phase::Following, Some(Demand::Drive(command))) => {
                 self.known.reference = None;
-                (command, Purpose::Moving)
+                (command, Purpose::Driving)
             }
             (Phase::Following, Some(Demand::Track(reference, _)))
                 if !self.known.spec.limits.allow(reference) =>

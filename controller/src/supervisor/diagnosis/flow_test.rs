@@ -3,7 +3,7 @@
 use super::ramp::{Pace, Ramp};
 use crate::law::{Command, Mode};
 use crate::limiter::{Clipping, Limiter, MIN_SEARCH_ROOM, Purpose, Request, UNFOLDED};
-use crate::spec::{ChannelSpec, Reading};
+use crate::spec::{COLLAPSED, ChannelSpec, Reading};
 use crate::supervisor::Context;
 use crate::units::{Duty, Kpa};
 
@@ -78,6 +78,8 @@ pub(super) struct FlowTest {
     /// How far the pressure has moved along and against `way`, beyond what a sealed load can, in kPa.
     forced: [f64; 2],
     drifts: [f64; 2],
+    /// The reading along `way` once earlier air has arrived, plus the drift against `way` until then.
+    settled_kpa: f64,
     aim: Kpa,
     ramp: Option<Ramp>,
     /// Whether the goal comes nearer when a leak carries the pressure away from it.
@@ -121,6 +123,7 @@ impl FlowTest {
             was_soft: limiter.has_been_soft(),
             forced: [0.0; 2],
             drifts: [0.0; 2],
+            settled_kpa: along,
             aim: aim(way, goal, is_searching, spec),
             ramp: None,
             is_goal_relative: false,
@@ -131,6 +134,11 @@ impl FlowTest {
 
     pub fn with_ramp(self, pace: Pace, Context { spec, .. }: &Context) -> Self {
         Self { ramp: Some(Ramp::new(self.way, pace, spec)), ..self }
+    }
+
+    /// A dead valve makes any load seem soft, so the earlier steps of a diagnosis must not count.
+    pub fn with_earlier_softness(self, was_soft: bool) -> Self {
+        Self { was_soft, ..self }
     }
 
     /// The goal becomes one clear change from wherever the pressure turns.
@@ -220,7 +228,12 @@ impl FlowTest {
         let is_silent = is_overdue
             && limiter.believed_s() <= self.from.time_s
             && self.least_kpa > 2.0 * spec.clear_kpa() * spec.tolerances.max_volume;
+        // Air that flows back through the open valve, as far as 0 kPa, shows that there is no supply.
+        let has_flowed_back = is_blocked
+            && reading.pressure.0.abs() < 0.5 * spec.clear_kpa()
+            && self.settled_kpa - self.smoothed - self.drifts[1] > spec.clear_kpa();
         if is_silent
+            || has_flowed_back
             || self.missing_kpa
                 > STALLED_STEPS * STEP_DEVIATIONS * spec.noise.0 * self.volume_ratio(context)
         {
@@ -240,7 +253,7 @@ impl FlowTest {
                 {
                     Limiter::belief_delay_s()
                 } else {
-                    2.0 * SMOOTHING_S
+                    SMOOTHING_S
                 })
             .then_some(Flow::Blocked)
         }
@@ -251,9 +264,11 @@ impl FlowTest {
         let is_tested = limiter.was_stiff_in_test(spec)
             && !self.is_searching
             && reading.pressure.0.abs() < spec.clear_kpa();
-        let has_risen =
-            self.way == Mode::Inflate && !self.was_soft && self.from.pressure > UNFOLDED;
-        let is_measured = is_tested || has_risen;
+        // A soft load unfolds only near 0 kPa. A load that the air pushes back is tested until it has passed 0 kPa.
+        let is_taut =
+            self.from.pressure > UNFOLDED && !self.was_soft || self.from.pressure < COLLAPSED;
+        let is_measured =
+            is_tested || self.way == Mode::Inflate && is_taut && self.forced[1] < spec.clear_kpa();
         if is_measured {
             self.volume_ratio.min(SHORT_TEST_VOLUMES * spec.tolerances.max_volume)
         } else {
@@ -274,6 +289,9 @@ impl FlowTest {
             self.drifts[index] += context.max_drift(direction) * seconds;
             let travel = reading.along(direction) - self.from.along(direction);
             self.forced[index] = self.forced[index].max(travel - self.drifts[index]);
+        }
+        if reading.time_s < self.from.time_s + spec.settling_s() {
+            self.settled_kpa = reading.along(way) + self.drifts[1];
         }
         // A pressure that falls faster than a leak has not come to rest yet.
         let (step, retreated) = (STEP_DEVIATIONS * spec.noise.0, self.smoothed + self.drifts[1]);

@@ -60,6 +60,8 @@ pub(super) struct Diagnosis {
     is_stopping: bool,
     /// The pressure when the suspicion arose, in kPa.
     onset: f64,
+    /// Whether the load had been soft by then.
+    was_soft: bool,
     step: Step,
     /// The sensor works once a sample from this time on is believed.
     doubted_s: f64,
@@ -83,6 +85,7 @@ impl Diagnosis {
             suspicion,
             is_stopping: context.is_stopping,
             onset: reading.pressure.0,
+            was_soft: context.limiter.has_been_soft(),
             step,
             doubted_s: reading.time_s,
             sensor_tests: 0,
@@ -257,7 +260,7 @@ impl Diagnosis {
         let goal =
             if self.is_stopping || is_far && onset < -2.0 * clear { from + clear } else { goal };
         let test = FlowTest::new(way, goal, largest_volume_ratio(context), false, context);
-        self.begin(Step::Flow(test))
+        self.begin(Step::Flow(test.with_earlier_softness(self.was_soft)))
     }
 
     fn after_flow(
@@ -292,11 +295,11 @@ impl Diagnosis {
             {
                 FaultKind::PolarityStuck
             }
-            // The limiter holds the load just under its bound, though it is only asked to deflate.
+            // The limiter holds the load just inside a bound, though it is only asked to leave it.
             (Flow::Unclear, _)
-                if way == Mode::Deflate
-                    && !has_room(Mode::Inflate, context)
-                    && context.reading.pressure.0 > self.onset =>
+                if !has_room(way.opposite(), context)
+                    && context.reading.along(way)
+                        < way.sign() * self.onset + 0.25 * context.spec.clear_kpa() =>
             {
                 FaultKind::PolarityStuck
             }

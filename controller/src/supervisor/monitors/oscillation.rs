@@ -13,6 +13,8 @@ const MAX_GAP_S: f64 = 0.4;
 /// A healthy loop may swing too. It is diagnosed again after the first of these times if it swings wider, or else after the second.
 const MIN_HOLD_OFF_S: f64 = 2.0;
 const MAX_HOLD_OFF_S: f64 = 30.0;
+/// In kPa/s: narrow swings are diagnosed only while the reference is slower than this.
+const MAX_REFERENCE_RATE: f64 = 20.0;
 
 #[derive(Debug, Default)]
 pub(super) struct OscillationMonitor {
@@ -44,7 +46,8 @@ impl OscillationMonitor {
         }
         // The error also changes sign when the pressure only lags behind a moving reference.
         let peak = core::mem::replace(&mut self.peak, error).abs();
-        let is_own = core::mem::take(&mut self.reference_travel) < peak + error.abs();
+        let travel = core::mem::take(&mut self.reference_travel);
+        let is_own = travel < peak + error.abs();
         let gap_s = reading.time_s - core::mem::replace(&mut self.swung_s, reading.time_s);
         let is_in_row = is_own && gap_s < MAX_GAP_S + 2.0 * spec.settling_s();
         self.swings = if is_in_row { self.swings.saturating_add(1) } else { 0 };
@@ -58,7 +61,10 @@ impl OscillationMonitor {
             && reading.time_s >= self.diagnosed_s + MIN_HOLD_OFF_S;
         let is_due =
             self.cleared == 0.0 || is_wider || reading.time_s >= self.diagnosed_s + MAX_HOLD_OFF_S;
-        if self.swings >= SUSPECT_SWINGS && is_due {
+        // A diagnosis falls behind a moving reference, which costs more than narrow swings do.
+        let is_worth_it =
+            travel < MAX_REFERENCE_RATE * gap_s || self.wide_swings >= SUSPECT_SWINGS / 2;
+        if self.swings >= SUSPECT_SWINGS && is_due && is_worth_it {
             self.cleared = self.widest;
             return Some(Alarm::Suspect(Suspicion::Swinging));
         }

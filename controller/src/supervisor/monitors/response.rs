@@ -1,11 +1,11 @@
 //! Finds a pressure that does not answer its valves: a dead valve or sensor, a lost supply or a large leak.
 
 use super::Suspicion;
-use crate::law::Mode;
-use crate::limiter::{Clipping, EMPTY, Limiter, Purpose};
+use crate::law::{Command, Mode};
+use crate::limiter::{Clipping, EMPTY, Limiter, Purpose, UNFOLDED};
 use crate::spec::Reading;
 use crate::supervisor::Context;
-use crate::units::{Duty, Percent};
+use crate::units::{Duty, Kpa, Percent};
 
 /// How long a large error may stay as it is, beyond the sensor's settling time.
 const MAX_STALL_S: f64 = 0.6;
@@ -15,6 +15,9 @@ const SAMPLES_BEFORE_TEST: f64 = 9.0;
 const MAX_LEAK_WAIT_S: f64 = 3.0;
 /// Fewer slow steps may come from a puncture, just before the pressure stalls.
 const SLOW_STEPS: u32 = 6;
+
+/// Blind air that must move a stiff load, in clear changes.
+const MUCH_AIR: f64 = 20.0;
 /// After each false alarm this much more air is allowed, up to `Tolerances::unfolding_volume`.
 const WIDENING: f64 = 4.0;
 
@@ -38,7 +41,9 @@ pub(super) struct ResponseMonitor {
 
 impl ResponseMonitor {
     pub fn check(&mut self, context: &Context, known_leak: f64) -> Option<Suspicion> {
-        let is_silent = self.misses_air(context, known_leak) | self.is_stalled(context);
+        let is_silent = self.misses_air(context, known_leak)
+            | self.is_stalled(context)
+            | self.has_spent_much_air(context);
         self.check_sensor(context).or(is_silent.then_some(Suspicion::NoResponse))
     }
 
@@ -68,6 +73,18 @@ impl ResponseMonitor {
         let has_waited = reading.time_s > self.waiting?.0 + spec.settling_s() + leak_s;
         (has_waited && (reference.is_none() || limiter.purpose != Purpose::Holding))
             .then_some(Suspicion::SensorInDoubt)
+    }
+
+    /// Far from its bound, a stiff load that uses up the blind room has had much air to answer.
+    fn has_spent_much_air(&self, context: &Context) -> bool {
+        let Context { spec, limiter, reading, applied, .. } = *context;
+        limiter.clipping != Clipping::None
+            && applied == Command::shut(Mode::Inflate)
+            && limiter.likely_unseen_air(Mode::Inflate) < spec.clear_kpa()
+            && !limiter.has_been_soft()
+            && -context.error_kpa() > context.large_error_kpa()
+            && reading.pressure > UNFOLDED
+            && limiter.blind_air(Mode::Inflate) > MUCH_AIR * spec.clear_kpa() * self.widening()
     }
 
     /// A good law holds a leaking load on its reference, so only the air that this takes shows the leak.
@@ -131,7 +148,7 @@ impl ResponseMonitor {
         });
         let (from, _) = *self.stalled_from.insert(unsurpassed.unwrap_or((reading, way)));
         let slowest_rate = spec.tolerances.min_flow
-            * spec.open_rate(way, reading.pressure, crate::units::Kpa(0.0))
+            * spec.open_rate(way, reading.pressure, Kpa(0.0))
             / spec.tolerances.max_volume;
         let travel_s =
             (spec.clear_kpa() / slowest_rate).min(MAX_STALL_S * (spec.volume.0 / 20.0).max(1.0));
