@@ -80,8 +80,8 @@ fn a_fault_on_one_bus_vents_the_other() {
     dir.hil("run --rig full --set channels=32 --channels 1,32 --reference steps:80 --fault bus-stuck:32@1 --out a.csv").exits(3);
     let rows = dir.rows("a.csv");
     let ticks = rows.as_chunks().0;
-    let [_, sealed] =
-        ticks[200..].iter().find(|[first, _]| first.number("true_kpa") < 4.0).unwrap();
+    let is_vented = |row: &Row| row.number("time_s") > 1.0 && row.number("true_kpa") < 4.0;
+    let [_, sealed] = ticks.iter().find(|[first, _]| is_vented(first)).unwrap();
     assert!(
         sealed.number("true_kpa") > 70.0 && ticks.last().unwrap()[0].number("true_kpa").abs() < 4.0
     );

@@ -47,7 +47,7 @@ fn the_rig_file_holds_a_model_and_a_twin_and_the_record_reproduces_it() {
         "time_s,mode,duty_pct\n0,inflate,27\n2,deflate,35\n3,inflate,0\n4,inflate,0\n",
     );
     dir.hil(&format!("run --drive d.csv {WORN} --out real.csv")).exits(0);
-    dir.hil("run --drive d.csv --rig my.toml --out twin.csv").exits(0);
+    dir.hil("run --drive d.csv --rig my.toml --set limits.max_kpa=200 --out twin.csv").exits(0);
     let gap = |(real, twin): (Row, Row)| (real.number("true_kpa") - twin.number("true_kpa")).abs();
     assert!(
         dir.rows("real.csv")

@@ -289,7 +289,7 @@ fn the_doctor_states_a_worst_case_that_is_near_what_a_campaign_reaches() {
         &dir.hil("doctor --rig finger.toml --json").exits(0).json(),
         "/channels/0/worst_case_kpa",
     );
-    let report = dir.hil("campaign --rig finger.toml --runs 400 --json").json();
+    let report = dir.hil("campaign --rig finger.toml --runs 3000 --json").json();
     let reached = value(&report, "/faults/valve-stuck-open/peak_kpa");
     assert!(reached <= stated && stated <= 1.5 * reached, "{stated} against {reached}");
     dir.hil("doctor --rig finger.toml").says(&["relief valve that opens at 45 kPa"]);

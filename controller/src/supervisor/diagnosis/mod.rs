@@ -376,6 +376,11 @@ impl Diagnosis {
             (Flow::Arrived, Flow::Stalled) if has_flowed => self.name_weak_flow(way),
             (Flow::Arrived, Flow::Stalled) => FaultKind::ValveStuckShut,
             (Flow::Arrived, _) => return Some(Verdict::Healthy),
+            // The load has now been emptied, so a polarity valve that is stuck on the vacuum can show.
+            _ if has_flowed && way == Mode::Deflate && self.has_just_emptied(context) => {
+                self.onset = context.reading.pressure.0;
+                return self.after_sensor(context);
+            }
             _ if has_flowed => self.name_weak_flow(way.opposite()),
             _ if self.leak.is_some()
                 && context.reading.pressure.0.abs() < context.spec.clear_kpa() =>
@@ -384,6 +389,11 @@ impl Diagnosis {
             }
             _ => FaultKind::ValveStuckShut,
         }))
+    }
+
+    fn has_just_emptied(&self, Context { spec, reading, .. }: &Context) -> bool {
+        let clear = spec.clear_kpa();
+        !self.is_stopping && self.onset > clear && reading.pressure.0.abs() < clear
     }
 
     fn begin(&mut self, step: Step) -> Option<Verdict> {

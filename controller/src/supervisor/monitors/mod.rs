@@ -62,6 +62,8 @@ pub(super) struct Monitors {
     past_bound_s: Option<f64>,
     /// In kPa/s: a leak that a diagnosis has found, which explains that much from then on.
     known_leak: f64,
+    /// An open loop pauses most monitors, so what they gathered before it is out of date.
+    was_open_loop: bool,
 }
 
 impl Monitors {
@@ -82,6 +84,7 @@ impl Monitors {
 
     /// For an open loop, where the model raises no alarm.
     pub fn check_open_loop(&mut self, context: &Context) -> Option<Alarm> {
+        self.was_open_loop = true;
         match self.check_bounds(context) {
             Some(Suspicion::PastBound(fault)) => Some(Alarm::Fault(fault)),
             _ => self
@@ -93,6 +96,9 @@ impl Monitors {
 
     /// For a channel whose valves are shut.
     pub fn check_sealed(&mut self, context: &Context) -> Option<Suspicion> {
+        if core::mem::take(&mut self.was_open_loop) {
+            self.restart();
+        }
         self.drift.check(context, self.known_leak).map(Suspicion::Drift)
     }
 

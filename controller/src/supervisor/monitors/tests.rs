@@ -122,6 +122,19 @@ fn drift_finds_a_puncture_while_tracking() {
 }
 
 #[test]
+fn drift_ignores_what_an_open_loop_did() {
+    for way in Mode::BOTH {
+        let mut channel = Monitored::at(0.0, Some(0.0));
+        assert_eq!(channel.first_alarm(0.5, |_| Command::shut(way.opposite())), None);
+        channel.reference = None;
+        assert_eq!(channel.first_alarm(0.3, |_| command(way, 60.0)), None);
+        assert_eq!(channel.first_alarm(0.3, |_| Command::shut(way.opposite())), None);
+        assert!(way.sign() * channel.rig.load.pressure > 15.0);
+        assert_eq!(sealed_suspicion(channel, way.opposite(), 2.0), None, "{way:?}");
+    }
+}
+
+#[test]
 fn drift_ignores_noise_and_a_healthy_leak() {
     for pressure in [-70.0, 0.0, 150.0] {
         assert_eq!(sealed_suspicion(Monitored::at(pressure, None), Mode::Deflate, 120.0), None);
