@@ -10,6 +10,9 @@ use crate::units::{Duty, Kpa};
 
 /// This near 0 kPa a load counts as vented; its leak does the rest.
 pub(super) const VENTED: Kpa = Kpa(2.0);
+/// A soft load can overshoot 0 kPa on every try. After this many tries, it counts as vented this near.
+const MAX_TRIES: u32 = 4;
+const NEARLY_VENTED: Kpa = Kpa(3.5);
 /// The vent gives up after this long without progress, plus some response times for finding the dead zone's end.
 const TIMEOUT_S: f64 = 2.0;
 const SEARCH_RESPONSES: f64 = 30.0;
@@ -52,12 +55,16 @@ enum Step {
 pub(super) struct Vent {
     step: Step,
     way: Mode,
+    /// The direction in which air last flowed.
+    driven: Mode,
     smoothed: Reading,
     /// The last reading that was clearly nearer 0 kPa than those before it.
     best: Reading,
     /// When the reading first reached 0 kPa.
     arrived_s: Option<f64>,
     waits_for_warming: bool,
+    /// How often the vent has reversed its direction.
+    reversals: u32,
 }
 
 impl Vent {
@@ -68,7 +75,16 @@ impl Vent {
         } else {
             Step::Settling { until_s: reading.time_s + Self::wait_s(spec), from: None }
         };
-        Self { step, way, smoothed: reading, best: reading, arrived_s: None, waits_for_warming }
+        Self {
+            step,
+            way,
+            driven: way,
+            smoothed: reading,
+            best: reading,
+            arrived_s: None,
+            waits_for_warming,
+            reversals: 0,
+        }
     }
 
     fn wait_s(spec: &ChannelSpec) -> f64 {
@@ -102,7 +118,8 @@ impl Vent {
         {
             self.best = self.smoothed;
         }
-        let is_vented = smoothed.0.abs() <= VENTED.0;
+        let is_vented =
+            smoothed.0.abs() <= if self.reversals < MAX_TRIES { VENTED.0 } else { NEARLY_VENTED.0 };
         // If the flow valve is stuck open, the polarity decides where the pressure goes.
         if !matches!(self.step, Step::Driving)
             && reading.along(self.way) > context.large_error_kpa()
@@ -131,6 +148,8 @@ impl Vent {
 
             Step::Settling { .. } | Step::Warming { .. } if !is_vented => {
                 self.way = Mode::relieving(smoothed);
+                self.reversals += u32::from(self.driven != self.way);
+                self.driven = self.way;
                 Step::Driving
             }
             Step::Warming { until_s, .. } if now_s < until_s => self.step,

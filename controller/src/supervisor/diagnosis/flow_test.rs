@@ -73,7 +73,7 @@ pub(super) struct FlowTest {
     issued_before: f64,
     is_searching: bool,
     is_probing: bool,
-    /// Whether the load had been soft before this test.
+    /// Whether the load had been soft before this test. In the valve test, any load may prove to be.
     was_soft: bool,
     /// How far the pressure has moved along and against `way`, beyond what a sealed load can, in kPa.
     forced: [f64; 2],
@@ -120,7 +120,7 @@ impl FlowTest {
             issued_before: limiter.issued_air(way),
             is_searching,
             is_probing,
-            was_soft: limiter.has_been_soft(),
+            was_soft: limiter.has_been_soft() || limiter.trusts_sensor,
             forced: [0.0; 2],
             drifts: [0.0; 2],
             settled_kpa: along,
@@ -174,9 +174,9 @@ impl FlowTest {
         reading.time_s > self.from.time_s + 2.0 * spec.settling_s()
     }
 
-    /// Whether the limiter has allowed a duty that has moved air before.
-    pub fn has_opened(&self) -> bool {
-        self.proven_s > 0.0
+    /// Whether the limiter has allowed a duty that has moved air before, for long enough to show.
+    pub fn has_opened(&self, context: &Context) -> bool {
+        self.proven_s > context.spec.response_s()
     }
 
     /// How many times the least air the load has taken for each kPa.
@@ -265,8 +265,11 @@ impl FlowTest {
             && !self.is_searching
             && reading.pressure.0.abs() < spec.clear_kpa();
         // A soft load unfolds only near 0 kPa. A load that the air pushes back is tested until it has passed 0 kPa.
-        let is_taut =
-            self.from.pressure > UNFOLDED && !self.was_soft || self.from.pressure < COLLAPSED;
+        let is_taut = if self.was_soft {
+            self.from.pressure < COLLAPSED && reading.pressure.0 < -spec.clear_kpa()
+        } else {
+            self.from.pressure > UNFOLDED || self.from.pressure < COLLAPSED
+        };
         let is_measured =
             is_tested || self.way == Mode::Inflate && is_taut && self.forced[1] < spec.clear_kpa();
         if is_measured {

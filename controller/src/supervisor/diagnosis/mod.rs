@@ -181,7 +181,7 @@ impl Diagnosis {
                 let flow = test.observe(context)?;
 
                 self.blocked_inflations += u32::from(
-                    flow == Flow::Blocked && test.way == Mode::Inflate && test.has_opened(),
+                    flow == Flow::Blocked && test.way == Mode::Inflate && test.has_opened(context),
                 );
                 let (way, has_flowed, slowness) =
                     (test.way, test.has_flowed(context), test.slowness(context));
