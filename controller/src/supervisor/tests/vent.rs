@@ -3,7 +3,7 @@
 use alloc::format;
 
 use super::{context, held_at};
-use crate::law::Mode;
+use crate::law::{Command, Mode};
 use crate::limiter::simulation::{Failure, Simulation, channel};
 use crate::limiter::{Purpose, Request};
 use crate::setup::ChannelSetup;
@@ -69,5 +69,24 @@ fn the_polarity_valve_holds_a_load_near_ambient_behind_a_valve_that_is_stuck_ope
         let command = counteract_stuck_valve(&context(&rig, Some(0.0)));
         rig.tick(Request { command, purpose: Purpose::Careful, aim: None });
         assert!(rig.now_s < 1.0 || rig.load.pressure.abs() < 25.0, "{:.1} kPa", rig.load.pressure);
+    }
+}
+
+#[test]
+fn a_load_that_overshoots_on_every_try_counts_as_vented_only_near_ambient() {
+    for (overshoot_kpa, expected) in [(3.0, Progress::Vented), (5.0, Progress::GivenUp)] {
+        let mut rig = Simulation::new(&channel(20.0, 60.0, 0), overshoot_kpa, 1);
+        let (mut vent, mut progress) =
+            (Vent::new(rig.reading, false, &rig.spec), Progress::Venting);
+        while progress == Progress::Venting {
+            let Command { mode, duty } = vent.request().command;
+            if duty > Duty::OFF {
+                rig.reading.pressure.0 =
+                    if mode == Mode::Inflate { overshoot_kpa } else { -overshoot_kpa };
+            }
+            rig.reading.time_s += 0.01;
+            progress = vent.observe(&context(&rig, Some(0.0)));
+        }
+        assert_eq!(progress, expected, "{overshoot_kpa} kPa");
     }
 }
