@@ -99,7 +99,7 @@ impl FlowBound {
         let modelled = spec.model.opening(way, Duty::from_percent(edge_pct + 1.0));
         let slope = spec.max_gain() * modelled.max(tolerances.valve_slope.0 / 100.0);
         let kpa_per_pct = slope * spec.open_rate(way, Kpa(0.0), Kpa(0.0)) * spec.response_s();
-        let fine_step_pct = (FINE_STEP.0 / kpa_per_pct).max(FINE_STEP_PCT[0]).min(FINE_STEP_PCT[1]);
+        let fine_step_pct = (FINE_STEP.0 / kpa_per_pct).clamp(FINE_STEP_PCT[0], FINE_STEP_PCT[1]);
         let fine_pct =
             tolerances.dead_zone_below.0 + tolerances.dead_zone_above.0 + FINE_MARGIN_PCT;
         let (first_pct, fine) =

@@ -440,7 +440,7 @@ fn a_labs_own_loop_drives_the_physical_rig_and_leaves_it_vented() {
 fn a_program_warns_once_of_a_worst_case_above_the_bound() {
     let rig = LinuxRig::new();
     let scenario = "  Scenario: a hold\n    When channel 1 holds 10 kPa for 0.1 s\n    Then the average error is at most 75 kPa\n";
-    rig.dir.write("two.feature", &format!("Feature: two runs\n{scenario}{scenario}"));
+    rig.dir.write("two.feature", format!("Feature: two runs\n{scenario}{scenario}"));
     for (relief, warnings) in [("", 1), ("--set fitted.relief_kpa=70", 0)] {
         let test = format!("$HIL test two.feature {RIG} --set limits.max_kpa=60 {relief}");
         let errors = rig.plant("", &test).err;
