@@ -29,12 +29,18 @@ impl Point {
 /// The points above the highest duty that certainly moves no air.
 pub(super) fn flowing(points: &[Point]) -> &[Point] {
     let flows = |point: &Point| point.opening > MIN_OPENING.max(3.0 * point.uncertainty);
+    let is_closed = |point: &Point| !flows(point) && point.opening < 0.01;
+    // Noise can open the valve in a short segment, so a more exact point at a higher duty overrules it.
+    let is_overruled = |point: &Point| {
+        points.iter().any(|other| {
+            other.duty > point.duty && other.uncertainty < point.uncertainty && is_closed(other)
+        })
+    };
     let clear = points
         .iter()
-        .position(|point| flows(point) && point.opening > 0.08)
+        .position(|point| flows(point) && point.opening > 0.08 && !is_overruled(point))
         .unwrap_or(points.len());
-    let last_closed =
-        points[..clear].iter().rposition(|point| !flows(point) && point.opening < 0.01);
+    let last_closed = points[..clear].iter().rposition(is_closed);
     let first = last_closed.map_or(0, |last_closed| last_closed + 1);
     &points
         [points[first..].iter().position(flows).map_or(points.len(), |skipped| first + skipped)..]
@@ -92,5 +98,20 @@ mod tests {
             measured.map(|(duty, opening)| Point { segment: 0, duty, opening, uncertainty: 0.001 });
         let expected = [[20.0, 0.0], [21.0, 0.05], [22.0, 0.1], [65.0, 0.8], [100.0, 0.9]];
         assert_eq!(monotone(&points), Some(Curve::Table(expected.to_vec())));
+    }
+
+    #[test]
+    fn of_two_points_that_disagree_on_the_edge_the_more_exact_one_counts() {
+        let first_flowing_duty = |noisy: (f64, f64)| {
+            let exact = [(19.0, 0.001), (21.0, 0.05), (22.0, 0.1), (60.0, 0.8)];
+            let point =
+                |(duty, opening), uncertainty| Point { segment: 0, duty, opening, uncertainty };
+            let mut points = exact.map(|each| point(each, 0.001)).to_vec();
+            points.push(point(noisy, 0.08));
+            points.sort_by(|a, b| a.duty.total_cmp(&b.duty));
+            flowing(&points)[0].duty
+        };
+        assert_eq!(first_flowing_duty((18.0, 0.3)), 21.0);
+        assert_eq!(first_flowing_duty((30.0, 0.0)), 21.0);
     }
 }
