@@ -16,7 +16,9 @@ use std::sync::Arc;
 use bipneu_controller::{Clock, Kpa};
 use bipneu_formats::Result;
 use bipneu_rig::unstable::{GpioChip, LinuxBus, MonotonicClock, PlantClock, inject, lock_rig};
-use bipneu_rig::{Incident, Injection, Rig, Run, Session, SessionOptions, WorstCase};
+use bipneu_rig::{
+    Incident, IncidentKind, Injection, Rig, Run, Session, SessionOptions, WorstCase, interrupted,
+};
 use bipneu_virtual_plant::SharedPlant;
 use embedded_hal::digital::InputPin;
 
@@ -127,17 +129,49 @@ impl Checkup {
         pressure: Kpa,
         findings: &mut Findings,
     ) -> Result<()> {
+        let selected: Vec<_> =
+            watched.iter().copied().filter(|number| self.channels.contains(number)).collect();
+        // The run's own valve test would stop at the first wrong wire, and not say where that leads.
+        let mut found = self.move_valves(watched, pressure, false)?;
+        // But before that test, the limiter may allow a small load too little air to respond.
+        if !interrupted() && self.may_have_been_limited(&found) {
+            found = self.move_valves(selected, pressure, true)?;
+        }
+        findings.0.extend(found.0);
+        Ok(())
+    }
+
+    /// Whether the only problem is that no air came in, on channels that need the run's valve test.
+    fn may_have_been_limited(&self, findings: &Findings) -> bool {
+        let mut problems =
+            findings.0.iter().filter(|finding| finding.severity == Severity::Problem).peekable();
+        problems.peek().is_some()
+            && problems.all(|problem| {
+                matches!(
+                    problem.kind,
+                    FindingKind::Incident(IncidentKind::SupplyLoss | IncidentKind::ValveStuckShut)
+                ) && problem
+                    .channel
+                    .is_some_and(|number| self.rig.channel(number).control.needs_valve_test())
+            })
+    }
+
+    fn move_valves(
+        &self,
+        watched: Vec<usize>,
+        pressure: Kpa,
+        starts_with_valve_test: bool,
+    ) -> Result<Findings> {
+        let mut findings = Findings::default();
         let mut run = Run::new(Arc::clone(&self.rig))
             .with_channels(watched)
             .with_seed(self.seed)
             .with_faults(self.faults.clone());
-        // The run's own valve test would stop at the first wrong wire, and not say where that leads.
-        run.skips_valve_test = true;
+        run.skips_valve_test = !starts_with_valve_test;
         let outcome = Session::run(&run, SessionOptions::new(), |session| {
-            let problems = findings.count(Severity::Problem);
-            valves::test_all(session, &run, &self.channels, pressure, findings);
-            if findings.count(Severity::Problem) == problems {
-                output_enable::test_all(session, &run, &self.channels, findings);
+            valves::test_all(session, &run, &self.channels, pressure, &mut findings);
+            if findings.count(Severity::Problem) == 0 {
+                output_enable::test_all(session, &run, &self.channels, &mut findings);
             }
             Ok(())
         })?;
@@ -152,7 +186,7 @@ impl Checkup {
                 "Allow it as docs/raspberry-pi.md describes",
             );
         }
-        Ok(())
+        Ok(findings)
     }
 
     fn advise(&self, findings: &mut Findings) {

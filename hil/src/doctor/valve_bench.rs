@@ -11,6 +11,14 @@ pub(super) const SMALL_OPENING: f64 = 0.35;
 /// An opening high on the valve's curve, where an error in the dead zone has little effect.
 pub(super) const LARGE_OPENING: f64 = 0.75;
 
+/// Near a bound the limiter raises the duty slowly. A probe waits this long for it at most.
+pub(super) const MAX_CLIPPED_S: f64 = 10.0;
+
+/// Whether the limiter has let this command through unchanged.
+fn is_applied(command: Command, channels: &[Channel]) -> bool {
+    channels.iter().any(|channel| channel.row().command == command)
+}
+
 /// How one sensor's pressure changed during one command.
 #[derive(Debug, Clone, Copy)]
 pub(super) struct Stroke {
@@ -56,8 +64,14 @@ impl<'a> ValveBench<'a> {
     }
 
     /// Holds a command until a reading changes in a way that a leak cannot explain. Returns that
-    /// sensor and the direction of the change.
-    pub fn probe(&mut self, command: Command, max_s: f64) -> Option<Option<(usize, Mode)>> {
+    /// sensor and the direction of the change. While the limiter clips the command, up to
+    /// `max_clipped_s` is added to `max_s`.
+    pub fn probe(
+        &mut self,
+        command: Command,
+        max_s: f64,
+        max_clipped_s: f64,
+    ) -> Option<Option<(usize, Mode)>> {
         let before = self.readings();
         let responding_sensor = |channels: &[Channel]| {
             let has_moved = |index: usize, direction: Mode| {
@@ -69,9 +83,14 @@ impl<'a> ValveBench<'a> {
                 .flat_map(|index| [(index, Mode::Inflate), (index, Mode::Deflate)])
                 .find(|(index, direction)| has_moved(*index, *direction))
         };
+        let (mut last_s, mut clipped_s) = (0.0, 0.0);
         self.valves
             .hold(command, |channels, seconds| {
-                seconds >= max_s || responding_sensor(channels).is_some()
+                let tick_s = seconds - std::mem::replace(&mut last_s, seconds);
+                if !is_applied(command, channels) {
+                    clipped_s = max_clipped_s.min(clipped_s + tick_s);
+                }
+                seconds >= max_s + clipped_s || responding_sensor(channels).is_some()
             })
             .ok()?;
         let before_rest = responding_sensor(self.valves.channels());
@@ -126,8 +145,7 @@ impl<'a> ValveBench<'a> {
         let (response_s, mut was_clipped) = (self.response_s, false);
         let held = self.valves.hold(command, |channels, seconds| {
             let row = channels[sensor].row();
-            let is_applied = channels.iter().any(|channel| channel.row().command == command);
-            was_clipped |= seconds >= response_s && !is_applied;
+            was_clipped |= seconds >= response_s && !is_applied(command, channels);
             samples.extend(
                 row.measured
                     .filter(|_| seconds >= response_s && !was_clipped)
@@ -138,7 +156,11 @@ impl<'a> ValveBench<'a> {
         });
         held.ok()?;
         self.rest()?;
-        let slope = samples.first().zip(samples.last()).filter(|_| samples.len() >= 3);
+        // Clipping can leave so short a stretch that its change is only noise.
+        let slope = samples.first().zip(samples.last()).filter(|(first, last)| {
+            samples.len() >= 3
+                && (!was_clipped || (last.1 - first.1).abs() > CLEAR_CHANGE_KPA / 2.0)
+        });
         Some(Stroke {
             to_kpa,
             was_clipped,

@@ -5,7 +5,9 @@ use bipneu_rig::{IncidentKind, Run, Session};
 use bipneu_virtual_plant::LoadKind;
 
 use super::finding::{FindingKind, Findings, Severity};
-use super::valve_bench::{CLEAR_CHANGE_KPA, LARGE_OPENING, SMALL_OPENING, Stroke, ValveBench};
+use super::valve_bench::{
+    CLEAR_CHANGE_KPA, LARGE_OPENING, MAX_CLIPPED_S, SMALL_OPENING, Stroke, ValveBench,
+};
 
 /// The share of a limit that a test may use; the rest is for the overshoot.
 const SHARE_OF_LIMIT: f64 = 0.6;
@@ -57,6 +59,8 @@ pub(super) fn test_all(
             high_kpa,
             low_kpa,
             min_flow: if known_volume.is_some() { MIN_KNOWN_FLOW } else { MIN_FLOW },
+            // Without the run's valve test, a long wait ends in a diagnosis that takes the valves.
+            max_clipped_s: if run.skips_valve_test { 0.0 } else { MAX_CLIPPED_S },
             is_wiring_verified: false,
             findings,
         };
@@ -101,6 +105,7 @@ struct ValveTest<'a> {
     high_kpa: f64,
     low_kpa: f64,
     min_flow: f64,
+    max_clipped_s: f64,
     /// Whether the valves have been seen to fill their own sensor's load.
     is_wiring_verified: bool,
     findings: &'a mut Findings,
@@ -137,7 +142,7 @@ impl ValveTest<'_> {
 
     /// The sensor that the valves fill, if they fill one.
     fn find_sensor(&mut self) -> Option<Option<usize>> {
-        if let Some((sensor, _)) = self.bench.probe(Command::shut(Mode::Inflate), 0.08)? {
+        if let Some((sensor, _)) = self.bench.probe(Command::shut(Mode::Inflate), 0.08, 0.0)? {
             let message = format!(
                 "air reaches sensor {} when only the polarity valve is switched",
                 self.numbers[sensor]
@@ -151,7 +156,11 @@ impl ValveTest<'_> {
         };
         let [inflate, deflate] =
             [Mode::Inflate, Mode::Deflate].map(|mode| self.bench.open(mode, SMALL_OPENING));
-        match self.bench.probe(inflate, probe_s(&self.bench, Mode::Inflate, self.high_kpa))? {
+        match self.bench.probe(
+            inflate,
+            probe_s(&self.bench, Mode::Inflate, self.high_kpa),
+            self.max_clipped_s,
+        )? {
             Some((sensor, Mode::Inflate)) => {
                 if sensor != self.driven {
                     let message = format!(
@@ -166,10 +175,11 @@ impl ValveTest<'_> {
                 let remedy = "The polarity valve stays on the vacuum. Check it and its wire, and that the two supply hoses are not swapped";
                 self.problem(IncidentKind::PolarityStuck, "inflating draws air out", remedy);
             }
-            None => match self
-                .bench
-                .probe(deflate, probe_s(&self.bench, Mode::Deflate, self.low_kpa))?
-            {
+            None => match self.bench.probe(
+                deflate,
+                probe_s(&self.bench, Mode::Deflate, self.low_kpa),
+                self.max_clipped_s,
+            )? {
                 Some((sensor, _)) => {
                     self.problem(
                         IncidentKind::SupplyLoss,

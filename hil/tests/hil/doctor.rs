@@ -31,6 +31,35 @@ fn healthy_rigs_have_no_problem() {
     ]);
 }
 
+fn at_a_low_limit(volume_ml: u32) -> String {
+    format!(
+        "--move-valves --channels 1,2 --set limits.max_kpa=30 --set model.volume_ml={volume_ml} --set plant.load.volume_ml={volume_ml}"
+    )
+}
+
+#[test]
+fn healthy_small_loads_at_a_low_limit_have_no_problem() {
+    for volume_ml in [2, 5, 20] {
+        for seed in 1..=4 {
+            let flags = format!("{} --seed {seed}", at_a_low_limit(volume_ml));
+            assert_eq!(problems(&flags), [], "{flags}");
+        }
+    }
+}
+
+#[test]
+fn a_small_load_at_a_low_limit_still_shows_its_problems() {
+    for (flags, channel) in [
+        ("--fault valve-stuck-shut:2@0", 2),
+        ("--fault polarity-stuck:2@0", 2),
+        ("--fault leak:2@0", 2),
+        ("--set channel.1.plant.wiring.adc_input=1 --set channel.2.plant.wiring.adc_input=0", 1),
+    ] {
+        let found = problems(&format!("{} {flags}", at_a_low_limit(5)));
+        assert!(found.iter().any(|problem| problem.1 == Some(channel)), "{flags}: {found:?}");
+    }
+}
+
 #[test]
 fn some_problems_are_found_without_moving_a_valve() {
     assert_eq!(problems("--fault sensor-open:7@0"), [("sensor-open".into(), Some(7))]);
