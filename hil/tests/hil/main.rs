@@ -12,6 +12,7 @@ mod files;
 mod identify;
 mod idle_loads;
 mod linux;
+mod linux_rig;
 mod relay;
 mod released;
 mod remote;
