@@ -282,6 +282,16 @@ fn swapped_sensors_stop_the_run_before_it_starts_and_no_load_is_inflated() {
 }
 
 #[test]
+fn noise_on_a_swapped_sensor_does_not_pass_for_its_first_response() {
+    let plant = "--set plant.valve.dead_zone_shift_pct=-2.5 --set plant.flow_scale=0.8 --set plant.leak_scale=1.06 --set plant.load.kind=bellows --set plant.load.bellows=[[-75,0,0],[200,25,73]]";
+    let swapped = "--set channel.10.plant.wiring.adc_address=73 --set channel.10.plant.wiring.adc_input=3 --set channel.8.plant.wiring.adc_address=74 --set channel.8.plant.wiring.adc_input=1";
+    let dir = TestDir::new();
+    // With this seed, the noise alone looks like a slow movement.
+    dir.hil(&format!("run --rig full --set limits.max_kpa=26 {plant} {swapped} --channels 10 --reference steps:20 --seed 2187266570 --out a.csv")).exits(3);
+    assert!(dir.rows("a.csv").iter().all(|row| row.number("true_kpa") < 5.0));
+}
+
+#[test]
 fn the_doctor_states_a_worst_case_that_is_near_what_a_campaign_reaches() {
     let dir = TestDir::new();
     dir.write("finger.toml", "extends = \"paper\"\n[limits]\nmax_kpa = 30\n[model]\nvolume_ml = 5\n[plant.load]\nvolume_ml = 5\n");

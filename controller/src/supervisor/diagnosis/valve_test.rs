@@ -9,7 +9,7 @@ use super::ramp::Pace;
 use crate::fault::FaultKind;
 use crate::law::Mode;
 use crate::limiter::{Clipping, EMPTY, Request, UNFOLDED};
-use crate::spec::COLLAPSED;
+use crate::spec::{COLLAPSED, Reading};
 use crate::supervisor::Context;
 
 /// While the limiter clips the test, that goes up and down again, this often at most.
@@ -36,7 +36,7 @@ enum Leg {
 pub(in crate::supervisor) struct ValveTest {
     leg: Leg,
     test: FlowTest,
-    started_s: f64,
+    start: Reading,
     cycles: u32,
     /// Whether the limiter has clipped this cycle.
     was_clipped: bool,
@@ -51,13 +51,7 @@ impl ValveTest {
         }
         let may_collapse = context.spec.may_pass_lower_bound && test.way == Mode::Deflate;
         let test = test.with_ramp(if may_collapse { Pace::Gentle } else { Pace::Quick }, context);
-        Self {
-            leg: Leg::FirstResponse,
-            test,
-            started_s: context.reading.time_s,
-            cycles: 0,
-            was_clipped: true,
-        }
+        Self { leg: Leg::FirstResponse, test, start: context.reading, cycles: 0, was_clipped: true }
     }
 
     /// Until then, the sensor may be on another channel's load.
@@ -73,7 +67,10 @@ impl ValveTest {
         self.was_clipped |= context.limiter.clipping != Clipping::None;
         let flow = self.test.observe(context)?;
 
-        let has_moved = context.limiter.believed_s() > self.started_s;
+        // Every sample is believed after the first response, so rare noise must not pass for one.
+        let change_kpa = (context.reading.pressure.0 - self.start.pressure.0).abs();
+        let has_moved = context.limiter.believed_s() > self.start.time_s
+            && (!self.awaits_first_response() || change_kpa > 0.5 * context.spec.clear_kpa());
         Some(Verdict::Faulty(match (flow, self.test.way) {
             (Flow::Reversed, _) => FaultKind::PolarityStuck,
             (Flow::Jumped, _) => FaultKind::SensorFloating,
