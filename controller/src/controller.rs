@@ -7,7 +7,7 @@ use core::time::Duration;
 use embedded_hal::digital::{InputPin, OutputPin};
 use embedded_hal::i2c::I2c;
 
-use crate::chips::{BusAccess, Sampler, Valves};
+use crate::chips::{BusAccess, BusErrors, Sampler, Valves};
 use crate::clock::Clock;
 use crate::fault::{Event, EventKind, Fault, FaultKind, IncidentLog};
 use crate::law::Law;
@@ -79,6 +79,8 @@ pub struct Controller<I: I2c, C, O: OutputPin, S> {
     unsupervised: Outage,
     bus_errors_since: Option<Duration>,
     rewrite_until: Duration,
+    /// The time and the bus errors of a tick that has taken its samples, and not yet set the valves.
+    sampled: Option<(Duration, BusErrors)>,
 }
 
 impl<I: I2c, C: Clock, O: OutputPin, S: InputPin> Controller<I, C, O, S> {
@@ -128,6 +130,7 @@ impl<I: I2c, C: Clock, O: OutputPin, S: InputPin> Controller<I, C, O, S> {
             unsupervised: Outage::default(),
             bus_errors_since: None,
             rewrite_until: Duration::ZERO,
+            sampled: None,
         })
     }
 
@@ -138,9 +141,16 @@ impl<I: I2c, C: Clock, O: OutputPin, S: InputPin> Controller<I, C, O, S> {
         self.clock.now().saturating_sub(origin)
     }
 
-    /// One control tick; call it at the control rate. `demands` has one for each channel, and a
-    /// channel without one is sealed. Demands apply only in [`State::Running`].
-    pub fn tick(&mut self, demands: &[Demand]) {
+    /// Takes the next tick's samples ahead of [`Self::tick`], for a caller whose demands depend on
+    /// them. No time may pass between the two calls, so this is for a simulated clock.
+    pub fn sample(&mut self) {
+        self.sampled = Some(self.take_samples());
+    }
+
+    fn take_samples(&mut self) -> (Duration, BusErrors) {
+        if let Some(sampled) = self.sampled.take() {
+            return sampled;
+        }
         let now = self.wait_until(Duration::ZERO);
         self.check_tick_gap(now);
         // An emergency-stop line that cannot be read counts as pressed.
@@ -148,14 +158,22 @@ impl<I: I2c, C: Clock, O: OutputPin, S: InputPin> Controller<I, C, O, S> {
             self.emergency_stop = None;
             self.incidents.record_fault(FaultKind::EmergencyStop, None);
         }
-
-        // Seal every channel if the valves have been unsupervised for too long.
-        let demands = if self.unsupervised.is_long_lasting() { &[] } else { demands };
-        let Self { channels, incidents, valves, .. } = self;
+        let Self { channels, incidents, .. } = self;
         let mut access = BusAccess::new(&mut self.clock);
         channels.iter_mut().for_each(Channel::begin_tick);
         self.sampler
             .sample_due(&mut access, incidents, |index, sample| channels[index].sense(now, sample));
+        (now, access.errors)
+    }
+
+    /// One control tick; call it at the control rate. `demands` has one for each channel, and a
+    /// channel without one is sealed. Demands apply only in [`State::Running`].
+    pub fn tick(&mut self, demands: &[Demand]) {
+        let (now, errors) = self.take_samples();
+        // Seal every channel if the valves have been unsupervised for too long.
+        let demands = if self.unsupervised.is_long_lasting() { &[] } else { demands };
+        let Self { channels, incidents, valves, .. } = self;
+        let mut access = BusAccess { clock: &mut self.clock, errors };
         // Each channel of the valve test waits until the one before it has had its first response.
         if !self.is_valve_test_delayed {
             channels.iter_mut().any(Channel::take_turn_at_valve_test);
@@ -171,7 +189,7 @@ impl<I: I2c, C: Clock, O: OutputPin, S: InputPin> Controller<I, C, O, S> {
         }
         let valves_written = valves.flush(&mut access, incidents).is_ok();
         self.sampler.verify_next_adc(&mut access, incidents);
-        let failed = access.failed;
+        let failed = access.errors.failed;
         self.check_bus(now, valves_written, failed);
     }
 
@@ -280,6 +298,11 @@ impl<I: I2c, C: Clock, O: OutputPin, S: InputPin> Controller<I, C, O, S> {
     /// The first fault, which stays latched until the controller is dropped.
     pub fn fault(&self) -> Option<Fault> {
         self.incidents.fault
+    }
+
+    /// What the first law that has failed says about its failure.
+    pub fn law_failure(&self) -> Option<&str> {
+        self.channels.iter().find_map(Channel::law_failure)
     }
 
     /// The oldest event that has not been taken. Take events on each tick: only a few are kept.

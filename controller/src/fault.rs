@@ -129,6 +129,8 @@ pub enum FaultKind {
         "at rest the sensor reads {:.1} kPa, which fits another part better. If the load is vented, check the sensor's label, and set sensor.part = {}", .0.0, .1
     )]
     OtherSensor(Kpa, PartList),
+    #[error("the control law failed")]
+    LawFailed,
 }
 
 impl FaultKind {
@@ -160,6 +162,7 @@ impl FaultKind {
             Self::SensorBlocked => "sensor-blocked",
             Self::SensorFloating => "sensor-floating",
             Self::TubeOff => "tube-off",
+            Self::LawFailed => "law-failed",
         }
     }
 }

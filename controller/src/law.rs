@@ -36,6 +36,12 @@ pub trait Law: Send {
     fn estimates(&self) -> Option<Estimates> {
         None
     }
+
+    /// Why the law cannot go on, if it cannot. This is asked after each [`Self::update`]. An answer
+    /// discards that command, and stops the run with [`FaultKind::LawFailed`](crate::FaultKind::LawFailed).
+    fn failure(&self) -> Option<&str> {
+        None
+    }
 }
 
 /// A law's estimate of how its channel differs from the model. The default is no difference.
@@ -148,6 +154,25 @@ impl Command {
     /// A command that seals the load, so that it holds its pressure.
     pub fn shut(mode: Mode) -> Self {
         Self::new(mode, Duty::OFF)
+    }
+
+    /// A positive duty inflates, and a negative one deflates. 0 and NaN seal the load in
+    /// `present_mode`, so that the polarity valve does not switch for nothing.
+    #[inline]
+    pub fn from_signed_percent(percent: f64, present_mode: Mode) -> Self {
+        let mode = match percent {
+            _ if percent > 0.0 => Mode::Inflate,
+            _ if percent < 0.0 => Mode::Deflate,
+            _ => present_mode,
+        };
+        Self::new(mode, Duty::from_percent(percent.abs()))
+    }
+
+    /// The duty in percent, negative while deflating.
+    #[inline]
+    pub fn signed_percent(self) -> f64 {
+        // Adding 0 turns -0 into 0.
+        self.mode.sign() * self.duty.percent() + 0.0
     }
 }
 

@@ -46,7 +46,7 @@ pub use config::{
 pub use error::ConfigError;
 pub use fault::{Fault, UnknownFault};
 pub use hal::{EmergencyStopPin, OutputEnablePin, SharedPlant};
-pub use load::{BellowsPoint, LoadConfig, LoadKind};
+pub use load::{BellowsPoint, LoadConfig, LoadKind, OutsideLoad};
 pub use plant::Plant;
 pub use pneumatics::Probe;
 pub use sensor_part::SensorPart;

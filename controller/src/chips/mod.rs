@@ -35,6 +35,12 @@ const TIMEOUT_THRESHOLD: Duration = Duration::from_millis(5);
 /// One tick's use of the bus.
 pub(crate) struct BusAccess<'a, C> {
     pub clock: &'a mut C,
+    pub errors: BusErrors,
+}
+
+/// What has gone wrong on the bus during one tick.
+#[derive(Debug, Clone, Copy, Default)]
+pub(crate) struct BusErrors {
     /// Whether any transfer failed.
     pub failed: bool,
     timed_out: bool,
@@ -42,7 +48,7 @@ pub(crate) struct BusAccess<'a, C> {
 
 impl<'a, C: Clock> BusAccess<'a, C> {
     pub fn new(clock: &'a mut C) -> Self {
-        Self { clock, failed: false, timed_out: false }
+        Self { clock, errors: BusErrors::default() }
     }
 
     /// Runs `transfers`, unless the bus has timed out on this tick: a further timeout would delay
@@ -51,14 +57,14 @@ impl<'a, C: Clock> BusAccess<'a, C> {
         &mut self,
         transfers: impl FnOnce(&mut C) -> Result<T, ChipError>,
     ) -> Result<T, ChipError> {
-        if self.timed_out {
+        if self.errors.timed_out {
             return Err(ChipError::Bus);
         }
         let started = self.clock.now();
         let result = transfers(self.clock);
         if matches!(result, Err(ChipError::Bus)) {
-            self.failed = true;
-            self.timed_out = self.clock.now().saturating_sub(started) >= TIMEOUT_THRESHOLD;
+            self.errors.failed = true;
+            self.errors.timed_out = self.clock.now().saturating_sub(started) >= TIMEOUT_THRESHOLD;
         }
         result
     }

@@ -2,7 +2,7 @@
 
 use super::bellows::Bellows;
 use super::fixed::Fixed;
-use super::{Load, LoadConfig, Shape};
+use super::{Load, LoadConfig, OutsideLoad, Shape};
 use crate::error::ConfigError;
 use crate::units::Kpa;
 
@@ -33,6 +33,8 @@ macro_rules! loads {
         #[derive(Debug)]
         pub(crate) enum AnyLoad {
             $($load($load),)*
+            /// No rig file names this one: it replaces the load during a run.
+            Outside(OutsideLoad),
         }
 
         impl Load for AnyLoad {
@@ -46,18 +48,21 @@ macro_rules! loads {
             fn shape(&self, pressure: Kpa, rising: bool) -> Shape {
                 match self {
                     $(Self::$load(load) => load.shape(pressure, rising),)*
+                    Self::Outside(load) => load.shape(pressure),
                 }
             }
 
             fn has_history(&self) -> bool {
                 match self {
                     $(Self::$load(load) => load.has_history(),)*
+                    Self::Outside(_) => false,
                 }
             }
 
             fn update_history(&mut self, pressure: Kpa, seconds: f64) {
                 match self {
                     $(Self::$load(load) => load.update_history(pressure, seconds),)*
+                    Self::Outside(_) => {}
                 }
             }
         }

@@ -7,11 +7,13 @@ mod bellows;
 mod config;
 mod fixed;
 mod kind;
+mod outside;
 mod viscoelasticity;
 
 pub use config::{BellowsPoint, LoadConfig};
 pub(crate) use kind::AnyLoad;
 pub use kind::LoadKind;
+pub use outside::OutsideLoad;
 
 use crate::error::{ConfigError, require};
 use crate::units::{Kpa, Millilitres, Millimetres};

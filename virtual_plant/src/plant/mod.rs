@@ -12,6 +12,7 @@ use crate::chips::{Ads1015, Pca9685};
 use crate::config::PlantConfig;
 use crate::error::{ConfigError, require};
 use crate::fault::Fault;
+use crate::load::OutsideLoad;
 use crate::pneumatics::{AirDrawn, Channel, Droop, Probe};
 use crate::units::{NEVER, Nanos, Percent, Volts, nanos};
 
@@ -147,6 +148,24 @@ impl Plant {
         require((0.0..=90.0).contains(&share.0), "a squeeze from 0 to 90 %")?;
         self.channels[channel].add_squeeze(share, nanos(at).max(self.now));
         Ok(())
+    }
+
+    /// Gives a channel another load, and keeps its pressure.
+    pub fn replace_load(&mut self, channel: usize, load: OutsideLoad) -> Result<(), ConfigError> {
+        self.channel_now(channel).map(|channel| channel.replace_load(load))
+    }
+
+    /// Gives a channel's load a new shape, which compresses or expands its air adiabatically. An
+    /// error changes nothing.
+    pub fn reshape_load(&mut self, channel: usize, load: OutsideLoad) -> Result<(), ConfigError> {
+        self.channel_now(channel)?.reshape_load(load)
+    }
+
+    fn channel_now(&mut self, index: usize) -> Result<&mut Channel, ConfigError> {
+        require(index < self.channels.len(), "an existing channel for each load")?;
+        let channel = &mut self.channels[index];
+        channel.advance_to(&self.pwms[channel.pwm].pins, self.now);
+        Ok(channel)
     }
 
     #[inline]

@@ -9,6 +9,7 @@ use crate::chips::PwmPins;
 use crate::config::{ChannelConfig, PlantConfig, Supply, Wiring};
 use crate::error::{ConfigError, require};
 use crate::fault::Fault;
+use crate::load::OutsideLoad;
 use crate::units::{Kpa, Millilitres, Millimetres, Nanos, Percent, Volts, nanos, seconds};
 
 /// A channel's true state, for tests and reports. A controller must not use it.
@@ -124,6 +125,16 @@ impl Channel {
         }
         self.squeezes.retain(|squeeze| squeeze.ends() > until);
         until
+    }
+
+    pub fn replace_load(&mut self, load: OutsideLoad) {
+        self.air.replace_load(load);
+    }
+
+    pub fn reshape_load(&mut self, load: OutsideLoad) -> Result<(), ConfigError> {
+        self.air.reshape_load(load)?;
+        self.peak_pressure.0 = self.peak_pressure.0.max(self.air.pressure.0);
+        Ok(())
     }
 
     pub fn sensor_output(&mut self) -> Volts {

@@ -163,6 +163,10 @@ impl Channel {
         self.law = law;
     }
 
+    pub fn law_failure(&self) -> Option<&str> {
+        self.law.failure()
+    }
+
     pub fn begin_tick(&mut self) {
         self.known.sensor.is_fresh = false;
     }
@@ -306,6 +310,10 @@ impl Channel {
             }
             (Phase::Following, Some(Demand::Track(reference, rate))) => {
                 let command = self.update_law(now, reference, rate);
+                if self.law_failure().is_some() {
+                    self.fail(FaultKind::LawFailed, now.as_secs_f64(), incidents);
+                    return None;
+                }
                 let (error, spec) = (self.known.context().error_kpa(), &self.known.spec);
                 self.mean_error_kpa += (error - self.mean_error_kpa) * spec.period_s
                     / (ERROR_SMOOTHING_S + spec.period_s);

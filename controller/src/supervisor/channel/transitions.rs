@@ -150,7 +150,7 @@ impl Channel {
             }
             Phase::Following => match demand {
                 Some(Demand::Track(..)) => self.monitors.check_tracking(&context, self.estimates),
-                Some(Demand::Drive(_)) => self.monitors.check_open_loop(&context),
+                Some(Demand::Drive(asked)) => self.monitors.check_open_loop(&context, asked),
                 _ => self.monitors.check_sealed(&context).map(Alarm::Suspect),
             },
             Phase::HoldingStuckValve | Phase::Shut => None,

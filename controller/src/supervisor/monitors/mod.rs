@@ -19,8 +19,8 @@ use runaway::RunawayMonitor;
 
 use super::Context;
 use crate::fault::FaultKind;
-use crate::law::{Estimates, Mode};
-use crate::units::Kpa;
+use crate::law::{Command, Estimates, Mode};
+use crate::units::{Duty, Kpa};
 
 /// Why a channel is diagnosed.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -85,14 +85,18 @@ impl Monitors {
     }
 
     /// For an open loop, where the model raises no alarm.
-    pub fn check_open_loop(&mut self, context: &Context) -> Option<Alarm> {
+    ///
+    /// A load that was asked to be sealed stays sealed. A push from outside makes the reading jump as
+    /// a failed sensor does, but the test for that waits until air is wanted again, or the run stops.
+    pub fn check_open_loop(&mut self, context: &Context, asked: Command) -> Option<Alarm> {
         self.was_open_loop = true;
+        let wants_air = asked.duty != Duty::OFF;
         match self.check_bounds(context) {
             Some(Suspicion::PastBound(fault)) => Some(Alarm::Fault(fault)),
             _ => self
                 .runaway
                 .check_open_loop(context)
-                .or_else(|| self.response.check_sensor(context).map(Alarm::Suspect)),
+                .or_else(|| self.response.check_sensor(context).filter(|_| wants_air).map(Alarm::Suspect)),
         }
     }
 

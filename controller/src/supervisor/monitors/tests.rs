@@ -59,7 +59,7 @@ impl Monitored {
                 let context = context(&self.rig, self.reference);
                 let alarm = match self.reference {
                     Some(_) => self.monitors.check_tracking(&context, self.estimates),
-                    None => self.monitors.check_open_loop(&context),
+                    None => self.monitors.check_open_loop(&context, command),
                 };
                 if alarm.is_some() {
                     return alarm;

@@ -1,5 +1,6 @@
 //! The paper's flow equations, and their integration.
 
+mod reshaping;
 mod two_volumes;
 
 use super::droop::AirDrawn;
