@@ -41,6 +41,11 @@ impl VerboseOption {
     }
 }
 
+/// Starts the log as a program does without `--verbose`.
+pub fn start_logging() {
+    VerboseOption { verbose: 0 }.start_logging();
+}
+
 /// One plain line for each event. A verbose log also has the time and the module.
 struct LineFormat {
     started: Option<Instant>,

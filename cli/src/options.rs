@@ -62,15 +62,20 @@ impl RigOptions {
 
     /// Loads the rig. `default` names the one that is used without `--rig`.
     pub fn load_or(&self, default: &str) -> Result<Rig> {
-        let rig = Rig::load(self.rig.as_deref().unwrap_or(default), &self.settings)?;
-        // A user who sets a plant key believes that the rig is virtual.
-        match self.settings.iter().find(|setting| is_plant(setting)) {
-            Some(setting) if !rig.is_virtual() => Err(Problem::new(
-                format!("{setting}: {} is a physical rig, which has no plant to set", rig.name),
-                "leave the setting out, or add --set bus.device=virtual",
-            )),
-            _ => Ok(rig),
-        }
+        load_rig(self.rig.as_deref().unwrap_or(default), &self.settings)
+    }
+}
+
+/// Like [`Rig::load`], but it refuses a plant key on a physical rig.
+pub fn load_rig(name: &str, settings: &[String]) -> Result<Rig> {
+    let rig = Rig::load(name, settings)?;
+    // A user who sets a plant key believes that the rig is virtual.
+    match settings.iter().find(|setting| is_plant(setting)) {
+        Some(setting) if !rig.is_virtual() => Err(Problem::new(
+            format!("{setting}: {} is a physical rig, which has no plant to set", rig.name),
+            "leave the setting out, or add --set bus.device=virtual",
+        )),
+        _ => Ok(rig),
     }
 }
 

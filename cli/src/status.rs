@@ -1,7 +1,5 @@
 //! Exit statuses.
 
-use std::process::ExitCode;
-
 use bipneu_formats::{Problem, Result};
 use bipneu_rig::Outcome;
 
@@ -20,9 +18,9 @@ pub enum Status {
     Interrupted = 130,
 }
 
-impl From<Status> for ExitCode {
+impl From<Status> for u8 {
     fn from(status: Status) -> Self {
-        Self::from(status as u8)
+        status as Self
     }
 }
 
@@ -46,12 +44,12 @@ pub fn report_end(outcome: &Outcome) {
 }
 
 /// Returns a command's exit code. If the input was bad, prints the problem first.
-pub fn conclude(result: Result<Status>) -> ExitCode {
-    result.map_or_else(refuse, ExitCode::from)
+pub fn conclude(result: Result<Status>) -> u8 {
+    result.map_or_else(refuse, u8::from)
 }
 
 /// Prints a problem with the input, and returns the exit code for bad input.
-pub fn refuse(problem: Problem) -> ExitCode {
+pub fn refuse(problem: Problem) -> u8 {
     errln!("{}", problem.render());
     Status::BadInput.into()
 }

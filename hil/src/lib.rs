@@ -68,6 +68,12 @@ impl Hil {
     /// the process,
     /// and on a physical rig starts the same program again as its guard, so call it first in `main`.
     pub fn main(self) -> ExitCode {
-        cli::main(&self.laws)
+        self.main_with_loader(&|_| None).into()
+    }
+
+    /// Like [`Self::main`], for the Python package: `load` is offered each `--controller`.
+    #[doc(hidden)]
+    pub fn main_with_loader(self, load: cli::LawLoader) -> u8 {
+        cli::main(self.laws, load)
     }
 }

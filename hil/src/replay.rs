@@ -1,5 +1,6 @@
 //! The command lines that repeat a run.
 
+use bipneu_cli::CommandLine;
 use bipneu_rig::Run;
 use bipneu_rig::program::{Playback, Program};
 
@@ -15,10 +16,8 @@ pub(crate) fn replay(run: &Run) -> String {
 
 /// A subcommand with these `flags` of its own, and those that describe the run.
 pub(crate) fn command_line(run: &Run, command: &str, flags: Vec<(&str, String)>) -> String {
-    let program = std::env::args_os()
-        .next()
-        .map_or("hil".into(), |program| program.to_string_lossy().into_owned());
-    let mut words = vec![program, command.to_owned()];
+    let program = CommandLine::get().program.iter().map(|word| word.to_string_lossy().into_owned());
+    let mut words: Vec<_> = program.chain([command.to_owned()]).collect();
     let mut flag = |name: &str, value: &str| {
         words.push(format!("--{name}"));
         // A switch has no value.

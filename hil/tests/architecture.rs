@@ -8,7 +8,7 @@ use proc_macro2::{TokenStream, TokenTree};
 use toml_edit::DocumentMut;
 
 /// Each crate's folder, and the packages of the workspace that it may use.
-const LAYERS: [(&str, &[&str]); 8] = [
+const LAYERS: [(&str, &[&str]); 9] = [
     ("controller", &[]),
     ("virtual_plant", &[]),
     ("formats", &[]),
@@ -17,6 +17,7 @@ const LAYERS: [(&str, &[&str]); 8] = [
     ("cli", &["formats", "link", "rig"]),
     ("hil", &["controller", "virtual-plant", "formats", "link", "rig", "cli"]),
     ("teleop", &["formats", "link", "rig", "cli"]),
+    ("python", &["formats", "rig", "cli", "hil", "teleop"]),
 ];
 
 /// The modules of `hil` that may call its tools, and those that are helpers and not tools.

@@ -111,6 +111,8 @@ incident_kinds! {
     PressureUnknown = "pressure-unknown",
     /// A pressure keeps swinging widely round its reference.
     Oscillation = "oscillation",
+    /// A control law has reported that it cannot go on.
+    LawFailed = "law-failed",
     // Found by the session.
     /// Another process or client is using the rig.
     RigBusy = "rig-busy",

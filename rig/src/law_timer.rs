@@ -77,6 +77,10 @@ impl Law for Timed {
     fn estimates(&self) -> Option<Estimates> {
         self.law.estimates()
     }
+
+    fn failure(&self) -> Option<&str> {
+        self.law.failure()
+    }
 }
 
 impl Drop for Timed {

@@ -13,7 +13,18 @@ use crate::config::Settings;
 /// The name of the law that runs unless another is chosen: dual-mode sliding-mode control.
 pub const DEFAULT_LAW: &str = "dm-smc";
 
-type Build = dyn Fn(&Gains, FlowModel) -> Box<dyn Law> + Send + Sync;
+type Build = dyn Fn(&Settings, Timebase) -> Box<dyn Law> + Send + Sync;
+
+/// The clock that a law's control loop follows.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Timebase {
+    /// Time stands still while the law computes.
+    Virtual,
+    /// The law must answer within a tick.
+    Real,
+    /// Like `Real`, and the loop is already running, so building the law must not wait either.
+    RealAndRunning,
+}
 
 /// A control law with its name. It builds a new instance of the law for each channel of each run.
 #[derive(Clone)]
@@ -30,15 +41,30 @@ impl NamedLaw {
         name: &str,
         build: impl Fn(&Gains, FlowModel) -> L + Send + Sync + 'static,
     ) -> Self {
+        Self::with_timebase(name, move |channel, _| {
+            build(&channel.gains, FlowModel::new(&channel.control.model))
+        })
+    }
+
+    /// For a law that waits for another thread, and so must know how long it may wait.
+    #[doc(hidden)]
+    pub fn with_timebase<L: Law + 'static>(
+        name: &str,
+        build: impl Fn(&Settings, Timebase) -> L + Send + Sync + 'static,
+    ) -> Self {
         Self {
             name: name.to_owned(),
-            build: Arc::new(move |gains, model| Box::new(build(gains, model))),
+            build: Arc::new(move |channel, timebase| Box::new(build(channel, timebase))),
         }
     }
 
     /// A new instance of the law, for the channel that has these settings.
     pub fn for_channel(&self, channel: &Settings) -> Box<dyn Law> {
-        (self.build)(&channel.gains, FlowModel::new(&channel.control.model))
+        self.instance(channel, Timebase::RealAndRunning)
+    }
+
+    pub(crate) fn instance(&self, channel: &Settings, timebase: Timebase) -> Box<dyn Law> {
+        (self.build)(channel, timebase)
     }
 }
 
@@ -51,6 +77,7 @@ impl NamedLaw {
 }
 
 const WIDE_OPEN: &str = "wide-open";
+const PYTHON_LAW_REMEDY: &str = "a law in Python is loaded where the rig runs, with `python -m bipneu COMMAND --controller FILE.py:CLASS`";
 
 struct WideOpen;
 
@@ -95,8 +122,13 @@ impl Laws {
         name: &str,
         build: impl Fn(&Gains, FlowModel) -> L + Send + Sync + 'static,
     ) {
-        self.0.retain(|law| !law.name.eq_ignore_ascii_case(name));
-        self.0.push(NamedLaw::new(name, build));
+        self.insert(NamedLaw::new(name, build));
+    }
+
+    /// Adds a law, or replaces the one that has its name.
+    pub fn insert(&mut self, law: NamedLaw) {
+        self.0.retain(|other| !other.name.eq_ignore_ascii_case(&law.name));
+        self.0.push(law);
     }
 
     /// Placeholders for the laws of a served rig. The laws run on the server, so only their names count.
@@ -119,11 +151,21 @@ impl Laws {
         }
     }
 
-    /// The law that has this name, in any letter case.
+    /// The law that has this name, in any letter case. A law called `FILE:CLASS` is also found as `CLASS`.
     pub fn find(&self, name: &str) -> Result<NamedLaw> {
+        let has_class = |law: &&NamedLaw| {
+            law.name.rsplit_once(':').is_some_and(|(_, class)| class.eq_ignore_ascii_case(name))
+        };
         let law = self.0.iter().find(|law| law.name.eq_ignore_ascii_case(name));
+        let law = law.or_else(|| self.0.iter().find(has_class));
         let law =
             law.cloned().or_else(|| name.eq_ignore_ascii_case(WIDE_OPEN).then(NamedLaw::wide_open));
-        law.ok_or_else(|| Problem::unknown("controller", name, self.names()))
+        law.ok_or_else(|| {
+            let mut unknown = Problem::unknown("controller", name, self.names());
+            if name.contains(".py") {
+                unknown.remedy = PYTHON_LAW_REMEDY.to_owned();
+            }
+            unknown
+        })
     }
 }

@@ -94,15 +94,17 @@ pub fn init() -> Result<(), Problem> {
     catch_signals()
 }
 
-/// What `hil` needs below a session: the devices for `hil doctor` and `hil plant`, and the server's
-/// side of the protocol. These items may change in any release.
+/// What `hil` and the Python package need below a session: the devices for `hil doctor` and
+/// `hil plant`, the guard, and the server's side of the protocol. These items may change in any release.
 #[doc(hidden)]
 pub mod unstable {
     pub use crate::backend::{
         BusSpeed, GpioChip, LinuxBus, MemoryLock, MonotonicClock, PlantClock, inject, lock_rig,
-        monotonic_time, raise_priority, tamper_with_writes,
+        monotonic_time, raise_priority, run_guard, set_guard_command, tamper_with_writes,
     };
+    pub use crate::laws::Timebase;
     #[cfg(feature = "link")]
     pub use crate::served::{LOST_ROWS, POLL, protocol};
+    pub use crate::session::SAME_TIME_S;
     pub use crate::signals::STOP_SIGNALS;
 }

@@ -1,6 +1,9 @@
 //! The result of a run: its fault, events, metrics and timing.
 
 use std::collections::BTreeMap;
+use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::Relaxed;
 
 use bipneu_virtual_plant::Probe;
 use serde::Serialize;
@@ -83,6 +86,18 @@ pub(crate) struct Ending {
     pub missed_deadlines: u64,
     pub real_time_priority: Option<bool>,
     pub truths: Vec<Truth>,
+    /// Another thread sets this to interrupt one session.
+    pub interrupt_flag: Option<Arc<AtomicBool>>,
+}
+
+impl Ending {
+    /// Notes a signal or another thread's request, and returns whether the run is interrupted.
+    #[inline]
+    pub fn poll_interrupt(&mut self) -> bool {
+        self.interrupted |= crate::signals::interrupted()
+            || self.interrupt_flag.as_ref().is_some_and(|flag| flag.load(Relaxed));
+        self.interrupted
+    }
 }
 
 /// The result of a session. Serialised, it is the output of `hil run --json`.

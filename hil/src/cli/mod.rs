@@ -22,11 +22,10 @@ mod sweep;
 mod test;
 mod vent;
 
-use std::process::ExitCode;
-
-use bipneu_cli::{CompletionOptions, VerboseOption, conclude, refuse};
-use bipneu_rig::Laws;
-use clap::{CommandFactory, Parser, Subcommand};
+use bipneu_cli::{CommandLine, CompletionOptions, VerboseOption, conclude, refuse};
+use bipneu_formats::Result;
+use bipneu_rig::{Laws, NamedLaw};
+use clap::{ArgMatches, CommandFactory, FromArgMatches, Parser, Subcommand};
 
 const EXIT_STATUSES: &str = "Exit status: 0 passed; 1 a bound failed, files differ, a calibration is incomplete or the ball was lost; 2 bad input, and no valve moved; \
                              3 a rig fault or a safety stop; 130 interrupted.";
@@ -83,10 +82,33 @@ enum Command {
     Completions(CompletionOptions),
 }
 
-pub(crate) fn main(laws: &Laws) -> ExitCode {
+/// Loads a law that is not built in. `None` means that the name is not of the loader's kind.
+pub type LawLoader<'a> = &'a dyn Fn(&str) -> Option<Result<NamedLaw>>;
+
+/// Only the command line loads laws, so a client of `hil serve` cannot make it run a file.
+fn load_laws(laws: &mut Laws, command: &ArgMatches, load: LawLoader) -> Result<()> {
+    let values = |id| command.try_get_many::<String>(id).ok().flatten().into_iter().flatten();
+    // A served rig has its own laws.
+    if values("connect").next().is_none() {
+        for law in values("controller").chain(values("controllers")).filter_map(|name| load(name)) {
+            laws.insert(law?);
+        }
+    }
+    Ok(())
+}
+
+/// Returns the exit status.
+pub(crate) fn main(mut laws: Laws, load: LawLoader) -> u8 {
     bipneu_cli::init();
-    let cli = Cli::parse();
+    let matches = Cli::command().get_matches_from(CommandLine::get().for_parser());
+    let cli = Cli::from_arg_matches(&matches).unwrap_or_else(|error| error.exit());
     cli.log.start_logging();
+    if let Some((_, command)) = matches.subcommand()
+        && let Err(problem) = load_laws(&mut laws, command, load)
+    {
+        return refuse(problem);
+    }
+    let laws = &laws;
     let result = match cli.command {
         Command::Test(arguments) => test::run(&arguments, laws),
         Command::Steps(arguments) => Ok(steps::run(&arguments)),

@@ -4,7 +4,7 @@ use std::ffi::OsString;
 use std::io;
 use std::os::unix::process::ExitStatusExt;
 use std::path::PathBuf;
-use std::process::{Child, Command, ExitCode};
+use std::process::{Child, Command};
 use std::time::{Duration, Instant};
 
 use bipneu_cli::{FaultOption, RigOptions, Status};
@@ -40,7 +40,7 @@ pub(super) struct Arguments {
 }
 
 /// The exit status is the command's.
-pub(super) fn run(arguments: &Arguments) -> Result<ExitCode> {
+pub(super) fn run(arguments: &Arguments) -> Result<u8> {
     let rig = arguments.rig.load()?;
     if !rig.is_virtual() {
         return Err(Problem::new(
@@ -68,7 +68,7 @@ pub(super) fn run(arguments: &Arguments) -> Result<ExitCode> {
             "check the command after `--`",
         )
     })?;
-    let mut ended: Option<(Instant, ExitCode)> = None;
+    let mut ended: Option<(Instant, u8)> = None;
     while ended.is_none_or(|(at, _)| {
         at.elapsed() < if server.is_in_use() { MAX_RUN_AFTER_EXIT } else { RUN_AFTER_EXIT }
     }) {
@@ -100,11 +100,11 @@ pub(super) fn run(arguments: &Arguments) -> Result<ExitCode> {
         tracing::error!("the plant's telemetry cannot be written: {error}. Check the disk");
         return Ok(Status::RigFault.into());
     }
-    Ok(ended.map_or(ExitCode::FAILURE, |(_, code)| code))
+    Ok(ended.map_or(Status::Failed.into(), |(_, code)| code))
 }
 
 /// The child's exit code as a shell reports it, or `None` while the child runs.
-fn exit_code(child: &mut Child) -> Option<ExitCode> {
-    let Ok(status) = child.try_wait().transpose()? else { return Some(ExitCode::FAILURE) };
-    Some(ExitCode::from(status.code().unwrap_or(128 + status.signal().unwrap_or(0)) as u8))
+fn exit_code(child: &mut Child) -> Option<u8> {
+    let Ok(status) = child.try_wait().transpose()? else { return Some(Status::Failed.into()) };
+    Some(status.code().unwrap_or(128 + status.signal().unwrap_or(0)) as u8)
 }

@@ -17,6 +17,7 @@ use crate::config::Rig;
 use crate::error::Error;
 use crate::injection::{Injection, InjectionKind};
 use crate::law_timer::LawTimer;
+use crate::laws::Timebase;
 use crate::run::Run;
 
 /// A virtual plant's own clock.
@@ -93,13 +94,25 @@ struct EmulatedBus {
     start_up_bus_time: Duration,
 }
 
-pub(super) struct EmulatedBuses {
+impl EmulatedBus {
+    fn probe(&self, exchange: &mut Exchange) {
+        exchange.probes.clear();
+        self.plant.with(|plant| {
+            let probes = self.plant_indices.iter().filter_map(|index| plant.probe(*index));
+            exchange.probes.extend(probes)
+        });
+    }
+}
+
+pub(crate) struct EmulatedBuses {
     buses: Vec<EmulatedBus>,
     rig: Arc<Rig>,
     /// The channel that gets a fault which names none.
     first_channel: usize,
     /// The warnings of the start-up, which the first tick reports.
     warnings: Vec<Event>,
+    /// Whether the next tick has already taken its probes and its samples.
+    has_sampled: bool,
 }
 
 /// Schedules the faults that affect one bus's plant. Their times count from the plant's current
@@ -130,7 +143,11 @@ pub fn inject(
 }
 
 impl EmulatedBuses {
-    pub fn start(run: &Run, timer: &LawTimer) -> std::result::Result<Self, Error> {
+    pub fn start(
+        run: &Run,
+        timer: &LawTimer,
+        timebase: Timebase,
+    ) -> std::result::Result<Self, Error> {
         let (rig, first_channel, mut buses) = (&run.rig, run.channels[0], Vec::new());
         let (exchanges, mut warnings) = (Exchange::for_each_bus(run), Vec::new());
         for index in 0..rig.buses.len() {
@@ -161,7 +178,7 @@ impl EmulatedBuses {
                 output_enable.clone(),
                 rig.common.emergency_stop_line.map(|_| plant.emergency_stop_pin()),
             );
-            let (setup, laws) = exchange.setup(run, timer);
+            let (setup, laws) = exchange.setup(run, timer, timebase);
             let controller = Controller::start(&setup, laws, hardware)
                 .map_err(|fault| Error::Fault(fault.into()))?;
             let plant_indices =
@@ -176,7 +193,35 @@ impl EmulatedBuses {
                 start_up_bus_time,
             });
         }
-        Ok(Self { buses, rig: Arc::clone(rig), first_channel, warnings })
+        Ok(Self { buses, rig: Arc::clone(rig), first_channel, warnings, has_sampled: false })
+    }
+
+    /// Probes the plants now.
+    pub fn probe(&mut self, exchanges: &mut [Exchange]) {
+        self.buses.iter().zip(exchanges).for_each(|(bus, exchange)| bus.probe(exchange));
+    }
+
+    /// Takes the next tick's probes and samples ahead of that tick.
+    pub fn sample(&mut self, exchanges: &mut [Exchange]) {
+        self.has_sampled = true;
+        for (bus, exchange) in self.buses.iter_mut().zip(exchanges) {
+            bus.probe(exchange);
+            bus.controller.sample();
+            exchange.statuses.clear();
+            exchange.statuses.extend(bus.controller.statuses());
+        }
+    }
+
+    /// Calls `visit` with the plant of a channel, and the channel's index in that plant. `None` if
+    /// the channel's bus is not part of the run.
+    pub fn with_plant<T>(
+        &self,
+        number: usize,
+        visit: impl FnOnce(&mut Plant, usize) -> T,
+    ) -> Option<T> {
+        let (its_bus, plant_index) = self.rig.locate(number);
+        let bus = self.buses.iter().find(|bus| bus.index == its_bus)?;
+        Some(bus.plant.with(|plant| visit(plant, plant_index)))
     }
 }
 
@@ -191,13 +236,10 @@ impl Buses for EmulatedBuses {
     }
 
     fn tick(&mut self, exchanges: &mut [Exchange]) {
+        if !std::mem::take(&mut self.has_sampled) {
+            self.probe(exchanges);
+        }
         for (bus, exchange) in self.buses.iter_mut().zip(exchanges) {
-            exchange.probes.clear();
-            bus.plant.with(|plant| {
-                exchange.probes.extend(
-                    bus.plant_indices.iter().filter_map(|plant_index| plant.probe(*plant_index)),
-                )
-            });
             if let Some(line) = &bus.output_enable {
                 line.hold_high(exchange.holds_outputs_off);
             }
@@ -216,5 +258,9 @@ impl Buses for EmulatedBuses {
                 inject(plant, bus.index, &self.rig, &[injection], self.first_channel)
             });
         }
+    }
+
+    fn in_virtual_time(&mut self) -> Option<&mut EmulatedBuses> {
+        Some(self)
     }
 }

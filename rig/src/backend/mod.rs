@@ -8,10 +8,11 @@ mod output_enable;
 mod paced;
 
 pub use bus_speed::BusSpeed;
+pub(crate) use emulated::EmulatedBuses;
 pub use emulated::{PlantClock, inject, tamper_with_writes};
 pub use linux::{
     GpioChip, LinuxBus, MemoryLock, MonotonicClock, lock_rig, monotonic_time, raise_priority,
-    run_guard_if_asked,
+    run_guard, run_guard_if_asked, set_guard_command,
 };
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
@@ -28,12 +29,13 @@ use crate::error::Error;
 use crate::incident::{Incident, IncidentKind};
 use crate::injection::Injection;
 use crate::law_timer::LawTimer;
+use crate::laws::Timebase;
 use crate::run::Run;
 
 /// Starts the controllers of a run. With `is_paced`, a virtual rig follows the wall clock.
 pub(crate) fn start(run: &Run, is_paced: bool, timer: &LawTimer) -> Result<Box<dyn Buses>, Error> {
     Ok(match (run.rig.is_virtual(), is_paced) {
-        (true, false) => Box::new(emulated::EmulatedBuses::start(run, timer)?),
+        (true, false) => Box::new(EmulatedBuses::start(run, timer, Timebase::Virtual)?),
         (true, true) => Box::new(paced::PacedBuses::start(run, timer)?),
         (false, _) => Box::new(linux::LinuxBuses::start(run, timer)?),
     })
@@ -59,6 +61,11 @@ pub(crate) trait Buses {
 
     /// Only a virtual rig accepts a fault. The caller has checked the fault against the rig.
     fn inject(&mut self, _injection: Injection) {}
+
+    /// The buses of a virtual rig that is not paced.
+    fn in_virtual_time(&mut self) -> Option<&mut EmulatedBuses> {
+        None
+    }
 }
 
 /// What passes between the control loop and one bus on each tick.
@@ -82,6 +89,8 @@ pub(crate) struct Exchange {
     pub state: State,
     pub is_testing_valves: bool,
     pub fault: Option<Fault>,
+    /// What a law says about its own failure.
+    pub law_failure: Option<String>,
     /// A failure outside the controller. Its time counts from the tick.
     pub failure: Option<Incident>,
     pub ended: Duration,
@@ -107,6 +116,7 @@ impl Exchange {
             state: State::Running,
             is_testing_valves: false,
             fault: None,
+            law_failure: None,
             failure: None,
             ended: Duration::ZERO,
             bus_time: Duration::ZERO,
@@ -133,9 +143,10 @@ impl Exchange {
     }
 
     /// The setup and the laws that this bus's controller starts with.
-    fn setup(&self, run: &Run, timer: &LawTimer) -> (Setup, Vec<Box<dyn Law>>) {
+    fn setup(&self, run: &Run, timer: &LawTimer, timebase: Timebase) -> (Setup, Vec<Box<dyn Law>>) {
         let numbers = self.numbers(run);
-        let law = |number: &usize| timer.timed(run.law.for_channel(run.rig.channel(*number)));
+        let law =
+            |number: &usize| timer.timed(run.law.instance(run.rig.channel(*number), timebase));
         let mut setup = run.rig.setup(self.bus, &numbers);
         setup.skips_valve_test = run.skips_valve_test;
         (setup, numbers.iter().map(law).collect())
@@ -173,6 +184,9 @@ impl Exchange {
         self.state = if self.panics > 1 { State::Stopped } else { controller.state() };
         self.is_testing_valves = controller.is_testing_valves();
         self.fault = controller.fault();
+        if self.fault.is_some() && self.law_failure.is_none() {
+            self.law_failure = controller.law_failure().map(str::to_owned);
+        }
         self.ended = controller.wait_until(Duration::ZERO);
     }
 }

@@ -11,6 +11,7 @@ use super::{Buses, Exchange, MonotonicClock, monotonic_time};
 use crate::error::Error;
 use crate::injection::Injection;
 use crate::law_timer::LawTimer;
+use crate::laws::Timebase;
 use crate::run::Run;
 
 /// After a longer pause, as when a laptop has slept, the rig goes on from where it was.
@@ -25,7 +26,7 @@ pub(super) struct PacedBuses {
 
 impl PacedBuses {
     pub fn start(run: &Run, timer: &LawTimer) -> Result<Self, Error> {
-        let rig = EmulatedBuses::start(run, timer)?;
+        let rig = EmulatedBuses::start(run, timer, Timebase::Real)?;
         Ok(Self { rig, origin: monotonic_time(), lag: Duration::ZERO })
     }
 }

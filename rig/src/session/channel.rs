@@ -1,6 +1,7 @@
 //! One channel of a session: its demand, and its latest sample.
 
-use bipneu_controller::{Command, Demand, Kpa};
+use bipneu_controller::{Command, Demand, Kpa, Millilitres};
+use bipneu_virtual_plant::Probe;
 
 use crate::metrics::WindowCounter;
 use crate::setpoint::Setpoint;
@@ -81,6 +82,13 @@ impl Channel {
     /// pressure only if a sample was taken on that tick.
     pub fn row(&self) -> &Row {
         &self.row
+    }
+
+    #[inline]
+    pub(super) fn set_truth(&mut self, probe: &Probe) {
+        self.row.truth = Some(Kpa(probe.pressure.0));
+        self.row.volume = Some(Millilitres(probe.volume.0));
+        self.row.length = probe.length;
     }
 
     /// The pressure that the law is to follow, if there is one.

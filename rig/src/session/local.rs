@@ -3,13 +3,13 @@
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::time::Duration;
 
-use bipneu_controller::{Kpa, Law, Millilitres, State};
+use bipneu_controller::{FaultKind, Kpa, Law, State};
 use bipneu_formats::Problem;
 
 use super::recorder::Recorder;
 use super::sink::{Record, Sink};
 use super::{Channel, Closed};
-use crate::backend::{self, Buses, Exchange};
+use crate::backend::{self, Buses, EmulatedBuses, Exchange};
 use crate::error::Error;
 use crate::incident::{Incident, IncidentKind};
 use crate::injection::Injection;
@@ -17,7 +17,7 @@ use crate::law_timer::LawTimer;
 use crate::operator::{self, Reply};
 use crate::outcome::{Ending, Truth};
 use crate::run::Run;
-use crate::signals::{interrupted, take_new_signal};
+use crate::signals::take_new_signal;
 
 /// With nobody to shut off the air supply, a valve that is stuck open is counteracted for this long.
 const UNATTENDED_HOLD_S: f64 = 2.0;
@@ -50,7 +50,12 @@ pub(super) struct LocalLoop {
 }
 
 impl LocalLoop {
-    pub fn start(run: &Run, is_paced: bool, recorder: Recorder) -> Result<Self, Error> {
+    pub fn start(
+        run: &Run,
+        is_paced: bool,
+        recorder: Recorder,
+        ending: &mut Ending,
+    ) -> Result<Self, Error> {
         if run.rig.is_placeholder {
             return Err(Problem::new(
                 format!("{} is a served rig, which cannot be started here", run.rig.name),
@@ -90,14 +95,14 @@ impl LocalLoop {
             is_stopping: false,
         };
         if run.tests_valves() {
-            local.test_valves(run);
+            local.test_valves(run, ending);
         }
         run.faults.iter().for_each(|injection| local.inject(*injection));
         Ok(local)
     }
 
     /// Ticks until the controllers' valve test is over. A fault or a signal then ends the run on its first tick.
-    fn test_valves(&mut self, run: &Run) {
+    fn test_valves(&mut self, run: &Run, ending: &mut Ending) {
         loop {
             self.wait();
             let turn =
@@ -115,7 +120,7 @@ impl LocalLoop {
             }
             let has_failed =
                 |exchange: &Exchange| exchange.fault.is_some() || exchange.failure.is_some();
-            if interrupted()
+            if ending.poll_interrupt()
                 || self.exchanges.iter().any(has_failed)
                 || !self.exchanges.iter().any(|exchange| exchange.is_testing_valves)
             {
@@ -172,6 +177,42 @@ impl LocalLoop {
         self.tick as f64 / self.control_hz
     }
 
+    /// The time of the tick that [`Self::step`] carries out next, unless it is skipped.
+    pub fn next_tick_s(&self) -> f64 {
+        self.tick as f64 / self.control_hz
+    }
+
+    pub fn in_virtual_time(&mut self) -> Option<&mut EmulatedBuses> {
+        self.buses.in_virtual_time()
+    }
+
+    /// In virtual time, gives the channels the samples of the tick that [`Self::wait`] waited for.
+    pub fn sample(&mut self, channels: &mut [Channel]) {
+        let Some(buses) = self.buses.in_virtual_time() else { return };
+        buses.sample(&mut self.exchanges);
+        for exchange in &self.exchanges {
+            let readings = exchange.statuses.iter().zip(&exchange.probes);
+            for (&index, (status, probe)) in exchange.indices.iter().zip(readings) {
+                let channel = &mut channels[index];
+                channel.pressure = status.measured.unwrap_or(channel.pressure);
+                channel.set_truth(probe);
+            }
+        }
+    }
+
+    /// In virtual time, gives the channels their true values at a time before the next tick.
+    pub fn probe_at(&mut self, time_s: f64, channels: &mut [Channel]) {
+        let time = Duration::from_secs_f64(self.origin_s() + time_s);
+        let Some(buses) = self.buses.in_virtual_time() else { return };
+        buses.wait_until(time);
+        buses.probe(&mut self.exchanges);
+        for exchange in &self.exchanges {
+            for (&index, probe) in exchange.indices.iter().zip(&exchange.probes) {
+                channels[index].set_truth(probe);
+            }
+        }
+    }
+
     /// Carries out the tick that [`Self::wait`] waited for.
     pub fn step(&mut self, time_s: f64, channels: &mut [Channel], ending: &mut Ending) {
         self.tick += 1;
@@ -210,7 +251,11 @@ impl LocalLoop {
                 let failure = exchange.failure.take().map(|fault| fault.later_by(time_s));
                 let fault = exchange.fault.map(|mut fault| {
                     fault.time = fault.time.saturating_sub(origin());
-                    Incident::from(fault)
+                    let mut incident = Incident::from(fault);
+                    if let (FaultKind::LawFailed, Some(why)) = (fault.kind, &exchange.law_failure) {
+                        incident.message.clone_from(why);
+                    }
+                    incident
                 });
                 ending.fault = fault.or(failure);
             }
@@ -223,10 +268,7 @@ impl LocalLoop {
                 *pressure = status.measured.unwrap_or(*pressure);
             }
             for (&index, probe) in exchange.indices.iter().zip(&exchange.probes) {
-                let row = &mut channels[index].row;
-                (row.truth, row.volume) =
-                    (Some(Kpa(probe.pressure.0)), Some(Millilitres(probe.volume.0)));
-                row.length = probe.length;
+                channels[index].set_truth(probe);
                 if ending.truths.is_empty() {
                     ending.truths = std::mem::take(&mut self.truths);
                     ending.truths.resize(channels.len(), Truth::INITIAL);

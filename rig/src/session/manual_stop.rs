@@ -4,7 +4,6 @@ use bipneu_controller::{Law, State};
 
 use super::{Backend, Session};
 use crate::error::Error;
-use crate::signals::interrupted;
 
 /// For `hil serve` and `hil doctor`, which manage the safe stop themselves. On a served rig the
 /// server does that, so these change nothing there. They may change in any release.
@@ -13,8 +12,7 @@ impl Session {
     /// Like [`Self::wait`], for a caller that keeps stepping during the safe stop after a fault.
     #[inline]
     pub fn wait_despite_fault(&mut self) -> Result<f64, Error> {
-        self.ending.interrupted |= interrupted();
-        if self.ending.interrupted || self.ending.lost_records {
+        if self.ending.poll_interrupt() || self.ending.lost_records {
             self.check()?;
         }
         let time_s = match &mut self.backend {

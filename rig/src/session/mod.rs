@@ -3,6 +3,7 @@
 mod channel;
 mod follow;
 mod local;
+mod lockstep;
 mod manual_stop;
 mod open_loop;
 mod options;
@@ -18,6 +19,7 @@ pub use worst_case::WorstCase;
 
 pub use channel::Channel;
 pub use follow::{Flow, Reading, SetpointSource};
+pub use lockstep::SAME_TIME_S;
 pub use open_loop::OpenLoop;
 pub use options::{Collected, SessionOptions};
 
@@ -34,7 +36,6 @@ use crate::law_timer::LawMicros;
 use crate::outcome::{Ending, Outcome};
 use crate::program::Program;
 use crate::run::Run;
-use crate::signals::interrupted;
 use local::LocalLoop;
 use recorder::Recorder;
 
@@ -136,7 +137,7 @@ impl Session {
         let mut session = Self {
             run: run.clone(),
             channels: run.channels.iter().map(|number| Channel::new(*number)).collect(),
-            ending: Ending::default(),
+            ending: Ending { interrupt_flag: options.interrupt_flag, ..Ending::default() },
             backend: Backend::Closed,
             due_s: None,
             opened: Instant::now(),
@@ -157,7 +158,7 @@ impl Session {
         if !run.rig.is_virtual() && !run.rig.is_placeholder {
             worst_case::warn_once(run);
         }
-        match LocalLoop::start(run, options.is_paced, options.recorder) {
+        match LocalLoop::start(run, options.is_paced, options.recorder, &mut session.ending) {
             Ok(local) => session.backend = Backend::Local(local),
             Err(Error::Input(problem)) => return Err(problem),
             Err(Error::Fault(fault)) => session.ending.fault = Some(fault),
@@ -183,7 +184,7 @@ impl Session {
     #[inline]
     pub fn wait(&mut self) -> Result<f64, Error> {
         if self.has_fault() {
-            self.ending.interrupted |= interrupted();
+            self.ending.poll_interrupt();
             self.check()?;
         }
         self.wait_despite_fault()
@@ -216,8 +217,7 @@ impl Session {
 
     /// Keeps the channels' demands, and steps until the run's time is `seconds` later.
     pub fn step_for(&mut self, seconds: f64) -> Result<(), Error> {
-        // Half a microsecond, so that rounding never adds a tick.
-        let end_s = self.wait()? + seconds - 5e-7;
+        let end_s = self.wait()? + seconds - SAME_TIME_S;
         while self.wait()? < end_s {
             self.step()?;
         }

@@ -1,5 +1,6 @@
 //! Where a session runs, and what becomes of its telemetry.
 
+use std::sync::atomic::AtomicBool;
 use std::sync::{Arc, Mutex, PoisonError};
 
 use super::recorder::Recorder;
@@ -18,6 +19,7 @@ pub struct SessionOptions {
     #[cfg(feature = "link")]
     pub(super) served: Option<ServedRig>,
     pub(super) recorder: Recorder,
+    pub(super) interrupt_flag: Option<Arc<AtomicBool>>,
 }
 
 impl SessionOptions {
@@ -35,6 +37,11 @@ impl SessionOptions {
     #[cfg(feature = "link")]
     pub fn served(self, rig: impl Into<Option<ServedRig>>) -> Self {
         Self { served: rig.into(), ..self }
+    }
+
+    /// Once another thread sets `flag`, the session ends as it does on Ctrl-C.
+    pub fn interrupt_when_set(self, flag: Arc<AtomicBool>) -> Self {
+        Self { interrupt_flag: Some(flag), ..self }
     }
 
     /// Writes the telemetry to a file. If that fails, the run stops.

@@ -8,7 +8,6 @@ use crate::outcome::Ending;
 use crate::program::Signal;
 use crate::served::POLL;
 use crate::served::protocol::{Request, Schedule};
-use crate::signals::interrupted;
 use crate::telemetry::Row;
 
 /// The time from the first message to the first point.
@@ -55,7 +54,7 @@ impl ServedLoop {
         let (mut sent, mut send_at) = (0, 0);
         let (mut lost_channel, mut is_over) = (None, false);
         while lost_channel.is_none() && !is_over {
-            ending.interrupted |= interrupted();
+            ending.poll_interrupt();
             self.update_fault(Ok(()), ending);
             if ending.interrupted || ending.lost_records || ending.fault.is_some() {
                 break;

@@ -15,7 +15,6 @@ use crate::outcome::Ending;
 use crate::run::Run;
 use crate::served::protocol::{Request, RigState};
 use crate::served::{LOST_ROWS, POLL, ServedRig};
-use crate::signals::interrupted;
 use crate::telemetry::Row;
 
 /// How long the rig may take to start, or to vent its loads.
@@ -106,8 +105,7 @@ impl ServedLoop {
         loop {
             self.last_row = Instant::now();
             let is_current = self.poll(POLL, channels, ending, |_, _| true)?;
-            if interrupted() {
-                ending.interrupted = true;
+            if ending.poll_interrupt() {
                 return Ok(());
             }
             let status = &self.rig.status;

@@ -5,7 +5,7 @@ use std::io::{self, BufWriter, Write};
 
 use super::{DECIMALS, ESTIMATE_COLUMNS, Row, TIME_DECIMALS, estimate_values, mode_name, scaled};
 
-const HEADER: &str =
+pub(super) const HEADER: &str =
     "time_s,channel,reference_kpa,measured_kpa,true_kpa,duty_pct,mode,window,volume_ml";
 pub(super) const NAME_COLUMN: &str = "channel_name";
 const LENGTH_COLUMNS: &str = "target_mm,length_mm";

@@ -6,6 +6,7 @@ mod columns;
 mod csv;
 mod layout;
 mod read;
+mod table;
 #[cfg(feature = "link")]
 mod topics;
 mod write;
@@ -16,6 +17,8 @@ pub use columns::{CommandColumns, bounded, optional_kpa, ordinal};
 pub use csv::Extras;
 
 pub use read::Telemetry;
+#[doc(hidden)]
+pub use table::{Column, to_columns};
 #[cfg(feature = "link")]
 #[doc(hidden)]
 pub use topics::{Frame, rows_of};
@@ -71,9 +74,6 @@ impl Row {
     /// The row rounded as in its file, so that a run and its file give the same metrics.
     #[doc(hidden)]
     pub fn rounded(self) -> Self {
-        let round = |value: f64, decimals: u32| {
-            scaled(value, decimals) as f64 / 10_i64.pow(decimals) as f64
-        };
         let kpa = |pressure: Option<Kpa>| pressure.map(|Kpa(value)| Kpa(round(value, DECIMALS)));
         Self {
             time_s: round(self.time_s, TIME_DECIMALS),
@@ -95,6 +95,11 @@ fn estimate_values(row: &Row) -> [Option<f64>; 5] {
     let (shift, lag_ms) = (found.dead_zone_shift, 1e3 * found.lag.as_secs_f64());
     [shift.inflate.0, shift.deflate.0, found.flow_scale, found.leak_scale, lag_ms]
         .map(|value| Some(value).filter(|value| value.is_finite()))
+}
+
+#[inline]
+fn round(value: f64, decimals: u32) -> f64 {
+    scaled(value, decimals) as f64 / 10_i64.pow(decimals) as f64
 }
 
 /// `value` times 10 to the power of `decimals`, rounded to a whole number.

@@ -1,5 +1,6 @@
 //! When, where and on what a suite ran.
 
+use bipneu_cli::CommandLine;
 use bipneu_formats::{MEBIBYTE, Text};
 use bipneu_rig::Rig;
 use chrono::{DateTime, Local};
@@ -19,8 +20,9 @@ pub(crate) struct Record {
 impl Record {
     /// Call it before the first run, as a rig file may be edited while a long suite runs.
     pub fn now(rig: &Rig, note: Option<String>) -> Self {
+        let CommandLine { program, arguments } = CommandLine::get();
         let words: Vec<_> =
-            std::env::args_os().map(|word| quoted(&word.to_string_lossy())).collect();
+            program.iter().chain(arguments).map(|word| quoted(&word.to_string_lossy())).collect();
         // A pipe cannot be read twice. The report has every setting in any case.
         let files = rig.files.iter().filter(|path| path.is_file());
         Self {

@@ -16,6 +16,7 @@ use crate::backend::{BusSpeed, Buses, Exchange, idle_channels};
 use crate::config::BusSettings;
 use crate::incident::{Incident, IncidentKind};
 use crate::law_timer::LawTimer;
+use crate::laws::Timebase;
 use crate::run::Run;
 
 struct BusController {
@@ -35,7 +36,7 @@ impl BusController {
     ) -> Result<Self, Incident> {
         let settings = &run.rig.buses[exchange.bus].bus;
         let bus = LinuxBus::open(&settings.device, Some(settings.timeout))?;
-        let (mut setup, laws) = exchange.setup(run, timer);
+        let (mut setup, laws) = exchange.setup(run, timer, Timebase::Real);
         fit_to_bus(&mut setup, &mut bus.clone(), settings)?;
         let output_enable = output_enable.map(OutputEnable::new);
         let controller = Controller::start(

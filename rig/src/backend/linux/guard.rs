@@ -6,13 +6,13 @@
 //! Linux gives a GPIO line to one request only, so the guard inherits the descriptors of the output-enable
 //! (OE) lines. Both processes can then set a line, and it stays requested until both have ended.
 
+use std::ffi::OsString;
 use std::fs::File;
 use std::io::{self, Read, Write};
 use std::os::fd::{AsFd, AsRawFd, FromRawFd, RawFd};
 use std::os::unix::process::CommandExt;
 use std::process::{Child, Command, Stdio};
-use std::sync::atomic::AtomicBool;
-use std::sync::atomic::Ordering::Relaxed;
+use std::sync::OnceLock;
 use std::time::{Duration, Instant};
 
 use embedded_hal::i2c::I2c;
@@ -41,8 +41,19 @@ const LINE_PREFIX: &str = "oe=";
 /// The exit status of a rig fault in `hil`.
 const FAILURE_STATUS: i32 = 3;
 
-/// Whether this program has shown that it can act as the guard.
-static CAN_BE_GUARD: AtomicBool = AtomicBool::new(false);
+/// What the guard prints once it is ready, so that no other program can pass for it.
+const READY: &[u8] = b"bipneu-guard\n";
+const HEARTBEAT: u8 = 0;
+/// Ends the guard. Closing the pipe is not enough, as a forked child of the control process keeps it open.
+const END: u8 = 1;
+
+/// The program that acts as the guard, and its first arguments.
+static GUARD_COMMAND: OnceLock<GuardCommand> = OnceLock::new();
+
+enum GuardCommand {
+    ThisProgram,
+    Other(OsString, Vec<OsString>),
+}
 
 /// Lets this program act as the guard of a physical rig. Call it first in `main`.
 ///
@@ -52,10 +63,36 @@ static CAN_BE_GUARD: AtomicBool = AtomicBool::new(false);
 pub fn run_guard_if_asked() {
     let mut arguments = std::env::args_os().map(|word| word.to_string_lossy().into_owned());
     if arguments.next().is_some_and(|name| name == GUARD_NAME) {
-        let has_shut_valves = run_watchdog(&arguments.collect::<Vec<_>>());
-        std::process::exit(if has_shut_valves { 0 } else { FAILURE_STATUS });
+        run_guard(&arguments.collect::<Vec<_>>());
     }
-    CAN_BE_GUARD.store(true, Relaxed);
+    GUARD_COMMAND.get_or_init(|| GuardCommand::ThisProgram);
+}
+
+/// For a process that cannot start itself again as the guard, such as Python. The command must give
+/// its further arguments to [`run_guard`]. Only the first call counts.
+pub fn set_guard_command(program: OsString, arguments: Vec<OsString>) {
+    GUARD_COMMAND.get_or_init(|| GuardCommand::Other(program, arguments));
+}
+
+/// Does the guard's work, and ends the process.
+pub fn run_guard(arguments: &[String]) -> ! {
+    std::process::exit(if run_watchdog(arguments) { 0 } else { FAILURE_STATUS })
+}
+
+impl GuardCommand {
+    fn build(&self) -> Command {
+        let (program, arguments) = match self {
+            Self::ThisProgram => ("/proc/self/exe".as_ref(), &[][..]),
+            Self::Other(program, arguments) => (program.as_os_str(), &arguments[..]),
+        };
+        let mut command = Command::new(program);
+        // An interpreter finds its own files by its name, so it keeps that.
+        if matches!(self, Self::ThisProgram) {
+            command.arg0(GUARD_NAME);
+        }
+        command.args(arguments);
+        command
+    }
 }
 
 /// The control process's end of the pipe. Dropping it makes the guard shut the valves once more,
@@ -67,22 +104,17 @@ impl Guard {
         rig: &Rig,
         output_enables: impl Iterator<Item = &'a GpioLine>,
     ) -> Result<Self, Incident> {
-        if !CAN_BE_GUARD.load(Relaxed) {
+        let Some(guard_command) = GUARD_COMMAND.get() else {
             return Err(unavailable("this program cannot start the guard process that a physical rig needs. Call bipneu_rig::init() first in main".to_owned()));
-        }
+        };
         let chips = rig.buses.iter().enumerate().flat_map(|(index, bus)| {
             rig.pwm_addresses(index)
                 .into_iter()
                 .map(|address| format!("{address}@{}", bus.bus.device))
         });
-        let mut command = Command::new("/proc/self/exe");
         // With its own name and process group, the guard survives a kill of the control process.
-        command
-            .arg0(GUARD_NAME)
-            .process_group(0)
-            .args(chips)
-            .stdin(Stdio::piped())
-            .stdout(Stdio::piped());
+        let mut command = guard_command.build();
+        command.process_group(0).args(chips).stdin(Stdio::piped()).stdout(Stdio::piped());
         output_enables.for_each(|line| pass_line(&mut command, line.as_raw_fd()));
         let started = command.spawn().map(Self).and_then(|mut guard| {
             let (input, output) = guard
@@ -92,7 +124,12 @@ impl Guard {
                 .zip(guard.0.stdout.as_mut())
                 .ok_or(io::ErrorKind::BrokenPipe)?;
             fcntl(input, FcntlArg::F_SETFL(OFlag::O_NONBLOCK))?;
-            output.read_exact(&mut [0])?;
+            let mut greeting = [0; READY.len()];
+            output.read_exact(&mut greeting)?;
+            if greeting != READY {
+                let _ = guard.0.kill();
+                return Err(io::Error::other("another program answered"));
+            }
             Ok(guard)
         });
         started.map_err(|error| {
@@ -104,13 +141,13 @@ impl Guard {
 
     /// Returns whether the guard is still running.
     pub fn send_heartbeat(&mut self) -> bool {
-        self.0.stdin.as_mut().is_some_and(|pipe| pipe.write(&[0]).is_ok())
+        self.0.stdin.as_mut().is_some_and(|pipe| pipe.write(&[HEARTBEAT]).is_ok())
     }
 }
 
 impl Drop for Guard {
     fn drop(&mut self) {
-        self.0.stdin = None;
+        let _ = self.0.stdin.take().map(|mut pipe| pipe.write(&[END]));
         // Resume the guard, in case a signal has paused it.
         let _ =
             nix::sys::signal::kill(nix::unistd::Pid::from_raw(self.0.id() as i32), Signal::SIGCONT);
@@ -158,19 +195,19 @@ fn run_watchdog(arguments: &[String]) -> bool {
     // A board that does not answer now is not part of this run.
     chips.retain_mut(|(address, bus)| (0..3).any(|_| bus.read(*address, &mut [0]).is_ok()));
     let _memory = MemoryLock::request();
-    // This line tells the control process that the guard is ready.
-    let _ = writeln!(io::stdout());
+    let _ = io::stdout().write_all(READY);
 
-    let mut is_armed = false;
+    let (mut is_armed, mut bytes) = (false, [0; 4096]);
     loop {
         let heartbeats = io::stdin();
         match poll(&mut [PollFd::new(heartbeats.as_fd(), PollFlags::POLLIN)], MAX_SILENCE_MS) {
             Ok(0) if is_armed => is_armed = !shut_valves(&lines, &mut chips),
             Ok(0) | Err(nix::errno::Errno::EINTR) => {}
-            Ok(_) if matches!(nix::unistd::read(&heartbeats, &mut [0; 4096]), Ok(1..)) => {
-                is_armed = true
-            }
-            _ => break,
+            Ok(_) => match nix::unistd::read(&heartbeats, &mut bytes) {
+                Ok(count @ 1..) if !bytes[..count].contains(&END) => is_armed = true,
+                _ => break,
+            },
+            Err(_) => break,
         }
     }
     let pipe_closed = Instant::now();

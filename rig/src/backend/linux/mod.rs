@@ -10,7 +10,7 @@ mod timing;
 pub use bus::LinuxBus;
 pub(super) use controllers::LinuxBuses;
 pub use gpio::GpioChip;
-pub use guard::run_guard_if_asked;
+pub use guard::{run_guard, run_guard_if_asked, set_guard_command};
 pub use memory::MemoryLock;
 pub use timing::{MonotonicClock, monotonic_time, raise_priority};
 
