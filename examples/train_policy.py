@@ -36,8 +36,8 @@ PAIRS, PLANTS = 32, 8
 NOISE, LEARNING_RATE = 0.08, 0.04
 # A valve passes no air below about a fifth of its duty, so the network's output starts there.
 DEAD_ZONE = 0.2
-# One switch of the polarity valve costs as much as 3 kPa of error for one step. Switches wear the valve.
-SWITCH_COST = 0.03
+# One switch of the polarity valve costs as much as 10 kPa of error for one step. Switches wear the valve.
+SWITCH_COST = 0.1
 # Training draws its plants with seeds below this, and the comparison with seeds from it on.
 FIRST_UNSEEN_SEED = 2**32
 
@@ -110,15 +110,18 @@ def compare(weights: Array, plants: int) -> None:
     laws: dict[str, str | Callable[[], Policy]] = {name: name for name in ["pid", "dm-smc", "adaptive"]}
     laws["policy"] = functools.partial(Policy, weights)
     scores = {name: np.array([score(law, episode) for episode in episodes]) for name, law in laws.items()}
-    print(f"\nMeans over {plants} unseen plants:\nlaw       error, kPa  switches  better than pid on")
+    print(f"\nOn {plants} unseen plants:\nlaw       error, kPa  switches  wins over pid  faults")
     for name, each in scores.items():
-        (error, switches), wins = each.mean(axis=0), np.sum(each[:, 0] < scores["pid"][:, 0])
-        print(f"{name:9} {error:10.2f} {switches:9.1f}  {wins} plants")
+        (error, switches), wins = np.nanmean(each, axis=0), np.sum(each[:, 0] < scores["pid"][:, 0])
+        print(f"{name:9} {error:10.2f} {switches:9.1f} {wins:14} {np.isnan(each[:, 0]).sum():7}")
 
 
 def score(law: str | Callable[[], Policy], episode: dict[str, Any]) -> tuple[float, float]:
     """The average error of the true pressure, and the polarity switches in each stage or period."""
-    metrics = bipneu.run(controller=law, **episode).metrics[0]["true"]
+    try:
+        metrics = bipneu.run(controller=law, **episode).metrics[0]["true"]
+    except bipneu.RigFault:
+        return np.nan, np.nan
     return metrics["ae_kpa"], metrics["switches"]
 
 

@@ -1,4 +1,4 @@
-# A tag such as v0.2.0 makes a draft release with the programs for x86-64 and aarch64.
+# A tag such as v0.2.0 makes a draft release with the programs and the wheels for x86-64 and aarch64.
 name: Release
 
 on:
@@ -31,8 +31,30 @@ jobs:
           path: target/dist/
           if-no-files-found: error
 
+  wheels:
+    strategy:
+      matrix:
+        include:
+          - { runner: ubuntu-24.04, arch: x86_64 }
+          - { runner: ubuntu-24.04-arm, arch: aarch64 }
+    runs-on: ${{ matrix.runner }}
+    timeout-minutes: 60
+    permissions:
+      contents: read
+    steps:
+      - uses: actions/checkout@v6
+        with:
+          persist-credentials: false
+      - run: tools/build-wheels ${{ matrix.arch }}
+      - run: python3 -m venv /tmp/venv && /tmp/venv/bin/pip install target/dist/*.whl && /tmp/venv/bin/hil test
+      - uses: actions/upload-artifact@v7
+        with:
+          name: wheel-${{ matrix.arch }}
+          path: target/dist/
+          if-no-files-found: error
+
   publish:
-    needs: build
+    needs: [build, wheels]
     runs-on: ubuntu-24.04
     timeout-minutes: 10
     permissions:
@@ -42,7 +64,7 @@ jobs:
         with:
           merge-multiple: true
       - run: sha256sum --check ./*.sha256
-      - run: gh release create "$GITHUB_REF_NAME" --draft --verify-tag --notes 'See CHANGELOG.md.' ./*.tar.gz ./*.sha256
+      - run: gh release create "$GITHUB_REF_NAME" --draft --verify-tag --notes 'See CHANGELOG.md.' ./*.tar.gz ./*.whl ./*.sha256
         env:
           GH_REPO: ${{ github.repository }}
           GH_TOKEN: ${{ github.token }}

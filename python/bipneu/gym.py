@@ -136,7 +136,7 @@ class TrackingVectorEnv(VectorEnv[Floats, Floats, NDArray[Any]]):
     last one starts the next episode.
 
     Args:
-        num_envs: How many environments there are. A few hundred keep the cores busy.
+        num_envs: How many environments there are. About 64 for each core are the fastest.
         threads: The default is one for each core.
 
     The other arguments are those of `TrackingEnv`.
@@ -157,7 +157,7 @@ class TrackingVectorEnv(VectorEnv[Floats, Floats, NDArray[Any]]):
     ) -> None:
         task = _task(rig, channel, settings, ranges, reference, step_s, episode_s, render_mode)
         self.num_envs = _count(num_envs, "num_envs", 1_000_000)
-        self._batch = _native.Batch(task, 0 if threads is None else _count(threads, "threads", 1024))
+        self._batch = _native.Batch(task, self.num_envs, None if threads is None else _count(threads, "threads", 1024))
         self.metadata = {"autoreset_mode": AutoresetMode.NEXT_STEP, "render_modes": []}
         self.single_observation_space, self.single_action_space = _spaces()
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
@@ -188,8 +188,8 @@ class TrackingVectorEnv(VectorEnv[Floats, Floats, NDArray[Any]]):
         return *self._batch.step(_actions(actions, self.num_envs)), {}
 
     def close_extras(self, **kwargs: Any) -> None:
-        """Frees the environments."""
-        self._batch.reset([])
+        """Frees the environments and the threads."""
+        self._batch.close()
 
 
 def _task(

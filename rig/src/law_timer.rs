@@ -7,6 +7,15 @@ use bipneu_controller::{Command, Estimates, Law, Observation};
 use hdrhistogram::Histogram;
 use serde::Serialize;
 
+use crate::laws::Timebase;
+
+/// Reading the clock twice takes as long as a simple law does. So in virtual time, a law whose first
+/// updates are this fast on average is timed on only one update in each [`STRIDE`] after that.
+const FAST_NANOS: f64 = 400.0;
+const FIRST_UPDATES: u64 = 1000;
+/// A prime, so that it does not keep step with the sampling.
+const STRIDE: u32 = 17;
+
 /// The computing time of one update of the control law, in µs, over all channels of a run. The
 /// values are NaN on a served rig, where the law runs on the server.
 #[derive(Debug, Clone, Copy, Default, Serialize)]
@@ -37,14 +46,26 @@ struct Timed {
     law: Box<dyn Law>,
     nanos: Option<Histogram<u64>>,
     timer: LawTimer,
+    timebase: Timebase,
+    stride: u32,
+    /// How many updates pass before the next one is timed.
+    untimed: u32,
+}
+
+fn histogram() -> Option<Histogram<u64>> {
+    Histogram::new_with_max(10_000_000_000, 2).ok()
 }
 
 impl LawTimer {
-    pub fn timed(&self, law: Box<dyn Law>) -> Box<dyn Law> {
+    pub fn timed(&self, law: Box<dyn Law>, timebase: Timebase) -> Box<dyn Law> {
         Box::new(Timed {
             law,
-            nanos: Histogram::new_with_max(10_000_000_000, 2).ok(),
+            // In real time, no tick may allocate. In virtual time, many runs never call their law.
+            nanos: (timebase != Timebase::Virtual).then(histogram).flatten(),
             timer: self.clone(),
+            timebase,
+            stride: 1,
+            untimed: 0,
         })
     }
 
@@ -62,11 +83,23 @@ impl LawTimer {
 
 impl Law for Timed {
     fn update(&mut self, observation: &Observation) -> Command {
+        if self.untimed > 0 {
+            self.untimed -= 1;
+            return self.law.update(observation);
+        }
+        if self.nanos.is_none() {
+            self.nanos = histogram();
+        }
         let started = Instant::now();
         let command = self.law.update(observation);
         if let Some(nanos) = &mut self.nanos {
             nanos.saturating_record(started.elapsed().as_nanos() as u64);
+            let may_skip = self.timebase == Timebase::Virtual && nanos.len() == FIRST_UPDATES;
+            if may_skip && nanos.mean() < FAST_NANOS {
+                self.stride = STRIDE;
+            }
         }
+        self.untimed = self.stride - 1;
         command
     }
 

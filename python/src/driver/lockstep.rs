@@ -40,10 +40,7 @@ impl Lockstep {
 
     /// `None` leaves a channel's load as it is.
     pub fn set_loads(&mut self, loads: &[Option<Load>]) -> Result<(), Problem> {
-        let given = loads.iter().enumerate().filter_map(|(index, load)| Some((index, (*load)?)));
-        given.into_iter().try_for_each(|(index, (volume, ml_per_kpa))| {
-            self.session.set_load(index, volume, ml_per_kpa)
-        })
+        if loads.is_empty() { Ok(()) } else { self.session.set_loads(loads) }
     }
 
     #[inline]

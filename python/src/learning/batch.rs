@@ -1,17 +1,22 @@
 //! Steps many episodes at once, on all cores and without the GIL.
+//!
+//! A step takes little time for the memory that it touches, so the processors' caches decide the speed.
+//! Each thread therefore keeps the same environments, and goes through them in alternating directions.
 
-use bipneu_rig::{Error, Problem, SessionOptions};
+use std::num::NonZero;
+use std::sync::{Mutex, PoisonError};
+
+use bipneu_rig::Problem;
 use numpy::{IntoPyArray, PyArray1, PyArray2, PyArrayMethods, PyReadonlyArray1};
 use pyo3::prelude::*;
-use rayon::prelude::*;
 use rayon::{ThreadPool, ThreadPoolBuilder};
 
-use super::episode::{OBSERVATION_SIZE, Score};
-use super::{Episode, Task};
-use crate::driver::{Demands, Lockstep};
+use super::Task;
+use super::environment::Environment;
+use super::episode::OBSERVATION_SIZE;
 use crate::errors::{input_error, refuse};
 
-/// A thread takes at least this many environments at a time.
+/// Fewer environments than this are not worth waking a thread for.
 const MIN_SHARE: usize = 8;
 
 /// The observations, the rewards, and whether each episode has ended by a fault or by its time.
@@ -22,47 +27,27 @@ type Stepped<'py> = (
     Bound<'py, PyArray1<bool>>,
 );
 
-struct Environment {
-    episode: Episode,
-    rig: Lockstep,
-    score: Score,
-    has_fault: bool,
+/// One thread's environments.
+#[derive(Default)]
+struct Share {
+    environments: Vec<Environment>,
+    /// What the latest step gave for each, in one place for the calling thread to read.
+    results: Vec<StepResult>,
+    problem: Option<Problem>,
 }
 
-impl Environment {
-    fn start(task: &Task, seed: u64) -> Result<Self, Problem> {
-        let episode = task.episode(seed)?;
-        let opened = Lockstep::open(&episode.run, SessionOptions::new().log_events(false));
-        let mut rig = opened.map_err(|error| match error {
-            Error::Input(problem) => problem,
-            error => {
-                Problem::new(format!("a drawn plant does not start: {error}"), "narrow `ranges`")
-            }
-        })?;
-        rig.skip_venting();
-        Ok(Self { score: episode.score_at(0.0, rig.reading(0)), episode, rig, has_fault: false })
-    }
+#[derive(Clone, Copy)]
+struct StepResult {
+    observation: [f32; OBSERVATION_SIZE],
+    reward: f64,
+    has_fault: bool,
+    is_last: bool,
+}
 
-    /// The step after an episode's last one starts the next episode, and ignores its action.
-    fn step(&mut self, task: &Task, action: f64) -> Result<(), Problem> {
-        if self.has_fault || self.score.is_last {
-            return self.restart(task, self.episode.next_seed);
-        }
-        let time_s = self.rig.time_s();
-        self.rig.set_demands(Demands::Drive(&[100.0 * action.clamp(-1.0, 1.0)]));
-        match self.rig.step_until(time_s + task.step_s) {
-            Ok(()) => self.score = self.episode.score_at(self.rig.time_s(), self.rig.reading(0)),
-            Err(_) => {
-                (self.has_fault, self.score.reward) = (true, self.episode.fault_reward(time_s))
-            }
-        }
-        Ok(())
-    }
-
-    fn restart(&mut self, task: &Task, seed: u64) -> Result<(), Problem> {
-        *self = Self::start(task, seed)?;
-        self.score.reward = 0.0;
-        Ok(())
+impl StepResult {
+    fn of(Environment { score, has_fault, .. }: &Environment) -> Self {
+        let (observation, reward, is_last) = (score.observation, score.reward, score.is_last);
+        Self { observation, reward, has_fault: *has_fault, is_last }
     }
 }
 
@@ -70,22 +55,28 @@ impl Environment {
 #[pyclass(module = "bipneu._native")]
 pub(crate) struct Batch {
     task: Task,
-    /// The lock is never taken. It only tells the compiler that one thread at a time uses these.
-    environments: std::sync::Mutex<Vec<Environment>>,
-    threads: usize,
+    count: usize,
+    /// The calling thread takes the first share, and the pool's threads the others.
+    shares: Vec<Mutex<Share>>,
     /// The pool, and the process that has its threads. A forked process needs a new one.
     pool: Option<(ThreadPool, u32)>,
+    has_started: bool,
+    goes_backwards: bool,
 }
 
 #[pymethods]
 impl Batch {
-    /// With 0 `threads`, there is one for each core.
+    /// By default there is one thread for each core.
     #[new]
-    fn new(task: &Task, threads: usize) -> PyResult<Self> {
+    fn new(task: &Task, count: usize, threads: Option<usize>) -> PyResult<Self> {
         if task.plan.is_real_time() {
             return refuse("a vector environment needs a virtual rig", "use `gymnasium.make`");
         }
-        Ok(Self { task: task.clone(), environments: Vec::new().into(), threads, pool: None })
+        let cores = || std::thread::available_parallelism().map_or(1, NonZero::get);
+        let threads = threads.unwrap_or_else(cores).min(count / MIN_SHARE).max(1);
+        let shares = (0..threads).map(|_| Mutex::default()).collect();
+        let task = task.clone();
+        Ok(Self { task, count, shares, pool: None, has_started: false, goes_backwards: false })
     }
 
     /// Starts one episode for each seed.
@@ -94,17 +85,25 @@ impl Batch {
         py: Python<'py>,
         seeds: Vec<u64>,
     ) -> PyResult<Bound<'py, PyArray2<f32>>> {
-        self.in_pool(py, |task, environments| {
-            let started = seeds.par_iter().map(|seed| Environment::start(task, *seed));
-            *environments = started.collect::<Result<_, _>>()?;
+        self.has_started = false;
+        let results = self.on_each_share(py, &seeds, |task, share, seeds| {
+            share.environments.clear();
+            for seed in seeds {
+                share.environments.push(Environment::start(task, *seed)?);
+            }
+            share.results = share.environments.iter().map(StepResult::of).collect();
             Ok(())
         })?;
-        Ok(self.results(py)?.0)
+        self.has_started = true;
+        Ok(results.0)
     }
 
-    /// The seed of each environment's next episode.
+    /// The seed of each environment's next episode. It is empty before the first reset.
     fn next_seeds(&mut self) -> Vec<u64> {
-        self.environments().iter().map(|environment| environment.episode.next_seed).collect()
+        let has_started = self.has_started;
+        let environments =
+            self.shares().filter(|_| has_started).flat_map(|share| &share.environments);
+        environments.map(|environment| environment.episode.next_seed).collect()
     }
 
     fn step<'py>(
@@ -113,55 +112,86 @@ impl Batch {
         actions: PyReadonlyArray1<f64>,
     ) -> PyResult<Stepped<'py>> {
         let actions = actions.as_array().to_vec();
-        if actions.len() != self.environments().len() {
+        if !self.has_started {
             return refuse("no episode has started", "call `reset` first");
         } else if let Some(action) = actions.iter().find(|action| !action.is_finite()) {
             return refuse(format!("an action cannot be {action}"), "give numbers from -1 to 1");
         }
-        self.in_pool(py, |task, environments| {
-            let pairs = environments.par_iter_mut().zip(&actions).with_min_len(MIN_SHARE);
-            pairs.try_for_each(|(environment, action)| environment.step(task, *action))
-        })?;
-        self.results(py)
+        self.goes_backwards = !self.goes_backwards;
+        let goes_backwards = self.goes_backwards;
+        self.on_each_share(py, &actions, |task, share, actions| {
+            for turn in 0..actions.len() {
+                let index = if goes_backwards { actions.len() - 1 - turn } else { turn };
+                share.environments[index].step(task, actions[index])?;
+                share.results[index] = StepResult::of(&share.environments[index]);
+            }
+            Ok(())
+        })
+    }
+
+    /// Frees the environments and the threads, until the next reset.
+    fn close(&mut self) {
+        self.shares().for_each(|share| *share = Share::default());
+        self.has_started = false;
+        drop(self.take_pool());
     }
 }
 
 impl Batch {
-    fn environments(&mut self) -> &mut Vec<Environment> {
-        self.environments.get_mut().unwrap_or_else(std::sync::PoisonError::into_inner)
+    fn shares(&mut self) -> impl Iterator<Item = &mut Share> {
+        self.shares.iter_mut().map(|share| share.get_mut().unwrap_or_else(PoisonError::into_inner))
     }
 
-    fn in_pool(
+    fn take_pool(&mut self) -> Option<ThreadPool> {
+        let (pool, process) = self.pool.take()?;
+        if process == std::process::id() {
+            return Some(pool);
+        }
+        std::mem::forget(pool);
+        None
+    }
+
+    /// Calls `work` for each share, with its part of `inputs`, which has one value for each environment.
+    fn on_each_share<'py, T: Sync>(
         &mut self,
-        py: Python,
-        work: impl FnOnce(&Task, &mut Vec<Environment>) -> Result<(), Problem> + Send,
-    ) -> PyResult<()> {
-        let pool = match self.pool.take() {
-            Some((pool, process)) if process == std::process::id() => pool,
-            inherited => {
-                std::mem::forget(inherited);
-                ThreadPoolBuilder::new().num_threads(self.threads).build().or_else(|error| {
-                    refuse(format!("the threads did not start: {error}"), "give fewer `threads`")
-                })?
-            }
+        py: Python<'py>,
+        inputs: &[T],
+        work: impl Fn(&Task, &mut Share, &[T]) -> Result<(), Problem> + Sync,
+    ) -> PyResult<Stepped<'py>> {
+        let (count, threads) = (self.count, self.shares.len());
+        if inputs.len() != count {
+            return refuse(format!("there are {count} environments"), "give one value for each");
+        }
+        let build = || ThreadPoolBuilder::new().num_threads(threads - 1).build();
+        let pool = (threads > 1).then(|| self.take_pool().map_or_else(build, Ok)).transpose();
+        let pool = pool.or_else(|error| {
+            refuse(format!("the threads did not start: {error}"), "give fewer `threads`")
+        })?;
+        let work_on = |index: usize| {
+            let mut share = self.shares[index].lock().unwrap_or_else(PoisonError::into_inner);
+            let own = &inputs[count * index / threads..count * (index + 1) / threads];
+            share.problem = work(&self.task, &mut share, own).err();
         };
-        let mut environments = std::mem::take(self.environments());
-        let task = &self.task;
-        let result = py.detach(|| pool.install(|| work(task, &mut environments)));
-        *self.environments() = environments;
-        self.pool = Some((pool, std::process::id()));
-        result.map_err(input_error)
+        py.detach(|| match &pool {
+            Some(pool) => pool.in_place_scope(|scope| {
+                scope.spawn_broadcast(|_, thread| work_on(thread.index() + 1));
+                work_on(0);
+            }),
+            None => work_on(0),
+        });
+        self.pool = pool.map(|pool| (pool, std::process::id()));
+        let problem = self.shares().find_map(|share| share.problem.take());
+        problem.map_or_else(|| self.results(py), |problem| Err(input_error(problem)))
     }
 
     fn results<'py>(&mut self, py: Python<'py>) -> PyResult<Stepped<'py>> {
-        let environments = self.environments();
-        let observations: Vec<_> =
-            environments.iter().flat_map(|one| one.score.observation).collect();
+        let all: Vec<_> = self.shares().flat_map(|share| share.results.iter().copied()).collect();
+        let observations: Vec<_> = all.iter().flat_map(|result| result.observation).collect();
         Ok((
-            observations.into_pyarray(py).reshape([environments.len(), OBSERVATION_SIZE])?,
-            PyArray1::from_iter(py, environments.iter().map(|one| one.score.reward)),
-            PyArray1::from_iter(py, environments.iter().map(|one| one.has_fault)),
-            PyArray1::from_iter(py, environments.iter().map(|one| one.score.is_last)),
+            observations.into_pyarray(py).reshape([all.len(), OBSERVATION_SIZE])?,
+            PyArray1::from_iter(py, all.iter().map(|result| result.reward)),
+            PyArray1::from_iter(py, all.iter().map(|result| result.has_fault)),
+            PyArray1::from_iter(py, all.iter().map(|result| result.is_last)),
         ))
     }
 }

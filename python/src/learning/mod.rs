@@ -1,6 +1,7 @@
 //! The task behind the Gymnasium environments: track a reference by choosing the duty.
 
 mod batch;
+mod environment;
 mod episode;
 mod task;
 

@@ -145,8 +145,9 @@ impl Exchange {
     /// The setup and the laws that this bus's controller starts with.
     fn setup(&self, run: &Run, timer: &LawTimer, timebase: Timebase) -> (Setup, Vec<Box<dyn Law>>) {
         let numbers = self.numbers(run);
-        let law =
-            |number: &usize| timer.timed(run.law.instance(run.rig.channel(*number), timebase));
+        let law = |number: &usize| {
+            timer.timed(run.law.instance(run.rig.channel(*number), timebase), timebase)
+        };
         let mut setup = run.rig.setup(self.bus, &numbers);
         setup.skips_valve_test = run.skips_valve_test;
         (setup, numbers.iter().map(law).collect())

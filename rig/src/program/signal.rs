@@ -235,6 +235,9 @@ impl Signal {
                     return (Kpa(kpa[next.saturating_sub(1)]), KpaPerSecond(0.0));
                 }
                 let (from, to) = (kpa[next - 1], kpa[next]);
+                if from == to {
+                    return (Kpa(from), KpaPerSecond(0.0));
+                }
                 let span = times[next] - times[next - 1];
                 // Clamp, so that rounding cannot push a reference at a limit over that limit.
                 let value = (from + (to - from) * ((time_s - times[next - 1]) / span))

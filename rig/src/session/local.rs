@@ -167,12 +167,13 @@ impl LocalLoop {
 
     /// Waits for the next tick, and returns its time.
     pub fn wait(&mut self) -> f64 {
-        let now = self.buses.wait_until(Duration::from_secs_f64(
-            (self.first_tick + self.tick) as f64 / self.control_hz,
-        ));
+        let number = self.first_tick + self.tick;
+        // This is several times faster than `Duration::from_secs_f64`.
+        let due = Duration::from_nanos((number as f64 * 1e9 / self.control_hz + 0.5) as u64);
+        let now = self.buses.wait_until(due);
         // Ticks whose time has already passed are skipped, and are not run later.
-        self.skipped = ((now.as_secs_f64() * self.control_hz) as u64)
-            .saturating_sub(self.first_tick + self.tick);
+        let latest = || (now.as_secs_f64() * self.control_hz) as u64;
+        self.skipped = if now == due { 0 } else { latest().saturating_sub(number) };
         self.tick += self.skipped;
         self.tick as f64 / self.control_hz
     }

@@ -44,41 +44,51 @@ impl Session {
         }
     }
 
-    /// Gives the channel with this index the load of an outside simulator. The load has `volume` at
-    /// the channel's latest true pressure, and grows by `ml_per_kpa` from there.
+    /// Gives channels the loads of an outside simulator. Each load has its volume at the channel's
+    /// latest true pressure, and grows by its mL/kPa from there. `None` leaves a channel as it is.
     ///
-    /// Before the first tick this is the load's initial size. Later it compresses or expands the air.
-    pub fn set_load(
-        &mut self,
-        index: usize,
-        volume: Millilitres,
-        ml_per_kpa: f64,
-    ) -> Result<(), Problem> {
+    /// Before the first tick this is a load's initial size. Later it compresses or expands the air.
+    pub fn set_loads(&mut self, loads: &[Option<(Millilitres, f64)>]) -> Result<(), Problem> {
         let is_initial = self.next_tick_s() == 0.0;
-        let (row, backend) = (&self.channels[index].row, &mut self.backend);
-        let set = |plant: &mut plant::Plant, plant_index: usize| {
-            let pressure = plant::Kpa(row.truth.unwrap_or_default().0);
-            let load = OutsideLoad::new(plant::Millilitres(volume.0), pressure, ml_per_kpa)?;
-            if is_initial {
-                plant.replace_load(plant_index, load)
-            } else {
-                plant.reshape_load(plant_index, load)
-            }
-        };
-        let buses = match backend {
+        let given = self.channels.iter().zip(loads);
+        let given = given.filter_map(|(channel, load)| Some((channel.row(), (*load)?)));
+        let mut buses = match &mut self.backend {
             Backend::Local(local) => local.in_virtual_time(),
             _ => None,
         };
-        let result =
-            buses.and_then(|buses| buses.with_plant(row.channel, set)).ok_or_else(|| {
-                Problem::new("only a virtual rig takes a simulator's load", "choose a virtual rig")
-            })?;
-        result.map_err(|error| {
-            let channel = self.run.rig.describe_channel(row.channel);
-            Problem::new(
-                format!("{channel} cannot have {} mL and {ml_per_kpa} mL/kPa: {error}", volume.0),
-                "check the simulator's units, and whether it has diverged",
-            )
-        })
+        // The first pass only checks, so that a bad value changes no channel.
+        for applies in [false, true] {
+            for (row, (Millilitres(ml), ml_per_kpa)) in given.clone() {
+                let set = |plant: &mut plant::Plant, index: usize| {
+                    let pressure = plant::Kpa(row.truth.unwrap_or_default().0);
+                    let load = OutsideLoad::new(plant::Millilitres(ml), pressure, ml_per_kpa)?;
+                    match (applies, is_initial) {
+                        (false, _) => Ok(()),
+                        (true, true) => plant.replace_load(index, load),
+                        (true, false) => plant.reshape_load(index, load),
+                    }
+                };
+                let result = buses.as_mut().and_then(|buses| buses.with_plant(row.channel, set));
+                let result = result.ok_or_else(|| {
+                    Problem::new(
+                        "only a virtual rig takes a simulator's load",
+                        "choose a virtual rig",
+                    )
+                })?;
+                result.map_err(|error| {
+                    let channel = self.run.rig.describe_channel(row.channel);
+                    Problem::new(
+                        format!("{channel} cannot have {ml} mL and {ml_per_kpa} mL/kPa: {error}"),
+                        "check the simulator's units, and whether it has diverged",
+                    )
+                })?;
+            }
+        }
+        // The simulator takes no part in the safe stop. Venting a load that stands still would give
+        // warnings and faults that say nothing about the robot.
+        if loads.iter().any(Option::is_some) {
+            self.skip_venting();
+        }
+        Ok(())
     }
 }

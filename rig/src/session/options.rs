@@ -56,6 +56,13 @@ impl SessionOptions {
         self
     }
 
+    /// Saves the time for metrics and telemetry, for a caller that needs neither.
+    #[doc(hidden)]
+    pub fn discard_rows(mut self) -> Self {
+        self.recorder.discards_rows = true;
+        self
+    }
+
     /// Calls `watch` with each row of telemetry and its channel's index in the run, including the
     /// rows of the safe stop. On a paced or physical rig it runs on another thread, so it may print.
     pub fn on_row(mut self, watch: impl FnMut(usize, &Row) + Send + 'static) -> Self {

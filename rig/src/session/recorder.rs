@@ -26,6 +26,7 @@ pub(super) struct Recorder {
     pub row_watchers: Vec<RowWatcher>,
     pub event_watchers: Vec<EventWatcher>,
     pub is_quiet: bool,
+    pub discards_rows: bool,
     /// Gives the channels' names.
     rig: Option<Arc<Rig>>,
     has_watcher_panicked: bool,
@@ -64,6 +65,9 @@ impl Recorder {
 
     /// `index` is that of the row's channel in the run.
     pub fn add_row(&mut self, index: usize, row: &Row) {
+        if self.discards_rows {
+            return;
+        }
         let row = &row.rounded();
         if self.meters.len() <= index {
             self.meters.resize_with(index + 1, Meter::default);

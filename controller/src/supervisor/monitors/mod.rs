@@ -93,10 +93,9 @@ impl Monitors {
         let wants_air = asked.duty != Duty::OFF;
         match self.check_bounds(context) {
             Some(Suspicion::PastBound(fault)) => Some(Alarm::Fault(fault)),
-            _ => self
-                .runaway
-                .check_open_loop(context)
-                .or_else(|| self.response.check_sensor(context).filter(|_| wants_air).map(Alarm::Suspect)),
+            _ => self.runaway.check_open_loop(context).or_else(|| {
+                self.response.check_sensor(context).filter(|_| wants_air).map(Alarm::Suspect)
+            }),
         }
     }
 
