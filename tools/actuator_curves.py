@@ -8,12 +8,12 @@ import os
 import subprocess
 import sys
 import tempfile
-import tomllib
 from pathlib import Path
 from statistics import fmean
 from typing import Any
 
 import numpy as np
+import tomllib
 
 RIGS = ["paper", "lab", "lab-2"]
 SEEDS = range(101, 106)

@@ -17,7 +17,7 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 from numpy.polynomial import Polynomial
-from scipy.optimize import differential_evolution  # type: ignore[import-untyped]
+from scipy.optimize import differential_evolution
 
 ROOT = Path(__file__).parent.parent
 REFERENCES = ["multi-step", "sine:0.1", "sine:0.25", "sine:0.5"]

@@ -9,9 +9,10 @@ import os
 import subprocess
 import sys
 import tempfile
-import tomllib
 from pathlib import Path
 from typing import Any
+
+import tomllib
 
 LAWS = ["pid", "dm-smc", "nmpc", "mi-nmpc", "adaptive"]
 SINES = ["sine:0.1", "sine:0.25", "sine:0.5"]

@@ -217,7 +217,7 @@ def _task(
     return _native.Task(plan, drawn, _arguments.optional_text(reference, "reference"), *times)
 
 
-def _spaces() -> tuple[gymnasium.spaces.Box, gymnasium.spaces.Box]:
+def _spaces() -> tuple[gymnasium.Space[Any], gymnasium.Space[Any]]:
     bound = _native.MAX_OBSERVED
     return gymnasium.spaces.Box(-bound, bound, (4,), np.float32), gymnasium.spaces.Box(-1.0, 1.0, (1,), np.float32)
 

@@ -163,3 +163,49 @@ fn a_run_whose_parts_do_not_fit_is_refused() {
         );
     }
 }
+
+#[test]
+fn a_law_that_reports_a_failure_stops_the_run_with_its_message() {
+    struct GivesUp(bool);
+    impl controller::Law for GivesUp {
+        fn update(&mut self, seen: &controller::Observation) -> Command {
+            self.0 = seen.pressure.0 > 50.0;
+            Command::from_signed_percent(40.0, seen.applied.mode)
+        }
+        fn failure(&self) -> Option<&str> {
+            self.0.then_some("too high for me")
+        }
+    }
+    let run = run_on("syringe").with_law(NamedLaw::new("gives-up", |_, _| GivesUp(false)));
+    let (options, rows) = recorded();
+    let outcome = Session::run(&run, options, |session| {
+        session.channels_mut()[0].track(Kpa(80.0));
+        session.step_for(2.0)
+    });
+    let fault = outcome.unwrap().fault.unwrap();
+    assert_eq!((fault.kind, fault.message.as_str()), (IncidentKind::LawFailed, "too high for me"));
+    assert_vented(rows);
+}
+
+#[test]
+fn a_sensor_that_fails_on_a_sealed_load_is_found_once_air_is_wanted_or_the_run_stops() {
+    for wants_air in [false, true] {
+        let outcome = Session::run(&run_on("syringe"), SessionOptions::new(), |session| {
+            fill(session);
+            session.channels_mut()[0].drive(Command::default());
+            session.inject(Injection::new(Fault::SensorFloating, None, Duration::ZERO))?;
+            for _ in 0..100 {
+                session.step()?;
+                assert_eq!(session.channels()[0].row().command.duty, Duty::OFF);
+            }
+            if wants_air {
+                session.channels_mut()[0].drive(Command::from_signed_percent(100.0, Mode::Inflate));
+                assert!(session.step_for(2.0).is_err());
+            }
+            Ok(())
+        });
+        let outcome = outcome.unwrap();
+        assert_eq!(outcome.fault.unwrap().kind, IncidentKind::SensorFloating);
+        assert!(outcome.truths[0].peak_kpa < 100.0);
+    }
+}

@@ -48,9 +48,9 @@ def user():
         each.ros.close()
 
 
-def test_the_readmes_python_moves_a_channel(start):
+def test_the_manuals_python_moves_a_channel(start):
     start(HIL, "serve --rig full").listening()
-    script = re.search(r"```python\n(.*?)```", (REPOSITORY / "README.md").read_text(), re.DOTALL)[1]
+    script = re.search(r"```python\n(.*?)```", (REPOSITORY / "docs/live.md").read_text(), re.DOTALL)[1]
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, timeout=60, check=True)
     assert near(json.loads(done.stdout.splitlines()[-1]), [50] + [0] * 15)
 
