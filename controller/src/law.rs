@@ -102,7 +102,7 @@ impl Observation {
 }
 
 /// The supply line that the polarity valve selects.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Mode {
     /// The compressor; the coil is energised.
     Inflate,

@@ -8,7 +8,6 @@ import math
 import os
 import reprlib
 import sys
-import threading
 import traceback
 from collections.abc import Callable, Sequence
 from pathlib import Path
@@ -19,7 +18,6 @@ from ._errors import InputError
 from ._native import Observation
 
 _SHAPE = "a law is a class that takes no argument, and has a method `update(self, seen)`"
-_has_hung = threading.Event()
 
 
 class Law(Protocol):
@@ -59,6 +57,7 @@ class Source:
     def report(self, error: BaseException) -> str:
         """Returns the fault's message."""
         if isinstance(error, _BadDuty | Hang):
+            self.error = None
             return str(error)
         self.error = error
         frames = _users_frames(traceback.extract_tb(error.__traceback__))
@@ -67,7 +66,7 @@ class Source:
 
     def interrupt(self, thread: int) -> str:
         """Ends the call that hangs on this thread, if it runs Python code. Returns where it was."""
-        _has_hung.set()
+        self.error = None
         frame = sys._current_frames().get(thread)
         if frame is None:
             return ""
@@ -85,10 +84,6 @@ class Source:
 
 class _BadDuty(Exception):
     pass
-
-
-def any_has_hung() -> bool:
-    return _has_hung.is_set()
 
 
 def from_name(name: str, prints_failures: bool = False) -> Source | None:

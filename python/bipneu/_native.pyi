@@ -31,6 +31,7 @@ VERSION: Final[str]
 
 @final
 class State:
+    def __new__(cls, time_s: float, rows: list[list[float]]) -> Self: ...
     @property
     def time_s(self) -> float: ...
     @property
@@ -44,7 +45,6 @@ class State:
 class Observation:
     def __new__(
         cls,
-        *,
         time_s: float = 0.0,
         period_s: float = 0.01,
         pressure_kpa: float = 0.0,

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import contextlib
 import functools
-import os
 import signal
 import sys
 from collections.abc import Callable
@@ -29,7 +28,4 @@ def _run(main: Callable[[], int]) -> NoReturn:
     # What a law prints must not get into the output of `--json`.
     with contextlib.redirect_stdout(sys.stderr):
         status = main()
-    if _laws.any_has_hung():
-        # The law's thread may hold a lock that the interpreter needs for a normal exit.
-        os._exit(status)
     sys.exit(status)

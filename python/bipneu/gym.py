@@ -30,6 +30,7 @@ from ._rig import close_quietly
 
 try:
     import gymnasium
+    from gymnasium.utils import EzPickle
     from gymnasium.vector import AutoresetMode, VectorEnv
     from gymnasium.vector.utils import batch_space
 except ImportError as error:
@@ -51,7 +52,7 @@ DEFAULT_RANGES: Ranges = MappingProxyType(
 """The keys of the rig file that each episode draws, with their lowest and highest values."""
 
 
-class TrackingEnv(gymnasium.Env[Floats, Floats]):
+class TrackingEnv(gymnasium.Env[Floats, Floats], EzPickle):
     """One channel of a virtual or a physical rig.
 
     Args:
@@ -63,8 +64,8 @@ class TrackingEnv(gymnasium.Env[Floats, Floats]):
         step_s: How long an action holds. It must be a multiple of the control period.
         episode_s: The length of an episode.
 
-    `reset` returns an `info` with `settings`, `reference` and `seed`, which `bipneu.run` takes to repeat the
-    episode under any law. The `info` of a step that ends in a fault has its kind under `fault`.
+    `reset` returns an `info` with which `bipneu.run(**info, controller=…)` plays the same reference, to its own
+    end, on the same plant. A copy of the environment has its arguments, but not its episode. The `info` of a step that ends in a fault has its kind under `fault`.
     """
 
     def __init__(
@@ -78,8 +79,9 @@ class TrackingEnv(gymnasium.Env[Floats, Floats]):
         episode_s: float = 6.0,
         render_mode: str | None = None,
     ) -> None:
+        EzPickle.__init__(self, rig, channel, settings, ranges, reference, step_s, episode_s)
         self._task = _task(rig, channel, settings, ranges, reference, step_s, episode_s, render_mode)
-        self._settings = dict(settings or {})
+        self._settings, self._place = dict(settings or {}), {"rig": rig, "channels": channel}
         self._step_s = step_s
         self._running: tuple[_native.Episode, _native.Driver] | None = None
         self._stop: Any = None
@@ -98,7 +100,7 @@ class TrackingEnv(gymnasium.Env[Floats, Floats]):
         self._running, self._next_seed, self._state = (episode, driver), episode.next_seed, driver.initial_state
         drawn = {key: float(value) for key, _, value in (setting.partition("=") for setting in episode.settings)}
         info = {"settings": self._settings | drawn, "reference": episode.reference, "seed": episode.seed}
-        return episode.score(self._state)[0], info
+        return episode.score(self._state)[0], self._place | info
 
     def step(self, action: ArrayLike) -> tuple[Floats, float, bool, bool, dict[str, Any]]:
         """Holds the action, clipped to -1 to 1, for `step_s`."""
@@ -129,7 +131,7 @@ class TrackingEnv(gymnasium.Env[Floats, Floats]):
                 raise fault
 
 
-class TrackingVectorEnv(VectorEnv[Floats, Floats, NDArray[Any]]):
+class TrackingVectorEnv(VectorEnv[Floats, Floats, NDArray[Any]], EzPickle):
     """Many virtual `TrackingEnv`s, which step in native threads without the GIL.
 
     It gives the same values as Gymnasium's `SyncVectorEnv` of them, but no `info`. The step after an episode's
@@ -138,6 +140,7 @@ class TrackingVectorEnv(VectorEnv[Floats, Floats, NDArray[Any]]):
     Args:
         num_envs: How many environments there are. About 64 for each core are the fastest.
         threads: The default is one for each core.
+        max_episode_steps: Replaces `episode_s`.
 
     The other arguments are those of `TrackingEnv`.
     """
@@ -154,7 +157,11 @@ class TrackingVectorEnv(VectorEnv[Floats, Floats, NDArray[Any]]):
         episode_s: float = 6.0,
         render_mode: str | None = None,
         threads: int | None = None,
+        max_episode_steps: int | None = None,
     ) -> None:
+        if max_episode_steps is not None:
+            episode_s = step_s * _count(max_episode_steps, "max_episode_steps", 1_000_000)
+        EzPickle.__init__(self, num_envs, rig, channel, settings, ranges, reference, step_s, episode_s, None, threads)
         task = _task(rig, channel, settings, ranges, reference, step_s, episode_s, render_mode)
         self.num_envs = _count(num_envs, "num_envs", 1_000_000)
         self._batch = _native.Batch(task, self.num_envs, None if threads is None else _count(threads, "threads", 1024))

@@ -30,6 +30,8 @@ __all__ = ["Coupling"]
 
 _ML_PER_M3 = 1e6
 _PA_PER_KPA = 1e3
+# That of a piston of half a metre. An actuator with MuJoCo's defaults sweeps five times as much.
+_MAX_SWEPT_ML = 2e5
 # The air gets the volume of now, plus this share of what the acceleration adds in one step (Newmark's beta).
 # From 0.25 on, that is stable for any mass and damps nothing. More makes an air spring's frequency too low.
 _LOOK_AHEAD = 0.3
@@ -73,6 +75,12 @@ class Coupling:
         at_zero_ml = _volumes(volume_ml, len(ids)) - self._ml_per_length * model.actuator_length0[self._outputs]
         self._at_zero_ml: NDArray[np.float64] = at_zero_ml
         self._set_pressures(np.zeros(len(ids)))
+        self._owed_s = 0.0
+        mujoco.mj_forward(model, data)
+        if (swept := np.abs(self._ml_per_coordinate()).max(initial=0.0)) > _MAX_SWEPT_ML:
+            raise InputError(
+                f"an actuator sweeps {swept / _ML_PER_M3:g} m³ for each metre or radian; give it a `diameter` or a `gear`"
+            )
 
     @property
     def volume_ml(self) -> NDArray[np.float64]:
@@ -81,7 +89,8 @@ class Coupling:
         return self._at_zero_ml + volume_ml
 
     def step(self, kpa: ArrayLike, seconds: float | None = None, *, rate_kpa_s: ArrayLike | None = None) -> State:
-        """Like `Rig.step`. `seconds` is rounded to whole MuJoCo steps, and is one of them by default."""
+        """Like `Rig.step`. `seconds` is one MuJoCo step by default. A call takes whole steps, and at least one;
+        what that rounds away counts towards the next call."""
         rig, step_s = self._rig, self._model.opt.timestep
         return self._advance(
             lambda ml, soft: rig.step(kpa, step_s, rate_kpa_s=rate_kpa_s, volume_ml=ml, compliance_ml_per_kpa=soft),
@@ -100,7 +109,10 @@ class Coupling:
             raise InputError(f"a step cannot last {seconds} s; give a time above 0")
         model, data = self._model, self._data
         is_runge_kutta = model.opt.integrator == mujoco.mjtIntegrator.mjINT_RK4
-        for _ in range(max(1, round((seconds or 0.0) / model.opt.timestep))):
+        wanted_s = self._owed_s + (seconds or model.opt.timestep)
+        steps = max(1, round(wanted_s / model.opt.timestep))
+        self._owed_s = max(wanted_s - steps * model.opt.timestep, -0.5 * model.opt.timestep)
+        for _ in range(steps):
             mujoco.mj_forward(model, data)
             state = step_rig(*self._predict_loads(is_runge_kutta))
             self._set_pressures(state.true_kpa)
@@ -108,13 +120,18 @@ class Coupling:
             (mujoco.mj_step if is_runge_kutta else mujoco.mj_step2)(model, data)
         return state
 
+    def _ml_per_coordinate(self) -> NDArray[np.float64]:
+        """How each chamber grows with each of the model's degrees of freedom."""
+        data, moments = self._data, np.zeros((len(self._outputs), self._model.nv))
+        rows = data.moment_rownnz[self._outputs], data.moment_rowadr[self._outputs]
+        mujoco.mju_sparse2dense(moments, data.actuator_moment, *rows, data.moment_colind)
+        moments *= self._ml_per_length[:, None]
+        return moments
+
     def _predict_loads(self, is_runge_kutta: bool) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
         """The volumes that the air must fill under the present pressures, and how they grow with pressure."""
         model, data, step_s = self._model, self._data, self._model.opt.timestep
-        ml_per_q = np.zeros((len(self._outputs), model.nv))
-        rows = data.moment_rownnz[self._outputs], data.moment_rowadr[self._outputs]
-        mujoco.mju_sparse2dense(ml_per_q, data.actuator_moment, *rows, data.moment_colind)
-        ml_per_q *= self._ml_per_length[:, None]
+        ml_per_q = self._ml_per_coordinate()
         motion = _LOOK_AHEAD * step_s**2 * data.qacc
         if is_runge_kutta:
             # It holds the force over the step, so the pressure must be that of the step's middle.
@@ -153,7 +170,18 @@ def _find(model: mujoco.MjModel, name: str | int, limits_kpa: NDArray[np.float64
     low, high = model.actuator_ctrlrange[control] / _PA_PER_KPA
     if model.actuator_ctrllimited[control] and (low > limits_kpa[0] or high < limits_kpa[1]):
         raise InputError(f"the control of actuator {name!r} is in Pa, and its `ctrlrange` would clip it; remove that")
+    if model.actuator_forcelimited[index] or model.actuator_actlimited[index]:
+        raise InputError(f"the force of actuator {name!r} is the air's; remove its `forcerange` or `actrange`")
+    if not _has_length(model, index):
+        raise InputError(f"actuator {name!r} has no length, so no volume; give it a joint, a tendon or a `refsite`")
     return index
+
+
+def _has_length(model: mujoco.MjModel, index: int) -> bool:
+    kind, (first, second) = model.actuator_trntype[index], model.actuator_trnid[index]
+    if kind in (int(mujoco.mjtTrn.mjTRN_JOINT), int(mujoco.mjtTrn.mjTRN_JOINTINPARENT)):
+        return bool(model.jnt_type[first] != mujoco.mjtJoint.mjJNT_FREE)
+    return bool(second >= 0 if kind == mujoco.mjtTrn.mjTRN_SITE else kind != mujoco.mjtTrn.mjTRN_BODY)
 
 
 def _volumes(volume_ml: ArrayLike, count: int) -> NDArray[np.float64]:

@@ -54,10 +54,6 @@ impl Background {
         }
     }
 
-    pub fn is_in_this_process(&self) -> bool {
-        self.process == std::process::id()
-    }
-
     /// The outcome, once the safe stop is over. An error means that the input was bad.
     pub fn outcome(&self) -> Option<PyResult<&Outcome>> {
         let result = self.shared.result.get()?;
@@ -82,7 +78,7 @@ impl Background {
     /// Carries out the safe stop. A second Ctrl-C does not cut it short.
     pub fn stop(&self, py: Python) {
         self.stop.store(true, Relaxed);
-        if self.is_in_this_process() {
+        if self.process == std::process::id() {
             py.detach(|| self.shared.result.wait());
         }
     }

@@ -23,7 +23,10 @@ pub(crate) fn read_optional(
 pub(crate) fn finite(value: &Bound<PyAny>, name: &str) -> PyResult<f64> {
     match value.extract::<f64>() {
         Ok(number) if number.is_finite() => Ok(number),
-        _ => refuse(format!("`{name}` cannot be {}", shown(value)), "give finite numbers"),
+        _ => refuse(
+            format!("`{name}` cannot be {}", shown(value)),
+            "give finite numbers, in one flat list",
+        ),
     }
 }
 

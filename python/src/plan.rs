@@ -67,7 +67,7 @@ impl Plan {
             Ok(name) => LawChoice::Named(name),
             Err(_) => {
                 let source = Arc::new(controller.clone().unbind());
-                LawChoice::Python(python_law(controller)?, source)
+                LawChoice::Python(python_law(controller, false)?, source)
             }
         };
         let source = if !rig.contains("://") {

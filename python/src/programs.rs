@@ -7,7 +7,7 @@ use bipneu_hil::Hil;
 use bipneu_rig::{Problem, unstable};
 use pyo3::prelude::*;
 
-use crate::law::python_law;
+use crate::law::{any_has_hung, python_law};
 
 /// `load` gives a `bipneu._laws.Source` for a name such as `FILE.py:CLASS`, and `None` for another name.
 #[pyfunction]
@@ -20,14 +20,20 @@ pub(crate) fn run_hil(
     CommandLine { program, arguments }.set();
     let load_law = |name: &str| {
         Python::attach(|py| {
-            let law = load
-                .bind(py)
-                .call1((name,))
-                .and_then(|source| (!source.is_none()).then(|| python_law(&source)).transpose());
+            let law = load.bind(py).call1((name,)).and_then(|source| {
+                (!source.is_none()).then(|| python_law(&source, true)).transpose()
+            });
             law.map_err(|error| as_problem(&error.value(py).to_string())).transpose()
         })
     };
-    py.detach(|| Hil::default().main_with_loader(&load_law))
+    py.detach(|| {
+        let status = Hil::default().main_with_loader(&load_law);
+        // That law may hold the GIL for ever.
+        if any_has_hung() {
+            std::process::exit(status.into());
+        }
+        status
+    })
 }
 
 /// An `InputError` has its remedy after the last semicolon.

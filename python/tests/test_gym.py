@@ -1,5 +1,6 @@
 """The Gymnasium environments."""
 
+import copy
 import sys
 import threading
 import warnings
@@ -81,7 +82,7 @@ def test_an_episode_can_be_repeated_with_the_policy_as_a_law():
         def update(self, seen):
             return 100 * np.clip(proportional(observe(seen)).astype(float), -1, 1)
 
-    env = gymnasium.make(ID, step_s=0.005, episode_s=1.0)
+    env = copy.deepcopy(gymnasium.make(ID, settings={"channels": 2}, channel=2, step_s=0.005, episode_s=1.0))
     observation, info = env.reset(seed=11)
     errors = []
     for _ in range(200):

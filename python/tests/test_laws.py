@@ -48,6 +48,10 @@ class Sleeps(Fails):
     def fail(self):
         time.sleep(1e6)
 
+class HoldsTheGil(Fails):
+    def fail(self):
+        __import__("ctypes").PyDLL(None).pause()
+
 class Slow(Fails):
     def fail(self):
         time.sleep(0.2)
@@ -139,7 +143,7 @@ FAILURES = [
     ("Exits", ["SystemExit"]),
     ("NotANumber", ["returned nan"]),
     ("Spins", ["hangs", "in fail"]),
-    ("Sleeps", ["hangs", "time.sleep(1e6)"]),
+    ("HoldsTheGil", ["hangs"]),
 ]
 
 
@@ -152,7 +156,7 @@ def test_a_failure_stops_a_virtual_run(law, expected):
     assert true_kpa.max() > 55 and abs(true_kpa[-1]) < 3
 
 
-@pytest.mark.parametrize("law", ["Raises", "NotANumber", "Spins", "Sleeps", "Slow"])
+@pytest.mark.parametrize("law", ["Raises", "NotANumber", "Sleeps", "HoldsTheGil", "Slow"])
 def test_a_failure_stops_a_physical_run(law):
     flags = ["--rig", "pi.toml", "--reference", "steps:60:20", "--controller", f"laws.py:{law}"]
     done, plant = under_plant(sys.executable, "-m", "bipneu", "run", *flags, status=3)
@@ -170,6 +174,21 @@ def test_an_exception_is_the_cause_of_the_fault():
                 call(law)
             assert raised.value.kind == "law-failed" and isinstance(raised.value.__cause__, cause)
             assert line in "".join(traceback.format_exception(raised.value.__cause__))
+
+
+def test_a_reset_recovers_from_a_hang():
+    may_go = threading.Event()
+
+    class HangsOnce:
+        def update(self, seen):
+            return 30.0 * may_go.wait()
+
+    with bipneu.Rig(controller=HangsOnce) as rig:
+        with pytest.raises(bipneu.RigFault, match="hangs"):
+            rig.step(50)
+        may_go.set()
+        rig.reset()
+        assert rig.step(50).duty_pct == pytest.approx([30], abs=0.1)
 
 
 @pytest.mark.parametrize("returned", [None, "30", math.inf, [1.0, 2.0], np.ones(2), np.array(np.nan), True, 1j])

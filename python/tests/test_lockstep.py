@@ -55,6 +55,11 @@ def test_reset_repeats_a_seed_and_takes_another():
         assert rig.step(50, 1).true_kpa == first
 
 
+def test_a_state_and_an_observation_can_be_pickled():
+    for value in (bipneu.Rig("full", [1, 2]).step([30, -10], 0.2), bipneu.Observation(reference_kpa=3, channel=2)):
+        assert repr(pickle.loads(pickle.dumps(value))) == repr(value)
+
+
 def test_a_duty_has_a_sign():
     with bipneu.Rig("full", [1, 2, 3]) as rig:
         state = rig.drive([40, -40, 0], seconds=0.2)

@@ -16,7 +16,7 @@ MOTOR = f'<motor name="air" joint="piston" gear="{AREA_M2}"/>'
 def piston(actuators, mass_kg=1.0, step_s=0.002, integrator="Euler", joint=""):
     model = mujoco.MjModel.from_xml_string(
         f"""<mujoco><option timestep="{step_s}" gravity="0 0 0" integrator="{integrator}"/>
-        <worldbody><body><joint name="piston" type="slide" {joint}/><geom size="0.01" mass="{mass_kg}"/></body></worldbody>
+        <worldbody><body><joint name="piston" type="slide" {joint}/><site name="tip"/><geom size="0.01" mass="{mass_kg}"/></body></worldbody>
         <actuator>{actuators}</actuator></mujoco>"""
     )
     return model, mujoco.MjData(model)
@@ -80,8 +80,9 @@ def test_the_pressure_stretches_a_spring_and_the_volume_follows():
     model, data = piston(CYLINDER, 0.1, joint='stiffness="600" damping="10"')
     with bipneu.Rig(controller="adaptive") as rig:
         coupling = Coupling(rig, model, data, "air", 20)
-        state = coupling.step(50, seconds=3)
-    assert state.time_s == pytest.approx(data.time) and state.true_kpa == pytest.approx([50], abs=1.5)
+        assert coupling.volume_ml == pytest.approx([20])
+        state = [coupling.step(50, seconds=0.005) for _ in range(600)][-1]
+    assert [state.time_s, data.time] == pytest.approx([3, 3]) and state.true_kpa == pytest.approx([50], abs=1.5)
     assert data.qpos[0] == pytest.approx(50e3 * AREA_M2 / 600, rel=0.04)
     assert coupling.volume_ml == pytest.approx([27.5], rel=0.02)
 
@@ -94,6 +95,9 @@ def test_the_pressure_stretches_a_spring_and_the_volume_follows():
         (MOTOR, ["air"], 0, "volume_ml"),
         ('<position name="air" joint="piston" kp="5"/>', ["air"], 20, "use a motor"),
         ('<motor name="air" joint="piston" ctrlrange="-1 1"/>', ["air"], 20, "ctrlrange"),
+        ('<motor name="air" joint="piston" gear="3e-4" forcerange="-9 9"/>', ["air"], 20, "forcerange"),
+        ('<motor name="air" joint="piston"/>', ["air"], 20, "1 m³"),
+        ('<cylinder name="air" site="tip" diameter="0.02"/>', ["air"], 20, "no length"),
     ],
 )
 def test_a_bad_coupling_is_refused(actuator, names, volume_ml, message):

@@ -39,6 +39,22 @@ ENDINGS = {
     "exit": ("sys.exit(7)", 7),
     "end of the script": ("", 0),
     "exit with a thread that steps": ("threading.Thread(target=rig.step, args=(60, 99), daemon=True).start()", 0),
+    "exit while a thread vents": (
+        "threading.Thread(target=rig.__exit__, args=[1] * 3, daemon=True).start(); time.sleep(0.02)",
+        0,
+    ),
+    "end of a worker process": (
+        """
+        import multiprocessing
+        def work():
+            global rig
+            rig = bipneu.Rig("pi.toml")
+            rig.step(60, 0.8)
+        rig.close()
+        multiprocessing.get_context("fork").Process(target=work).start()
+        """,
+        0,
+    ),
     "dropped": (f"del rig; {KILL}", 137),
     "Ctrl-C in a step": (f"soon(signal.SIGINT)\ntry: rig.step(60, 99)\nexcept KeyboardInterrupt: {KILL}", 137),
     "Ctrl-C between steps": ("soon(signal.SIGINT); time.sleep(99)", 130),

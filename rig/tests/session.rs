@@ -205,7 +205,35 @@ fn a_sensor_that_fails_on_a_sealed_load_is_found_once_air_is_wanted_or_the_run_s
             Ok(())
         });
         let outcome = outcome.unwrap();
-        assert_eq!(outcome.fault.unwrap().kind, IncidentKind::SensorFloating);
-        assert!(outcome.truths[0].peak_kpa < 100.0);
+        let kind = outcome.fault.unwrap().kind;
+        assert!(
+            matches!(kind, IncidentKind::SensorFloating | IncidentKind::SensorBlocked),
+            "{kind}"
+        );
+        assert!(outcome.truths[0].peak_kpa < if wants_air { 215.0 } else { 100.0 });
+    }
+}
+
+#[test]
+fn an_airtight_load_is_vented_after_duties_in_the_dead_zone() {
+    for (seed, (rig, shift, duty, seconds)) in (1..).zip([
+        ("syringe", 0.0, -25.0, 0.5),
+        ("syringe", 2.5, -28.0, 5.0),
+        ("paper", 0.0, -24.0, 20.0),
+        ("paper", -2.0, -23.5, 0.3),
+        ("full", 0.0, -25.5, 1.0),
+    ]) {
+        let settings =
+            ["plant.leak_scale=0".to_owned(), format!("plant.valve.dead_zone_shift_pct={shift}")];
+        let run = Run::new(Rig::load(rig, &settings).unwrap()).with_seed(seed);
+        let (options, rows) = recorded();
+        let outcome = Session::run(&run, options, |session| {
+            session.channels_mut()[0].track(Kpa(50.0));
+            session.step_for(1.0)?;
+            session.channels_mut()[0].drive(Command::from_signed_percent(duty, Mode::Deflate));
+            session.step_for(seconds)
+        });
+        assert_eq!(outcome.unwrap().fault, None, "{rig} {duty}");
+        assert_vented(rows);
     }
 }

@@ -27,6 +27,16 @@ impl Limiter {
         (self.air.issued[way] - self.samples.believed.sensed[way]).blind
     }
 
+    /// The least that those commands have moved the declared volume, in kPa.
+    pub fn least_blind_air(&self, way: Mode) -> f64 {
+        (self.air.issued[way] - self.samples.believed.sensed[way]).least
+    }
+
+    /// Whether so much deflating is unseen that a safe stop would get little or no air.
+    pub fn is_past_careful_room(&self, spec: &ChannelSpec) -> bool {
+        self.blind_air(Mode::Deflate) > 0.5 * self.blind_room(Mode::Deflate, Purpose::Careful, spec)
+    }
+
     /// The most that commands can move the pressure beyond what the latest sample shows, in kPa.
     pub fn unseen_air(&self, way: Mode) -> f64 {
         self.flow[way].scale * (self.air.issued[way] - self.samples.before(0).sensed[way]).prior

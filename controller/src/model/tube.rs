@@ -63,7 +63,9 @@ impl Tube {
     }
 
     /// The flow for each kPa between two absolute pressures, in mL·kPa/s for each kPa.
-    fn conductance(&self, first: f64, second: f64) -> f64 {
+    #[doc(hidden)]
+    #[inline]
+    pub fn conductance(&self, first: f64, second: f64) -> f64 {
         let (bore, length) = (1e-3 * self.bore.0, 1e-3 * self.length.0);
         let kg_per_s_kpa = 1e6 * (first + second).max(1.0) * PI * (bore * bore) * (bore * bore)
             / (256.0 * VISCOSITY * length * R_T);

@@ -27,7 +27,7 @@ use crate::plan::Plan;
 use lockstep::Load;
 use real_time::{RealTime, is_silence};
 
-/// A long step in lockstep lets Python handle signals after this many ticks.
+/// A long step in lockstep lets Python handle signals after this many ticks, and after each tick of a law in Python.
 const TICKS_PER_PART: f64 = 200.0;
 /// A noisy bus must not fill the memory over a long run.
 const MAX_EVENTS: usize = 1000;
@@ -49,6 +49,8 @@ pub(crate) struct Driver {
     is_served: bool,
     events: Arc<Mutex<Vec<Incident>>>,
     has_raised_fault: AtomicBool,
+    /// A forked process has a copy of this value, but not its threads.
+    process: u32,
     /// The state before the first step.
     #[pyo3(get)]
     initial_state: State,
@@ -97,6 +99,7 @@ impl Driver {
             is_served,
             events,
             has_raised_fault: false.into(),
+            process: std::process::id(),
             initial_state,
         })
     }
@@ -176,6 +179,14 @@ impl Driver {
         seconds: f64,
         loads: &[Option<Load>],
     ) -> PyResult<State> {
+        let needs_threads =
+            self.plan.has_python_law() || matches!(self.backend, Backend::RealTime(_));
+        if needs_threads && self.process != std::process::id() {
+            return refuse(
+                "this rig was opened by another process",
+                "open it in the process that steps it",
+            );
+        }
         let state = match &self.backend {
             Backend::Lockstep(rig, _) => self.step_in_lockstep(py, rig, demands, seconds, loads)?,
             Backend::RealTime(_) if !loads.is_empty() => {
@@ -183,9 +194,6 @@ impl Driver {
                     "only a virtual rig in lockstep takes `volume_ml`",
                     "leave it out on a rig that runs in real time",
                 );
-            }
-            Backend::RealTime(rig) if !rig.background.is_in_this_process() => {
-                return refuse("this rig was opened by another process", "step it there");
             }
             Backend::RealTime(rig) => rig.step(py, demands, seconds)?,
         };
@@ -205,7 +213,7 @@ impl Driver {
         seconds: f64,
         loads: &[Option<Load>],
     ) -> PyResult<Option<State>> {
-        let part_s = TICKS_PER_PART * self.period_s;
+        let part_s = self.period_s * if self.plan.has_python_law() { 1.0 } else { TICKS_PER_PART };
         // Giving up the GIL costs more than a few ticks, but a law in Python needs it.
         let keeps_gil = seconds < part_s && !self.plan.has_python_law();
         let mut end_s = None;

@@ -197,7 +197,7 @@ impl ControlSide {
         let (order, channels) = (self.orders.read(), session.channels_mut());
         if order.number > 0 && time_s > order.stop_s {
             let message = format!(
-                "the script did not step for {} s, so the rig was stopped. Keep stepping, or raise `live.timeout_s`",
+                "the script did not step for {} s, so the rig was stopped. Keep stepping, or raise `live.timeout_s` where the rig runs",
                 self.timeout_s
             );
             return Err(Incident::new(IncidentKind::ClientSilent, time_s, message).into());

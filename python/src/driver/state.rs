@@ -43,6 +43,23 @@ impl State {
 
 #[pymethods]
 impl State {
+    /// For `pickle` and `copy`.
+    #[new]
+    fn new(time_s: f64, rows: Vec<[f64; 3]>) -> Self {
+        let reading = |[measured_kpa, true_kpa, duty_pct]: [f64; 3]| Reading {
+            measured_kpa,
+            true_kpa,
+            duty_pct,
+        };
+        Self { time_s, readings: rows.into_iter().map(reading).collect() }
+    }
+
+    fn __getnewargs__(&self) -> (f64, Vec<[f64; 3]>) {
+        let rows =
+            self.readings.iter().map(|each| [each.measured_kpa, each.true_kpa, each.duty_pct]);
+        (self.time_s, rows.collect())
+    }
+
     /// The sensors' latest samples, in kPa.
     #[getter]
     fn measured_kpa<'py>(&self, py: Python<'py>) -> Bound<'py, PyArray1<f64>> {

@@ -7,6 +7,7 @@ mod observation;
 mod worker;
 
 pub(crate) use observation::Observation;
+pub(crate) use worker::any_has_hung;
 
 use std::sync::mpsc::{Receiver, sync_channel};
 use std::sync::{Arc, OnceLock};
@@ -35,17 +36,18 @@ struct Class {
     /// A `bipneu._laws.Source`.
     source: Py<PyAny>,
     name: String,
-    /// After a hang in virtual time, later runs fail at once. A campaign would otherwise take hours.
-    hang: OnceLock<String>,
+    /// The first hang in virtual time, if the class remembers one.
+    hang: Option<OnceLock<String>>,
 }
 
-/// The law of a `bipneu._laws.Source`.
-pub(crate) fn python_law(source: &Bound<PyAny>) -> PyResult<NamedLaw> {
+/// The law of a `bipneu._laws.Source`. With `remembers_hang`, all runs after a hang in virtual time
+/// fail at once; a campaign would otherwise take hours.
+pub(crate) fn python_law(source: &Bound<PyAny>, remembers_hang: bool) -> PyResult<NamedLaw> {
     let name: String = source.getattr("name")?.extract()?;
     let class = Arc::new(Class {
         source: source.clone().unbind(),
         name: name.clone(),
-        hang: OnceLock::new(),
+        hang: remembers_hang.then(OnceLock::new),
     });
     // Each instance holds a copy of this, so its count is the number of instances.
     let instances = Arc::new(());
@@ -91,7 +93,7 @@ impl PythonLaw {
             pending: None,
             latest: None,
             outage: Duration::ZERO,
-            failure: class.hang.get().cloned(),
+            failure: class.hang.as_ref().and_then(OnceLock::get).cloned(),
         };
         if law.failure.is_none() {
             law.ask(None);
@@ -136,7 +138,8 @@ impl PythonLaw {
                 limit.as_secs(),
                 place.unwrap_or_default()
             );
-            self.failure = Some(self.instance.class.hang.get_or_init(|| why).clone());
+            self.instance.class.hang.iter().for_each(|hang| _ = hang.set(why.clone()));
+            self.failure = Some(why);
         }
     }
 

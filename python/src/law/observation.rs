@@ -43,7 +43,7 @@ impl Observation {
 #[pymethods]
 impl Observation {
     #[new]
-    #[pyo3(signature = (*, time_s = 0.0, period_s = 0.01, pressure_kpa = 0.0, fresh = true,
+    #[pyo3(signature = (time_s = 0.0, period_s = 0.01, pressure_kpa = 0.0, fresh = true,
         reference_kpa = 0.0, reference_rate_kpa_s = 0.0, applied_duty_pct = 0.0, channel = 1))]
     #[allow(clippy::too_many_arguments)]
     fn new(
@@ -66,6 +66,12 @@ impl Observation {
             applied_duty_pct,
             channel,
         }
+    }
+
+    fn __getnewargs__(&self) -> (f64, f64, f64, bool, f64, f64, f64, usize) {
+        let Self { time_s, period_s, pressure_kpa, fresh, reference_kpa, .. } = *self;
+        let (rate, duty) = (self.reference_rate_kpa_s, self.applied_duty_pct);
+        (time_s, period_s, pressure_kpa, fresh, reference_kpa, rate, duty, self.channel)
     }
 
     fn __repr__(&self) -> String {

@@ -20,6 +20,12 @@ const POLL_TIME: Duration = Duration::from_micros(200);
 /// A long wait is cut into parts of this length, so that a pause of the whole process counts only once.
 const WAIT_PART: Duration = Duration::from_millis(100);
 
+static ANY_HAS_HUNG: AtomicBool = AtomicBool::new(false);
+
+pub(crate) fn any_has_hung() -> bool {
+    ANY_HAS_HUNG.load(Relaxed)
+}
+
 /// One channel's Python object.
 pub(super) struct Instance {
     pub class: Arc<Class>,
@@ -117,6 +123,7 @@ impl Worker {
     /// it, and then sends where the code was.
     pub fn interrupt(&self, class: &Arc<Class>) -> Receiver<String> {
         self.has_hung.store(true, Relaxed);
+        ANY_HAS_HUNG.store(true, Relaxed);
         let (sender, place) = sync_channel(1);
         let (class, ident) = (Arc::clone(class), self.ident.get().copied());
         let _ = std::thread::Builder::new().spawn(move || {

@@ -78,7 +78,9 @@ impl Session {
                 result.map_err(|error| {
                     let channel = self.run.rig.describe_channel(row.channel);
                     Problem::new(
-                        format!("{channel} cannot have {ml} mL and {ml_per_kpa} mL/kPa: {error}"),
+                        format!(
+                            "{channel} cannot have {ml:?} mL and {ml_per_kpa:?} mL/kPa: {error}"
+                        ),
                         "check the simulator's units, and whether it has diverged",
                     )
                 })?;

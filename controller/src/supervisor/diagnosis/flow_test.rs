@@ -422,13 +422,20 @@ impl FlowTest {
     }
 }
 
-/// In a stop, more air than the lower bound allows goes only to a load that has been soft, or that
-/// reads about 0 kPa.
+/// In a stop, more air than the lower bound allows goes only to a load that has been soft, that reads
+/// about 0 kPa, or whose sensor has had nothing to show.
+///
+/// The last is an airtight load after duties in the dead zone. They use up the blind room and move no
+/// air, so without a probe the load would be sealed under pressure.
 fn may_probe(way: Mode, context: &Context) -> bool {
     let Context { spec, reading, limiter, is_stopping, .. } = *context;
     let is_near_ambient = reading.pressure.0.abs() < spec.clear_kpa();
     let has_blind_room = limiter.blind_air(way) < MAX_PROBE_IN_STOP * spec.bound_kpa(way);
-    !is_stopping || limiter.has_been_soft() || is_near_ambient && has_blind_room
+    let is_untested = way == Mode::Deflate
+        && reading.pressure.0 > spec.clear_kpa()
+        && limiter.is_past_careful_room(spec)
+        && limiter.least_blind_air(way) < 2.0 * spec.clear_kpa();
+    !is_stopping || is_untested || limiter.has_been_soft() || is_near_ambient && has_blind_room
 }
 
 /// The pressure that a test should not overshoot.
