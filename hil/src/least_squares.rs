@@ -3,6 +3,7 @@
 use levenberg_marquardt::{LeastSquaresProblem, LevenbergMarquardt};
 use nalgebra::storage::Owned;
 use nalgebra::{DMatrix, DVector, Dyn};
+use rayon::prelude::*;
 
 /// The finite-difference step, for parameters that are scaled to about 1. A smaller step would be
 /// disturbed by the corner in the leak model at 0 kPa.
@@ -21,14 +22,14 @@ struct Fit<F> {
     residuals: F,
 }
 
-impl<F: Fn(&[f64]) -> Vec<f64>> Fit<F> {
+impl<F: Fn(&[f64]) -> Vec<f64> + Sync> Fit<F> {
     fn at(&self, values: &DVector<f64>) -> Option<DVector<f64>> {
         let residuals = (self.residuals)(values.as_slice());
         residuals.iter().all(|residual| residual.abs() < 1e100).then(|| residuals.into())
     }
 }
 
-impl<F: Fn(&[f64]) -> Vec<f64>> LeastSquaresProblem<f64, Dyn, Dyn> for Fit<F> {
+impl<F: Fn(&[f64]) -> Vec<f64> + Sync> LeastSquaresProblem<f64, Dyn, Dyn> for Fit<F> {
     type ResidualStorage = Owned<f64, Dyn>;
     type JacobianStorage = Owned<f64, Dyn, Dyn>;
     type ParameterStorage = Owned<f64, Dyn>;
@@ -52,12 +53,17 @@ impl<F: Fn(&[f64]) -> Vec<f64>> LeastSquaresProblem<f64, Dyn, Dyn> for Fit<F> {
             perturbed[index] += DIFFERENCE_STEP;
             Some((self.at(&perturbed)? - &here) / DIFFERENCE_STEP)
         };
-        Some(DMatrix::from_columns(&(0..self.values.len()).map(slope).collect::<Option<Vec<_>>>()?))
+        Some(DMatrix::from_columns(
+            &(0..self.values.len()).into_par_iter().map(slope).collect::<Option<Vec<_>>>()?,
+        ))
     }
 }
 
 /// Returns `None` if there are fewer residuals than parameters, or if a residual is not finite.
-pub(crate) fn solve(start: &[f64], residuals: impl Fn(&[f64]) -> Vec<f64>) -> Option<Solution> {
+pub(crate) fn solve(
+    start: &[f64],
+    residuals: impl Fn(&[f64]) -> Vec<f64> + Sync,
+) -> Option<Solution> {
     solve_within(1e-9, start, residuals)
 }
 
@@ -65,7 +71,7 @@ pub(crate) fn solve(start: &[f64], residuals: impl Fn(&[f64]) -> Vec<f64>) -> Op
 pub(crate) fn solve_within(
     tolerance: f64,
     start: &[f64],
-    residuals: impl Fn(&[f64]) -> Vec<f64>,
+    residuals: impl Fn(&[f64]) -> Vec<f64> + Sync,
 ) -> Option<Solution> {
     let fit = Fit { values: DVector::from_column_slice(start), residuals };
     (!start.is_empty() && fit.residuals()?.len() >= start.len()).then_some(())?;

@@ -18,7 +18,7 @@ use indicatif::ProgressStyle;
 use rayon::prelude::*;
 
 use crate::identify::{
-    self, ActuatorCalibration, Calibration, Findings, Log, MapKind, Subject, Sweep, report,
+    self, ActuatorCalibration, Calibration, Check, Findings, Log, MapKind, Subject, Sweep, report,
 };
 use crate::{batch, page};
 
@@ -49,6 +49,9 @@ pub(super) struct Arguments {
     /// The kind of spool map [default: whichever predicts held-out segments better]
     #[arg(long, value_name = "KIND")]
     map: Option<MapKind>,
+    /// Leave out the closed-loop runs that compare the twin with the rig
+    #[arg(long)]
+    no_check: bool,
     /// The file for the raw record [default: next to --out, with an unused name]
     #[arg(long, value_name = "FILE")]
     record: Option<PathBuf>,
@@ -161,25 +164,44 @@ fn finish(
     rig: &Rig,
     calibrations: &[impl Findings],
     [record, folder]: [&Path; 2],
-    fault: Option<Incident>,
+    mut fault: Option<Incident>,
 ) -> Result<Status> {
     let out = &arguments.out;
     let is_worth_writing = calibrations.iter().any(|calibration| !calibration.is_empty());
-    let page =
-        match is_worth_writing.then(|| write(rig, calibrations, out, record, folder)).transpose() {
-            Ok(page) => page,
-            Err(problem) if arguments.from.is_some() => return Err(problem),
-            Err(problem) => {
-                errln!(
-                    "{}\nThe record is safe: fit it with --from {}",
-                    problem.render(),
-                    record.display()
-                );
-                return Ok(Status::RigFault);
-            }
-        };
+    let mut checks = Vec::new();
+    let written = is_worth_writing.then(|| {
+        let text = write_rig_file(rig, calibrations, out)?;
+        if !(arguments.no_check
+            || arguments.actuator
+            || arguments.from.is_some()
+            || fault.is_some())
+        {
+            checks = check_twins(arguments, rig, calibrations)?;
+            fault = checks.iter().find_map(Check::fault).cloned();
+        }
+        let (page, source) =
+            (page::prepare(folder)?, format!("{}, on {}", record.display(), rig.name));
+        write_whole(&page, report::render(rig, &source, calibrations, &checks, &text)?.as_bytes())
+            .map(|()| page)
+    });
+    let check_of = |number: usize| checks.iter().find(|check| check.channel == number);
+    let page = match written.transpose() {
+        Ok(page) => page,
+        Err(problem) if arguments.from.is_some() => return Err(problem),
+        Err(problem) => {
+            errln!(
+                "{}\nThe record is safe: fit it with --from {}",
+                problem.render(),
+                record.display()
+            );
+            return Ok(Status::RigFault);
+        }
+    };
     if arguments.output.json {
-        let channels: Vec<_> = calibrations.iter().map(identify::to_json).collect();
+        let mut channels: Vec<_> = calibrations.iter().map(identify::to_json).collect();
+        for (json, calibration) in channels.iter_mut().zip(calibrations) {
+            json["check"] = check_of(calibration.channel()).map(Check::to_json).into();
+        }
         let written = page.as_ref().map(|page| [out, page].map(|path| path.to_string_lossy()));
         let [out, page] = [0, 1].map(|index| written.as_ref().map(|paths| &paths[index]));
         let record = record.to_string_lossy();
@@ -188,7 +210,12 @@ fn finish(
             serde_json::json!({ "rig": rig.name, "out": out, "report": page, "record": record, "fault": fault, "channels": channels })
         );
     } else {
-        print(rig, calibrations, out, record, page.as_deref());
+        print(rig, calibrations, &checks, out, record, page.as_deref());
+    }
+    for check in &checks {
+        check.warning().inspect(|warning| {
+            tracing::warn!("{}: {warning}", rig.describe_channel(check.channel))
+        });
     }
     Ok(conclude(rig, calibrations, fault.as_ref()))
 }
@@ -330,27 +357,48 @@ fn measure(runs: &[(Run, Subject)], record: &Path) -> Result<Measurements> {
     Ok(measurements)
 }
 
-/// Writes the rig file and the report. Returns the report's path.
-fn write<F: Findings>(
+/// Checks the twin of each channel that is complete, until a fault or a signal.
+fn check_twins(
+    arguments: &Arguments,
     rig: &Rig,
-    calibrations: &[F],
-    out: &Path,
-    record: &Path,
-    folder: &Path,
-) -> Result<PathBuf> {
-    let (text, page) = (F::rig_file(rig, calibrations, out), page::prepare(folder)?);
+    calibrations: &[impl Findings],
+) -> Result<Vec<Check>> {
+    let mut checks = Vec::<Check>::new();
+    // The twin is the file as it was written. A device cannot be read back.
+    let Some(path) = std::path::absolute(&arguments.out).ok().filter(|path| path.is_file()) else {
+        return Ok(checks);
+    };
+    let calibrated = Rig::load(&path.to_string_lossy(), &[])?;
+    for number in
+        calibrations.iter().filter(|each| each.unidentified().is_empty()).map(Findings::channel)
+    {
+        if interrupted() || checks.last().is_some_and(|check| check.fault().is_some()) {
+            break;
+        } else if !rig.is_virtual() {
+            tracing::info!(
+                "checking the twin of {} in closed loop, for under a minute",
+                rig.describe_channel(number)
+            );
+        }
+        checks.push(Check::run(rig, &calibrated, number, arguments.rig.seed())?);
+    }
+    Ok(checks)
+}
+
+/// Returns the file's text.
+fn write_rig_file<F: Findings>(rig: &Rig, calibrations: &[F], out: &Path) -> Result<String> {
+    let text = F::rig_file(rig, calibrations, out);
     // The existing file may have other channels, or a user's edits.
     if out.is_file() && std::fs::read(out).is_ok_and(|earlier| earlier != text.as_bytes()) {
         back_up(out)?;
     }
-    write_whole(out, text.as_bytes())?;
-    let source = format!("{}, on {}", record.display(), rig.name);
-    write_whole(&page, report::render(rig, &source, calibrations, &text)?.as_bytes()).map(|()| page)
+    write_whole(out, text.as_bytes()).map(|()| text)
 }
 
 fn print<F: Findings>(
     rig: &Rig,
     calibrations: &[F],
+    checks: &[Check],
     out: &Path,
     record: &Path,
     page: Option<&Path>,
@@ -364,6 +412,10 @@ fn print<F: Findings>(
             calibration.log().duration_s()
         );
         figures.lines().zip(&rows).for_each(|(figures, row)| outln!("  {figures}  {}", row[3]));
+        for check in checks.iter().filter(|check| check.channel == calibration.channel()) {
+            outln!("\n  {}:", identify::EXPLANATION);
+            console::table(&check.rows()).lines().for_each(|line| outln!("  {line}"));
+        }
         outln!();
     }
     match page {

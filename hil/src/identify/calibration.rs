@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use bipneu_controller::{Command, Duty, Mode, ModelParameters, PerMode};
+use bipneu_controller::{Duty, Mode, ModelParameters, PerMode};
 use bipneu_formats::Result;
 use bipneu_rig::Rig;
 use bipneu_rig::config::HasCurves;
@@ -11,6 +11,8 @@ use maud::Markup;
 use serde_json::{Value, json};
 
 use super::conductances::{Conductances, Estimate, Parameter};
+use super::dynamics::{Dynamics, Unknown};
+use super::effects;
 use super::log::{Log, Segment};
 use super::prediction::{Physics, Predictor};
 use super::spool::{MapKind, Spool};
@@ -33,8 +35,8 @@ pub(crate) struct Calibration {
     pub noise_kpa: f64,
     /// The model's root mean square error over the segments that it covers; `None` if it covers none.
     pub residual_kpa: Option<f64>,
-    /// Whether the deflating map comes only from pressures above 0 kPa.
-    pub(super) ignores_vacuum: bool,
+    /// The fit of the whole record, if the log allows one.
+    pub(super) dynamics: Option<Dynamics>,
 }
 
 /// Whether a model misses the samples by more than their noise explains.
@@ -46,14 +48,23 @@ pub(super) fn spool_key(mode: Mode) -> String {
     format!("spool_{}", mode_name(mode))
 }
 
+/// The fits have the cooling as a rate, and a rig file as a time.
+fn as_in_rig_file((parameter, found): (Parameter, Estimate)) -> (Parameter, Estimate) {
+    let time =
+        Estimate { value: 1.0 / found.value, uncertainty: found.uncertainty / found.value.powi(2) };
+    (parameter, if parameter == Parameter::Cooling { time } else { found })
+}
+
 impl Calibration {
     /// Fits a model. The volume, the ambient pressure and each mode's opening at 100 % duty come
     /// from `given`.
     pub fn fit(channel: usize, log: Log, given: &ModelParameters, map: Option<MapKind>) -> Self {
         let segments = log.segments();
         let mut found = Self::attempt(channel, log, segments, given, map, true);
-        if found.poor_fit_warning().is_some() || found.spools.deflate.maps.is_empty() {
-            found = found.or_without_vacuum(given, map);
+        if let Some(dynamics) =
+            Dynamics::fit(&found.log, &found.starting_point(given), found.noise_kpa)
+        {
+            return found.refined(dynamics, given, map);
         }
         // A soft load can be mistaken for a weak supply, and a law would never try to exceed that
         // supply's pressure. So a poor fit is repeated with the supplies fixed.
@@ -61,31 +72,64 @@ impl Calibration {
             found = Self::attempt(channel, found.log, found.segments, given, map, false);
         }
         if let Some(kpa) = found.residual_kpa.filter(|_| found.is_unusable()) {
-            found.discarded.extend(found.model_settings().into_iter().map(|(key, _)| (key, kpa)));
+            found.discarded.extend(
+                found.model_settings().into_iter().map(|(key, _)| (key.replace("model.", ""), kpa)),
+            );
             (found.found, found.spools) = Default::default();
             found.physics = Physics::new(given);
         }
         found
     }
 
-    /// No one spool map fits a valve whose dead zone moves with the vacuum. If the part-open segments
-    /// fit well above 0 kPa, that fit is returned.
-    fn or_without_vacuum(self, given: &ModelParameters, map: Option<MapKind>) -> Self {
-        let cut = |segment: &Segment| {
-            let (Command { mode, duty, .. }, first) = (segment.command, segment.samples.start);
-            let is_cut = mode == Mode::Deflate && duty != Duty::OFF && duty != Duty::FULL;
-            let count = self
-                .log
-                .of(segment)
-                .iter()
-                .take_while(|sample| !is_cut || sample.kpa > 0.0)
-                .count();
-            (count >= 2).then_some(Segment { samples: first..first + count, ..*segment })
-        };
-        let segments = self.segments.iter().filter_map(cut).collect();
-        let other = Self::attempt(self.channel, self.log.clone(), segments, given, map, true);
-        let is_good = other.poor_fit_warning().is_none() && !other.spools.deflate.maps.is_empty();
-        if is_good { Self { ignores_vacuum: true, ..other } } else { self }
+    /// What the fit of the whole record starts from. A tube or a lag can mislead the paper's steps
+    /// about the supplies, so those stay as they are declared.
+    fn starting_point(&self, given: &ModelParameters) -> Physics {
+        let mut start = Physics { droop: PerMode::default(), ..self.physics.clone() };
+        (start.model.compressor, start.model.vacuum) = (given.compressor, given.vacuum);
+        for mode in MODES {
+            start.model.set_curve(mode, given.curve(mode));
+        }
+        start
+    }
+
+    /// Takes the values of the fit of the whole record.
+    fn refined(
+        mut self,
+        dynamics: Dynamics,
+        given: &ModelParameters,
+        map: Option<MapKind>,
+    ) -> Self {
+        (self.physics, self.discarded) = (dynamics.channel.physics.clone(), Vec::new());
+        self.found.clear();
+        for (unknown, mut estimate) in dynamics.estimates.iter().copied() {
+            let Unknown::Basic(parameter) = unknown else { continue };
+            let is_leak = matches!(parameter, Parameter::Oa | Parameter::Ao);
+            let field = parameter.field(&mut self.physics);
+            // The volume of a tube makes all conductances uncertain together, which does no harm.
+            let share = if dynamics.channel.has_tube() { 0.4 } else { 1.0 };
+            let own = Estimate { uncertainty: share * estimate.uncertainty, ..estimate };
+            if is_leak && !parameter.is_identified(own, given) {
+                *field = *parameter.field(&mut Physics::new(given));
+                continue;
+            } else if is_leak {
+                (*field, estimate.value) = (field.max(0.0), estimate.value.max(0.0));
+            }
+            self.found.push(as_in_rig_file((parameter, estimate)));
+        }
+        let found = &self.found;
+        self.alternatives.retain(|(other, _)| found.iter().all(|each| each.0 != *other));
+        self.spools = PerMode::default();
+        if dynamics.is_plain() {
+            self.fit_spools(map);
+        } else {
+            self.residual_kpa = Some(root_mean_square(&dynamics.errors_kpa));
+        }
+        for mode in MODES {
+            self.spools[mode].refine(mode, &dynamics, map);
+            let chosen = self.spools[mode].maps.iter().take(1);
+            chosen.for_each(|map| self.physics.model.set_curve(mode, map.curve.clone()));
+        }
+        Self { dynamics: Some(dynamics), ..self }
     }
 
     fn attempt(
@@ -108,31 +152,44 @@ impl Calibration {
             rejected: Vec::new(),
         };
         conductances.fit(fits_supplies);
-        let Conductances { mut physics, mut found, alternatives, rejected, .. } = conductances;
+        let Conductances { physics, mut found, alternatives, rejected, .. } = conductances;
         // A fit that is as close as the noise allows was rejected for too little data.
         let misfits = rejected.into_iter().filter(|(_, kpa)| exceeds_noise(*kpa, noise_kpa));
         let discarded = misfits.map(|(parameter, kpa)| (parameter.key().to_owned(), kpa)).collect();
         found.sort_by_key(|each| each.0);
-        for (_, rate) in found.iter_mut().filter(|each| each.0 == Parameter::Cooling) {
-            *rate = Estimate {
-                value: 1.0 / rate.value,
-                uncertainty: rate.uncertainty / (rate.value * rate.value),
-            };
-        }
+        let mut calibration = Self {
+            channel,
+            log,
+            segments,
+            physics,
+            found: found.into_iter().map(as_in_rig_file).collect(),
+            alternatives,
+            discarded,
+            spools: PerMode::default(),
+            noise_kpa,
+            residual_kpa: None,
+            dynamics: None,
+        };
+        calibration.fit_spools(map);
+        calibration
+    }
 
-        let (predictor, mut spools) = (Predictor::new(&physics, &log), PerMode::<Spool>::default());
+    /// The paper's third step, and the residual that it leaves.
+    fn fit_spools(&mut self, map: Option<MapKind>) {
+        let Self { log, segments, physics, found, spools, noise_kpa, .. } = self;
+        let predictor = Predictor::new(physics, log);
         let has = |wanted: Parameter| found.iter().any(|each| each.0 == wanted);
         for mode in MODES.into_iter().filter(|mode| {
             has(Parameter::of_valve(*mode)) && (has(Parameter::Oa) || has(Parameter::Ao))
         }) {
-            spools[mode] = Spool::fit(mode, &predictor, &segments, noise_kpa, map);
+            spools[mode] = Spool::fit(mode, &predictor, segments, *noise_kpa, map);
             spools[mode]
                 .maps
                 .iter()
                 .take(1)
                 .for_each(|map| physics.model.set_curve(mode, map.curve.clone()));
         }
-        let predictor = Predictor::new(&physics, &log);
+        let predictor = Predictor::new(physics, log);
         let is_covered = |segment: &&Segment| match segment.command.duty {
             Duty::OFF => {
                 has(if log.of(segment)[0].kpa > 0.0 { Parameter::Oa } else { Parameter::Ao })
@@ -147,21 +204,8 @@ impl Calibration {
                     .residuals(segment, spools[segment.command.mode].opening(&predictor, segment))
             })
             .collect();
-        let residual_kpa =
+        self.residual_kpa =
             Some(root_mean_square(&residuals)).filter(|residual| residual.is_finite());
-        Self {
-            channel,
-            log,
-            segments,
-            physics,
-            found,
-            alternatives,
-            discarded,
-            spools,
-            noise_kpa,
-            residual_kpa,
-            ignores_vacuum: false,
-        }
     }
 
     pub fn model(&self) -> &ModelParameters {
@@ -172,7 +216,7 @@ impl Calibration {
         self.found.iter().find(|each| each.0 == parameter).map(|each| each.1)
     }
 
-    /// The identified keys under `model`, with their values in TOML.
+    /// The identified keys that the controller uses, with their values in TOML.
     pub fn model_settings(&self) -> Vec<(String, String)> {
         let numbers = self.found.iter().filter(|each| !each.0.is_twin_only());
         let numbers = numbers.map(|(parameter, found)| {
@@ -181,7 +225,8 @@ impl Calibration {
         let curves = MODES.into_iter().filter_map(|mode| {
             Some((spool_key(mode), self.spools[mode].maps.first()?.curve.to_toml()))
         });
-        numbers.chain(curves).collect()
+        let model = numbers.chain(curves).map(|(key, value)| (format!("model.{key}"), value));
+        model.chain(self.dynamics.iter().flat_map(effects::for_controller)).collect()
     }
 }
 
@@ -278,19 +323,20 @@ impl Findings for Calibration {
             let maps = &self.spools[mode].maps;
             let scores: Vec<_> = maps
                 .iter()
-                .map(|map| format!("{} {:.3} kPa", map.kind.name(), map.held_out_kpa))
+                .filter_map(|map| Some(format!("{} {:.3} kPa", map.kind.name(), map.held_out_kpa?)))
                 .collect();
             rows.extend(maps.first().map(|map| {
                 let Estimate { value, uncertainty } = map.dead_zone;
                 let sticks = self.spools[mode]
                     .stiction_pct()
                     .map(|pct| format!("; a shut valve needs {pct:.1} % more"));
-                let remark = format!(
-                    "{} map; held out: {}{}",
-                    map.kind.name(),
-                    scores.join(", "),
-                    sticks.unwrap_or_default()
-                );
+                let sticks = sticks.filter(|_| self.dynamics.is_none()).unwrap_or_default();
+                let remark = match &scores[..] {
+                    [] => format!("{} map", map.kind.name()),
+                    _ => {
+                        format!("{} map; held out: {}{sticks}", map.kind.name(), scores.join(", "))
+                    }
+                };
                 row(
                     &format!("dead zone, {}", mode_name(mode)),
                     format!("{value:.2} %"),
@@ -299,6 +345,7 @@ impl Findings for Calibration {
                 )
             }));
         }
+        rows.extend(self.dynamics.iter().flat_map(effects::rows));
         let how = if self.log.noise_kpa(&self.segments).is_some() { "" } else { "taken to be " };
         let noise = format!("the noise is {how}{:.2} kPa", self.noise_kpa);
         rows.extend(
@@ -324,6 +371,9 @@ impl Findings for Calibration {
             parameters[spool_key(mode)] = json!(maps.first().map(|map| {
                 json!({ "map": map.kind.name(), "curve": map.curve, "dead_zone_pct": map.dead_zone, "held_out_kpa": scores })
             }));
+        }
+        for (name, estimate) in effects::estimates(self.dynamics.as_ref()) {
+            parameters[name] = json!(estimate);
         }
         json!({
             "volume_ml": self.model().volume.0,

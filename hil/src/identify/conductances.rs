@@ -89,6 +89,10 @@ impl Parameter {
         if mode == Mode::Inflate { Self::Po } else { Self::On }
     }
 
+    pub(super) fn field(self, physics: &mut Physics) -> &mut f64 {
+        self.field_and_scale(physics).0
+    }
+
     /// The parameter's field in `physics`, and its typical magnitude.
     fn field_and_scale(self, physics: &mut Physics) -> (&mut f64, f64) {
         match self {
@@ -104,7 +108,7 @@ impl Parameter {
         }
     }
 
-    fn is_identified(
+    pub(super) fn is_identified(
         self,
         Estimate { value, uncertainty }: Estimate,
         model: &ModelParameters,
@@ -170,6 +174,13 @@ pub(super) fn min_open_duty(mode: Mode, log: &Log, all: &[Segment]) -> Duty {
         .map(|(percent, _)| percent)
         .filter(|percent| *percent >= MIN_OPEN_PCT)
         .map_or(Duty::FULL, Duty::from_percent)
+}
+
+/// A first guess of the vacuum, in kPa. With a deep one every flow is choked, so a fit would have no
+/// gradient to follow.
+pub(super) fn vacuum_guess(log: &Log, model: &ModelParameters) -> f64 {
+    let lowest = log.samples.iter().map(|sample| sample.kpa).fold(0.0, f64::min);
+    model.vacuum.0.max(lowest - VACUUM_GUESS_MARGIN_KPA)
 }
 
 pub(super) struct Conductances<'a> {
@@ -256,9 +267,7 @@ impl Conductances<'_> {
     /// and the fit would not converge from there.
     fn set_initial_guess(&self, parameter: Parameter, physics: &mut Physics) {
         if parameter == Parameter::Vacuum {
-            // With a deep vacuum every flow is choked, so the fit would have no gradient to follow.
-            let lowest = self.log.samples.iter().map(|sample| sample.kpa).fold(0.0, f64::min);
-            physics.model.vacuum.0 = physics.model.vacuum.0.max(lowest - VACUUM_GUESS_MARGIN_KPA);
+            physics.model.vacuum.0 = vacuum_guess(self.log, &physics.model);
         }
         if matches!(parameter, Parameter::Compressor | Parameter::Vacuum) {
             return;

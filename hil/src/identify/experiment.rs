@@ -6,28 +6,29 @@ use bipneu_rig::config::Settings;
 use clap::ValueEnum;
 
 use super::MODES;
+use super::edge_ramps::{EdgeRamps, other};
 use super::open_loop_driver::OpenLoopDriver;
 
 /// The time limit of the short sweep. With the zeroing before it and the safe stop after it, a
 /// channel takes two minutes.
-const SHORT_DEADLINE_S: f64 = 105.0;
+const SHORT_DEADLINE_S: f64 = 111.0;
 const RAMP_UP_S: f64 = 55.0;
-/// The duration of the short sweep on the paper's rig.
-const TYPICAL_DURATION_S: f64 = 100.0;
+/// How long the first ramps across the dead zones take. The last ones take the time that is left.
+const EDGE_RAMPS_S: f64 = 15.0;
 const REST_S: f64 = 0.25;
-const DECAY_S: f64 = 7.0;
+const DECAY_S: f64 = 6.5;
 /// The duties to try, in percent above the first duty that moved air.
 const DUTY_OFFSETS: [f64; 13] =
     [1.5, 3.0, 5.0, 7.5, 10.5, 14.0, 18.0, 23.0, 29.0, 36.0, 44.0, 53.0, 63.0];
 /// Duties around the dead zone's edge, in percent relative to the first duty that moved air.
-const EDGE_OFFSETS: [f64; 8] = [-0.5, -1.6, -3.1, 0.7, -1.0, -2.3, -4.0, 0.0];
+const EDGE_OFFSETS: [f64; 5] = [-0.5, -1.6, 0.7, -1.0, -2.6];
 const MAX_WAIT_S: f64 = 20.0;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, ValueEnum)]
 pub(crate) enum Sweep {
     /// At most two minutes for a channel
     Short,
-    /// The paper's 65 duties in each mode, each to a steady state and back: about 40 minutes
+    /// The short sweep, and then the paper's 65 duties in each mode, each to a steady state and back: about 40 minutes
     Paper,
 }
 
@@ -57,10 +58,14 @@ impl<'a> Experiment<'a> {
     /// Returns `None` if a fault, a signal or the deadline ended the sweep early.
     pub fn run(&mut self, sweep: Sweep) -> Option<()> {
         self.driver.rest(REST_S)?;
-        match sweep {
-            Sweep::Short => self.short(),
-            Sweep::Paper => self.paper(),
+        if sweep == Sweep::Short {
+            return self.short();
         }
+        // The fit of the whole record needs the short sweep, so the paper's comes after it.
+        let progress = std::mem::replace(&mut self.progress, &|_| {});
+        self.short();
+        self.driver.deadline_s = f64::MAX;
+        self.paper(progress)
     }
 
     fn short(&mut self) -> Option<()> {
@@ -71,6 +76,8 @@ impl<'a> Experiment<'a> {
             MODES.into_iter().try_for_each(|mode| self.try_next_duty(mode))?;
         }
         self.full_cycles()?;
+        let (mut ramps, until_s) = (EdgeRamps::default(), self.driver.now_s + EDGE_RAMPS_S);
+        ramps.run(&mut self.driver, until_s)?;
         for mode in MODES.repeat(2) {
             self.full_flow(mode)?;
             // The limits may keep the load on one side of ambient pressure.
@@ -83,10 +90,10 @@ impl<'a> Experiment<'a> {
         {
             if let Some(first) = self.driver.first_flow(mode) {
                 self.make_headroom(mode)?;
-                self.hold(mode, first + offset * self.volume_factor, 1.3)?;
+                self.hold(mode, first + offset * self.volume_factor, 1.0)?;
             }
         }
-        Some(())
+        ramps.run(&mut self.driver, SHORT_DEADLINE_S)
     }
 
     /// Tries the next duty. The steps are small until air moves, and then they grow.
@@ -126,7 +133,7 @@ impl<'a> Experiment<'a> {
     }
 
     fn make_headroom(&mut self, mode: Mode) -> Option<()> {
-        let other = if mode == Mode::Inflate { Mode::Deflate } else { Mode::Inflate };
+        let other = other(mode);
         let low_duty = self
             .driver
             .first_flow(other)
@@ -143,18 +150,17 @@ impl<'a> Experiment<'a> {
             (duty.clamp(0.0, 100.0) * 10.0).round() / 10.0,
             |elapsed_s, _| elapsed_s >= seconds,
         )?;
-        (self.progress)((self.driver.now_s / TYPICAL_DURATION_S).min(0.99));
+        (self.progress)((self.driver.now_s / SHORT_DEADLINE_S).min(0.99));
         Some(())
     }
 
-    fn paper(&mut self) -> Option<()> {
+    fn paper(&mut self, progress: &dyn Fn(f64)) -> Option<()> {
         // These low duties are not in the paper. They cover a valve that opens at a lower duty than
         // the paper's.
         let approach = (1..=12).map(|step| 1.5 * f64::from(step));
         let fine = (100..150).map(|fifths| f64::from(fifths) / 5.0);
         let duties: Vec<_> =
             approach.chain(fine).chain((6..=20).map(|step| 5.0 * f64::from(step))).collect();
-        let progress = std::mem::replace(&mut self.progress, &|_| {});
         for (done, duty) in duties.iter().enumerate() {
             for mode in MODES {
                 self.make_headroom(mode)?;

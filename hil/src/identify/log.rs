@@ -7,6 +7,8 @@ use bipneu_controller::{Command, Duty, Kpa};
 use bipneu_formats::{ExpectedHeader, Result, Role, Roles, Table};
 use bipneu_rig::telemetry::{CommandColumns, bounded, optional_kpa, ordinal};
 
+use super::edge_ramps::RAMP_STEP_S;
+
 const HEADER: &str = "time_s,mode,duty_pct,pressure_kpa";
 /// A segment's first samples still show the previous command, so this fraction of the segment is
 /// skipped.
@@ -97,6 +99,17 @@ impl Log {
         &self.changes
     }
 
+    /// The log's first seconds.
+    pub(super) fn first(&self, seconds: f64) -> Self {
+        let span_s = self.span_s.map(|(first_s, last_s)| (first_s, last_s.min(first_s + seconds)));
+        let end_s = span_s.map_or(0.0, |span| span.1);
+        Self {
+            samples: self.samples.iter().copied().take_while(|each| each.time_s <= end_s).collect(),
+            changes: self.changes.iter().copied().take_while(|each| each.0 <= end_s).collect(),
+            span_s,
+        }
+    }
+
     pub fn duration_s(&self) -> f64 {
         self.span_s.map_or(0.0, |(first, last)| last - first)
     }
@@ -124,7 +137,19 @@ impl Log {
             let end = samples.iter().position(has_decayed).map_or(end, |decayed| first + decayed);
             (end >= first + 2).then_some(Segment { command, samples: first..end })
         };
-        self.changes.iter().zip(ends).filter_map(segment).collect()
+        // In a ramp, a valve that sticks has two openings at one duty.
+        let is_part_open =
+            |command: Command| command.duty != Duty::OFF && command.duty != Duty::FULL;
+        let is_in_ramp = |index: usize, (start_s, command): (f64, Command), end_s: f64| {
+            let neighbours =
+                [index.wrapping_sub(1), index + 1].map(|other| self.changes.get(other));
+            end_s - start_s < 1.5 * RAMP_STEP_S
+                && is_part_open(command)
+                && neighbours.into_iter().flatten().any(|other| is_part_open(other.1))
+        };
+        let spans = self.changes.iter().zip(ends).enumerate();
+        let steady = spans.filter(|(index, (change, end_s))| !is_in_ramp(*index, **change, *end_s));
+        steady.filter_map(|(_, span)| segment(span)).collect()
     }
 
     pub(super) fn of(&self, segment: &Segment) -> &[Sample] {

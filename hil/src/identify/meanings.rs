@@ -8,13 +8,15 @@ use bipneu_rig::telemetry::mode_name;
 use super::MODES;
 use super::calibration::spool_key;
 use super::conductances::Parameter;
+use super::dynamics::Dynamics;
+use super::effects;
 
 pub(super) const KEYS_NOTE: &str = "The controller uses the keys under model. Only the twin, a virtual rig with the measured values, \
     uses the keys under plant. If channels have their own tables, a key starts with channel.N, except those under plant.droop, which all channels share.";
 pub(super) const HELD_OUT_NOTE: &str = "A spool map gives the flow valve's opening at each duty, and starts at the dead zone. \
     A monotone map is a table of rising points, and a cubic map is a polynomial. \
     “Held out” is a map's root mean square error at duties that it was not fitted to. \
-    The map with the smaller error is chosen, unless --map names one.";
+    Unless --map names one, the map is the table from the fit of the whole record; if a log does not allow that fit, it is the map with the smaller error.";
 
 const CONDUCTANCE_UNIT: &str = "m³/(s·Pa)";
 const DROOP_UNIT: &str = "kPa per L/min";
@@ -31,11 +33,14 @@ pub(super) struct Meaning {
 
 /// The meanings, in the order of the table of values. The conductances and the dead zones are
 /// always included, because the report also names those that it could not determine.
-pub(super) fn of(found: impl Iterator<Item = Parameter>) -> Vec<Meaning> {
+pub(super) fn of(
+    found: impl Iterator<Item = Parameter>,
+    dynamics: Option<&Dynamics>,
+) -> Vec<Meaning> {
     let volume = Meaning {
         name: "volume_ml".to_owned(),
         unit: "mL",
-        text: "The volume of air in the load and its tube, as you gave it. \
+        text: "The volume of air in the load, without a declared or a measured tube, as you gave it. \
             A larger volume needs more air, so its pressure changes more slowly.",
         key: Some("model.volume_ml".to_owned()),
     };
@@ -48,7 +53,12 @@ pub(super) fn of(found: impl Iterator<Item = Parameter>) -> Vec<Meaning> {
     };
     let parameters: BTreeSet<_> = found.chain(Parameter::CONDUCTANCES).collect();
     let fitted = parameters.into_iter().map(of_parameter).chain(MODES.map(of_dead_zone));
-    [volume].into_iter().chain(fitted).chain([residual]).collect()
+    [volume]
+        .into_iter()
+        .chain(fitted)
+        .chain(dynamics.into_iter().flat_map(effects::meanings))
+        .chain([residual])
+        .collect()
 }
 
 fn of_parameter(parameter: Parameter) -> Meaning {
@@ -141,7 +151,8 @@ mod tests {
 
     #[test]
     fn a_rig_file_accepts_each_key() {
-        let meanings = of([Compressor, Vacuum, CompressorDroop, VacuumDroop, Cooling].into_iter());
+        let meanings =
+            of([Compressor, Vacuum, CompressorDroop, VacuumDroop, Cooling].into_iter(), None);
         let keys: Vec<_> = meanings.into_iter().filter_map(|meaning| meaning.key).collect();
         assert_eq!(keys.len(), 12);
         for key in keys {

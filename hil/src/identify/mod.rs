@@ -3,7 +3,11 @@
 
 mod actuator;
 mod calibration;
+mod check;
 mod conductances;
+mod dynamics;
+mod edge_ramps;
+mod effects;
 mod experiment;
 mod findings;
 mod log;
@@ -18,6 +22,7 @@ mod warnings;
 
 pub(crate) use actuator::ActuatorCalibration;
 pub(crate) use calibration::Calibration;
+pub(crate) use check::{Check, EXPLANATION};
 pub(crate) use experiment::Sweep;
 pub(crate) use findings::{Findings, to_json};
 pub(crate) use log::Log;
@@ -25,7 +30,6 @@ pub(crate) use spool::MapKind;
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
-use std::time::Duration;
 
 use bipneu_controller::{Millilitres, Mode};
 use bipneu_formats::{Problem, Result};
@@ -50,7 +54,7 @@ pub(crate) enum Subject {
 impl Subject {
     /// The approximate duration for one channel.
     pub fn minutes(self) -> usize {
-        if matches!(self, Self::Valves(Sweep::Paper)) { 40 } else { 2 }
+        if matches!(self, Self::Valves(Sweep::Paper)) { 42 } else { 2 }
     }
 }
 
@@ -102,25 +106,17 @@ pub(crate) fn measure(
     Ok((log.take(), outcome))
 }
 
-/// The valves' fit assumes one rigid volume, so a soft load or a narrow tube would spoil it.
+/// The valves' fit assumes a rigid volume, so a soft load would spoil it.
 pub(crate) fn require_rigid_load(rig: &Rig, number: usize) -> Result<()> {
-    const MAX_TUBE_LAG: Duration = Duration::from_millis(2);
-    let model = &rig.channel(number).control.model;
-    let what = if !model.curve.is_empty() {
-        "a soft actuator"
-    } else if model.tube.valve_end_lag(model.atmosphere_absolute, model.atmosphere_absolute)
-        > MAX_TUBE_LAG
-    {
-        "a long or narrow tube"
-    } else {
+    if rig.channel(number).control.model.curve.is_empty() {
         return Ok(());
-    };
+    }
     Err(Problem::new(
         format!(
-            "{} has {what}, and the valves are calibrated on a rigid load at their port",
+            "{} has a soft actuator, and the valves are calibrated on a rigid load",
             rig.describe_channel(number)
         ),
-        "connect such a load and use a rig file without [actuator]; to measure the actuator instead, run `hil identify --actuator`",
+        "connect such a load and use a rig file without `actuator.curve`; to measure the actuator instead, run `hil identify --actuator`",
     ))
 }
 

@@ -8,7 +8,7 @@ use bipneu_rig::config::Settings;
 
 /// The fraction of each supply's pressure that the load may reach. Above it the flow is too slow to
 /// be useful. With a smaller fraction, a weak compressor cannot be distinguished from supply droop.
-const MAX_SUPPLY_FRACTION: PerMode<f64> = PerMode { inflate: 0.95, deflate: 0.75 };
+const MAX_SUPPLY_FRACTION: PerMode<f64> = PerMode { inflate: 0.95, deflate: 0.85 };
 /// In kPa: how far each mode stays inside the sensor's rated range.
 const SENSOR_MARGIN: PerMode<f64> = PerMode { inflate: 10.0, deflate: 2.0 };
 /// The distance that is kept from each limit, to allow for noise.
@@ -23,7 +23,7 @@ const SPEED_MARGIN: f64 = 1.25;
 const SENSOR_LAG_S: f64 = 0.005;
 /// After each pulse the valve stays shut for two intervals: one for the pressure to settle, and one
 /// to measure the drift.
-const AFTER_PULSE_S: [f64; 2] = [0.06, 0.19];
+pub(super) const AFTER_PULSE_S: [f64; 2] = [0.06, 0.19];
 /// The lowest pressure rate, in kPa/s, at which the lag can be measured despite the noise.
 const MIN_RATE_FOR_LAG: f64 = 30.0;
 const SMOOTHING_S: f64 = 0.08;
@@ -60,12 +60,12 @@ pub(super) struct OpenLoopDriver<'a> {
     sampled_s: f64,
     /// The last tick that opened the valve.
     opened_s: f64,
-    kpa: f64,
+    pub kpa: f64,
     /// The pressure rate between the last two samples, in kPa/s.
     slope: f64,
     pub smoothed_kpa: f64,
     /// The pressure rate during the last rest, in kPa/s.
-    drift: f64,
+    pub drift: f64,
     /// The longest time for which the readings kept changing after the valve was shut.
     lag_s: f64,
     /// The highest and the lowest reading since the valve was shut.
@@ -135,27 +135,10 @@ impl<'a> OpenLoopDriver<'a> {
         &mut self,
         mode: Mode,
         duty: f64,
-        mut is_done: impl FnMut(f64, &Self) -> bool,
+        is_done: impl FnMut(f64, &Self) -> bool,
     ) -> Option<()> {
-        let (start_s, from, speed) = (self.now_s, self.kpa, self.max_speed(mode, duty));
-        let mut modelled = 0.0;
-        while !is_done(self.now_s - start_s, self) {
-            let rate = |kpa: f64| self.model.open_rate(mode, Kpa(kpa)).0.abs();
-            // The next tick is the first that could shut the valve again.
-            let shut_s = self.now_s + 2.0 * self.period_s + self.pwm_period_s;
-            let fastest =
-                |kpa: f64| (speed * rate(kpa)).max(SPEED_MARGIN * mode.sign() * self.slope);
-            let expected_s = 2.0 * self.period_s + self.valves.valve_latency_s() + SENSOR_LAG_S;
-            let delay_s = expected_s.max(SPEED_MARGIN * self.lag_s) + self.now_s - self.sampled_s;
-            let by_sample = mode.sign() * self.kpa + fastest(self.kpa) * delay_s;
-            let by_clock = mode.sign() * from + fastest(from) * (shut_s - self.period_s - start_s);
-            if by_sample.min(by_clock).max(mode.sign() * self.kpa) >= mode.sign() * self.bound[mode]
-            {
-                break;
-            }
-            modelled += rate(self.kpa) * self.period_s;
-            self.tick(Command::new(mode, Duty::from_percent(duty)))?;
-        }
+        let (start_s, from) = (self.now_s, self.kpa);
+        let modelled = self.open(mode, duty, is_done)?;
         let (open_s, at_shut) = (self.now_s - start_s, self.kpa);
         self.extremes[mode] = at_shut;
         self.wait(mode, AFTER_PULSE_S[0])?;
@@ -177,6 +160,48 @@ impl<'a> OpenLoopDriver<'a> {
             }
         }
         Some(())
+    }
+
+    /// Holds a duty with no rest after it. Returns its speed without the drift, or `None` inside if
+    /// the pressure came near its bound first.
+    pub fn hold(&mut self, mode: Mode, duty: f64, seconds: f64) -> Option<Option<f64>> {
+        let (start_s, from) = (self.now_s, self.kpa);
+        let duty = (duty.clamp(0.0, 100.0) * 100.0).round() / 100.0;
+        let until_s = seconds - 0.5 * self.period_s;
+        let modelled = self.open(mode, duty, |elapsed_s, _| elapsed_s >= until_s)?;
+        let speed = mode.sign() * (self.kpa - from - self.drift * seconds) / modelled.max(1.0);
+        Some((self.now_s - start_s >= until_s).then_some(speed))
+    }
+
+    /// Returns how far the model's fully open valve would have moved the pressure, in kPa.
+    fn open(
+        &mut self,
+        mode: Mode,
+        duty: f64,
+        mut is_done: impl FnMut(f64, &Self) -> bool,
+    ) -> Option<f64> {
+        let (start_s, from, speed) = (self.now_s, self.kpa, self.max_speed(mode, duty));
+        // The sensor may not show yet what a duty just before this one has done.
+        let is_flowing = self.opened_s == self.now_s;
+        let mut modelled = 0.0;
+        while !is_done(self.now_s - start_s, self) {
+            let rate = |kpa: f64| self.model.open_rate(mode, Kpa(kpa)).0.abs();
+            // The next tick is the first that could shut the valve again.
+            let shut_s = self.now_s + 2.0 * self.period_s + self.pwm_period_s;
+            let fastest =
+                |kpa: f64| (speed * rate(kpa)).max(SPEED_MARGIN * mode.sign() * self.slope);
+            let expected_s = 2.0 * self.period_s + self.valves.valve_latency_s() + SENSOR_LAG_S;
+            let delay_s = expected_s.max(SPEED_MARGIN * self.lag_s) + self.now_s - self.sampled_s;
+            let by_sample = mode.sign() * self.kpa + fastest(self.kpa) * delay_s;
+            let by_clock = mode.sign() * from + fastest(from) * (shut_s - self.period_s - start_s);
+            let reach = if is_flowing { by_sample } else { by_sample.min(by_clock) };
+            if reach.max(mode.sign() * self.kpa) >= mode.sign() * self.bound[mode] {
+                break;
+            }
+            modelled += rate(self.kpa) * self.period_s;
+            self.tick(Command::new(mode, Duty::from_percent(duty)))?;
+        }
+        Some(modelled)
     }
 
     /// Opens the valve for a number of ticks, or for longer if the limiter lowers the duty. The valve

@@ -6,7 +6,7 @@ use super::MODES;
 use super::log::{Log, Segment};
 
 /// The temperature of adiabatic air is proportional to this power of its pressure.
-const ADIABATIC_EXPONENT: f64 = 0.4 / 1.4;
+pub(super) const ADIABATIC_EXPONENT: f64 = 0.4 / 1.4;
 const STEP_S: f64 = 0.005;
 /// Bounds the work on a log with long gaps.
 const MAX_STEPS: f64 = 100.0;
@@ -18,7 +18,7 @@ pub(super) const DROOP_TIME_S: f64 = 0.2;
 /// The controller's model, plus air cooling and supply droop. Without them, cooling would be fitted
 /// as a leak, and droop as a weak supply.
 #[derive(Debug, Clone)]
-pub(super) struct Physics {
+pub(crate) struct Physics {
     pub model: ModelParameters,
     /// The air's cooling rate in 1/s. It is 0 for the paper's adiabatic air.
     pub cooling_rate: f64,
@@ -34,9 +34,9 @@ impl Physics {
     /// Each supply line's absolute pressure at each sample, as a fraction of its pressure with no
     /// flow.
     fn supply_fractions(&self, log: &Log) -> Vec<PerMode<f64>> {
-        let ModelParameters {
-            compressor, vacuum, atmosphere_absolute: ambient_kpa, volume, ..
-        } = self.model;
+        let ModelParameters { compressor, vacuum, atmosphere_absolute: ambient_kpa, .. } =
+            self.model;
+        let volume = self.model.whole_volume();
         let unloaded = PerMode { inflate: ambient_kpa + compressor, deflate: ambient_kpa + vacuum };
         let litres_per_kpa = 1e-3 * volume.0 * (1.0 - ADIABATIC_EXPONENT) / ambient_kpa.0;
         // The air that was drawn from each line and that the supply has not yet replaced.
@@ -56,6 +56,13 @@ impl Physics {
         }
         supply_fractions
     }
+}
+
+/// The pressure rate through the open valve, with the supply at the fraction `line` of its absolute
+/// pressure. A flow scales with the pressures at its two ends.
+pub(super) fn open_rate_on_line(flows: &FlowModel, mode: Mode, kpa: f64, line: f64) -> f64 {
+    let ambient_kpa = flows.parameters().atmosphere_absolute.0;
+    line * flows.open_rate(mode, Kpa((kpa + ambient_kpa) / line - ambient_kpa)).0
 }
 
 pub(super) struct Predictor<'a> {
@@ -134,12 +141,6 @@ impl<'a> Predictor<'a> {
         errors().zip(slopes()).map(|(error, slope)| error - shift * slope).collect()
     }
 
-    /// The pressure rate through the open valve, with the supply at the fraction `line` of its
-    /// absolute pressure. A flow scales with the pressures at its two ends.
-    fn open_rate(&self, mode: Mode, kpa: f64, line: f64) -> f64 {
-        line * self.flows.open_rate(mode, Kpa(kpa / line + self.ambient_kpa * (1.0 / line - 1.0))).0
-    }
-
     /// Integrates the pressure over the segment by the midpoint rule. `state` holds the initial
     /// pressure and temperature ratio.
     fn trajectory(&self, segment: &Segment, mut state: [f64; 2], opening: f64) -> Vec<f64> {
@@ -148,8 +149,11 @@ impl<'a> Predictor<'a> {
                           from: [f64; 2],
                           seconds: f64,
                           line: f64| {
-            let valve =
-                if opening == 0.0 { 0.0 } else { opening * self.open_rate(mode, kpa, line) };
+            let valve = if opening == 0.0 {
+                0.0
+            } else {
+                opening * open_rate_on_line(&self.flows, mode, kpa, line)
+            };
             let flow = valve + (1.0 - opening) * self.flows.leak_rate(Kpa(kpa)).0;
             let (absolute, cooling) =
                 ((self.ambient_kpa + kpa).max(1.0), self.cooling_rate * (1.0 - temperature_ratio));

@@ -13,7 +13,7 @@ use super::log::Segment;
 use super::meanings::{self, HELD_OUT_NOTE, KEYS_NOTE};
 use super::prediction::Predictor;
 use super::spool::model_with;
-use super::{Findings, Log, MODES};
+use super::{Check, Findings, Log, MODES};
 
 use crate::page;
 use crate::plot::{Figure, Series};
@@ -26,6 +26,7 @@ pub(crate) fn render<F: Findings>(
     rig: &Rig,
     source: &str,
     calibrations: &[F],
+    checks: &[Check],
     rig_file: &str,
 ) -> Result<String> {
     let body = html! {
@@ -48,6 +49,7 @@ pub(crate) fn render<F: Findings>(
                         }
                     }
                 }
+                @for check in checks.iter().filter(|check| check.channel == calibration.channel()) { (check.to_html(index == 0)?) }
                 (calibration.details(index == 0)?)
             }
         }
@@ -70,7 +72,7 @@ fn meanings_table(calibration: &Calibration) -> Markup {
     html! {
         table.meanings {
             tr { th { "Parameter" } th { "Unit" } th { "Meaning" } th { "Key in the rig file" } }
-            @for meaning in meanings::of(calibration.found.iter().map(|each| each.0)) {
+            @for meaning in meanings::of(calibration.found.iter().map(|each| each.0), calibration.dynamics.as_ref()) {
                 tr {
                     td { (meaning.name) }
                     td { (meaning.unit) }
@@ -92,7 +94,10 @@ fn plots(calibration: &Calibration) -> Result<Markup> {
         (Parameter::Ao, "(c) Decay under vacuum: c_ao"),
         (Parameter::On, "(d) Fall at 100 % duty: c_on"),
     ];
-    let identified = fits.into_iter().filter(|fit| calibration.get(fit.0).is_some());
+    // Single segments cannot show a tube or a dead zone that moves.
+    let whole = calibration.dynamics.as_ref().filter(|dynamics| !dynamics.is_plain());
+    let identified =
+        fits.into_iter().filter(|fit| whole.is_none() && calibration.get(fit.0).is_some());
     let mut figures: Vec<_> = identified
         .map(|(parameter, title)| fit_figure(calibration, &predictor, parameter, title))
         .collect();
@@ -101,7 +106,11 @@ fn plots(calibration: &Calibration) -> Result<Markup> {
             MODES.into_iter().filter_map(|mode| spool_figure(calibration, mode, is_close_up)),
         );
     }
-    figures.extend(residual_figures(calibration, &predictor));
+    figures.push(record_figure(&calibration.log));
+    figures.push(match whole {
+        Some(dynamics) => prediction_figure(&calibration.log, &dynamics.errors_kpa),
+        None => residual_figure(calibration, &predictor),
+    });
     Ok(html! { @for each in &figures { figure { (PreEscaped(each.svg()?)) } } })
 }
 
@@ -164,11 +173,21 @@ fn spool_figure(calibration: &Calibration, mode: Mode, is_close_up: bool) -> Opt
         &title,
         "duty, %",
         "opening",
-        [Series::dots("segments", points.collect())].into_iter().chain(curves),
+        (!spool.points.is_empty())
+            .then(|| Series::dots("segments", points.collect()))
+            .into_iter()
+            .chain(curves),
     ))
 }
 
-fn residual_figures(calibration: &Calibration, predictor: &Predictor) -> [Figure; 2] {
+fn prediction_figure(log: &Log, errors_kpa: &[f64]) -> Figure {
+    let start_s = log.samples.first().map_or(0.0, |sample| sample.time_s);
+    let times = log.samples.iter().map(|sample| sample.time_s - start_s);
+    let errors = Series::dots("samples", times.zip(errors_kpa.iter().copied()).collect());
+    Figure::new("Residuals: sample minus prediction", "time, s", "kPa", [errors])
+}
+
+fn residual_figure(calibration: &Calibration, predictor: &Predictor) -> Figure {
     let log = &calibration.log;
     let start_s = log.samples.first().map_or(0.0, |sample| sample.time_s);
     let residuals = |is_shut: bool| {
@@ -191,7 +210,7 @@ fn residual_figures(calibration: &Calibration, predictor: &Predictor) -> [Figure
     };
     let errors =
         [Series::dots("valve shut", residuals(true)), Series::dots("valve open", residuals(false))];
-    [record_figure(log), Figure::new("Residuals: sample minus model", "time, s", "kPa", errors)]
+    Figure::new("Residuals: sample minus model", "time, s", "kPa", errors)
 }
 
 pub(super) fn record_figure(log: &Log) -> Figure {

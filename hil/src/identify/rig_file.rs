@@ -5,15 +5,18 @@ use std::fmt::Write;
 use std::path::Path;
 
 use bipneu_rig::Rig;
-use bipneu_rig::config::{HasCurves, is_plant};
+use bipneu_rig::config::{HasCurves, Settings, is_plant};
 
 use super::calibration::{Calibration, spool_key};
 use super::conductances::Parameter;
 use super::prediction::{DROOP_TIME_S, Physics};
-use super::{Findings, MODES, rounded};
+use super::{Findings, MODES, effects, rounded};
 
 /// The variance, in kPa², that the ADC's quantisation adds to the sensor's own noise.
 const ROUNDING_VARIANCE: f64 = 0.005;
+
+/// The true rate of a PCA9685 that is set to 100 Hz, with the twin's oscillator of 25 MHz.
+const TWIN_PWM_HZ: f64 = 25e6 / (4096.0 * 61.0);
 
 /// Values in TOML, by table and then by key.
 pub(super) struct Tables(BTreeMap<String, BTreeMap<String, String>>);
@@ -69,19 +72,18 @@ pub(super) fn compose(rig: &Rig, calibrations: &[Calibration], out: &Path) -> St
             if is_shared { String::new() } else { format!("channel.{}.", calibration.channel) };
         let mut set = |key: &str, value: String| tables.set(&format!("{prefix}{key}"), value);
         set("model.volume_ml", format!("{:?}", calibration.model().volume.0));
-        calibration
-            .model_settings()
+        calibration.model_settings().into_iter().for_each(|(key, value)| set(&key, value));
+        twin(calibration, rig.channel(calibration.channel))
             .into_iter()
-            .for_each(|(key, value)| set(&format!("model.{key}"), value));
-        twin(calibration).into_iter().for_each(|(key, value)| set(&format!("plant.{key}"), value));
+            .for_each(|(key, value)| set(&format!("plant.{key}"), value));
     }
-    shared_twin(rig, calibrations, &mut tables);
+    shared_twin(calibrations, &mut tables);
     tables.into_text(heading, rig, calibrations, out)
 }
 
-/// The twin's plant settings. They replace those of the plant that the file extends, so that a
-/// virtual rig's wear is not counted twice.
-fn twin(calibration: &Calibration) -> Vec<(String, String)> {
+/// The twin's plant settings. They replace all those of the plant that the file extends, so that the
+/// twin of a virtual rig knows only what was measured or declared.
+fn twin(calibration: &Calibration, declared: &Settings) -> Vec<(String, String)> {
     let model = calibration.model();
     let noise = (calibration.noise_kpa.powi(2) - ROUNDING_VARIANCE).clamp(0.0, 100.0).sqrt();
     let numbers = [
@@ -100,13 +102,31 @@ fn twin(calibration: &Calibration) -> Vec<(String, String)> {
             "load.cooling_time_s",
             calibration.get(Parameter::Cooling).map_or(0.0, |found| found.value),
         ),
+        ("initial_kpa", 0.0),
+        ("tube.length_m", 1e-3 * model.tube.length.0),
+        ("tube.bore_mm", model.tube.bore.0),
+        ("tube.fittings_ml", model.tube.fittings.0),
+        ("sensor.lag_ms", 1e3 * model.sensor_lag.as_secs_f64()),
+        ("sensor.supply_v", declared.control.sensor.supply.0),
+        ("sensor.offset_kpa", 0.0),
         ("sensor.gain_error_pct", 0.0),
         ("sensor.noise_kpa", rounded(noise, 2)),
     ];
     let numbers = numbers.map(|(key, value)| (key.to_owned(), format!("{:?}", rounded(value, 4))));
-    let curves =
-        MODES.map(|mode| (format!("valve.{}", spool_key(mode)), model.curve(mode).to_toml()));
+    let dynamics = calibration.dynamics.as_ref();
+    let is_pulsed = dynamics.is_none_or(|found| found.channel.is_pulsed);
+    // A pulsed valve's curve is in times, with 100 µs as 1 %. A faster PWM makes each duty shorter.
+    let duty_factor =
+        if is_pulsed && declared.rates.pwm.0 == 100.0 { 100.0 / TWIN_PWM_HZ } else { 1.0 };
+    let curves = MODES.map(|mode| {
+        let curve = dynamics.map_or_else(
+            || model.curve(mode),
+            |found| found.channel.valves[mode].curve(duty_factor),
+        );
+        (format!("valve.{}", spool_key(mode)), curve.to_toml())
+    });
     let load = [
+        ("valve.model", if is_pulsed { "\"pulsed\"" } else { "\"averaged\"" }.to_owned()),
         ("load.kind", "\"fixed\"".to_owned()),
         ("load.volume_ml", format!("{:?}", model.volume.0)),
     ];
@@ -114,20 +134,24 @@ fn twin(calibration: &Calibration) -> Vec<(String, String)> {
         .into_iter()
         .chain(curves)
         .chain(load.map(|(key, value)| (key.to_owned(), value)))
+        .chain(dynamics.into_iter().flat_map(effects::for_twin))
         .collect()
+}
+
+fn median(mut values: Vec<f64>) -> Option<f64> {
+    values.sort_by(f64::total_cmp);
+    let last = values.len().checked_sub(1)?;
+    Some(values[last / 2].midpoint(values[last.div_ceil(2)]))
 }
 
 /// Sets the twin's keys that all channels share. The measured curves already include any PWM clock
 /// error.
-fn shared_twin(rig: &Rig, calibrations: &[Calibration], tables: &mut Tables) {
+fn shared_twin(calibrations: &[Calibration], tables: &mut Tables) {
     // A channel whose valve was not measured gives no information on its supply. Some channels may
     // mistake a weak supply for droop, so the median is used.
     let mut set_median = |key: &str, valve: Parameter, of: fn(&Physics) -> f64| {
         let measured = calibrations.iter().filter(|each| each.get(valve).is_some());
-        let mut values: Vec<_> = measured.map(|each| of(&each.physics)).collect();
-        values.sort_by(f64::total_cmp);
-        if let Some(last) = values.len().checked_sub(1) {
-            let median = values[last / 2].midpoint(values[last.div_ceil(2)]);
+        if let Some(median) = median(measured.map(|each| of(&each.physics)).collect()) {
             tables.set(key, format!("{:?}", rounded(median, 4)));
         }
     };
@@ -140,9 +164,7 @@ fn shared_twin(rig: &Rig, calibrations: &[Calibration], tables: &mut Tables) {
         physics.droop.inflate
     });
     set_median("plant.droop.vacuum_kpa_per_lpm", Parameter::On, |physics| physics.droop.deflate);
-    tables.set("plant.pwm_oscillator_hz", "25e6");
     tables.set("plant.droop.time_ms", 1e3 * DROOP_TIME_S);
-    if !rig.is_virtual() {
-        tables.set("plant.valve.model", "\"pulsed\"");
-    }
+    tables.set("plant.pwm_oscillator_hz", "25e6");
+    tables.set("plant.adc_time_scale", "1.0");
 }

@@ -1,10 +1,13 @@
 //! The paper's third step: an opening for each segment, and a map through them.
 
+use std::cmp::Ordering;
+
 use bipneu_controller::{Duty, FlowModel, Mode, ModelParameters};
 use bipneu_rig::config::{Curve, HasCurves};
 use clap::ValueEnum;
 
 use super::conductances::Estimate;
+use super::dynamics::{Dynamics, Unknown};
 use super::log::Segment;
 use super::maps::{self, Point};
 use super::prediction::Predictor;
@@ -38,8 +41,8 @@ impl MapKind {
 pub(crate) struct Map {
     pub kind: MapKind,
     pub curve: Curve,
-    /// The map's root mean square error on segments that it was not fitted to.
-    pub held_out_kpa: f64,
+    /// The map's root mean square error on segments that it was not fitted to, if segments can describe the channel.
+    pub held_out_kpa: Option<f64>,
     /// The edge of the dead zone, in percent duty.
     pub dead_zone: Estimate,
 }
@@ -94,7 +97,9 @@ impl Spool {
                     .into_iter()
                     .filter_map(|kind| validation.map(kind)),
             );
-            maps.sort_by(|a, b| a.held_out_kpa.total_cmp(&b.held_out_kpa));
+            maps.sort_by(|a, b| {
+                a.held_out_kpa.partial_cmp(&b.held_out_kpa).unwrap_or(Ordering::Equal)
+            });
             // A cubic can fit every opening well, and still run on far below the duties that left the valve shut.
             let last_shut_pct =
                 points[..points.len() - flowing.len()].last().map_or(0.0, |point| point.duty);
@@ -102,6 +107,37 @@ impl Spool {
             maps.sort_by_key(|map| wanted.is_some_and(|wanted| wanted != map.kind));
         }
         Self { points, maps }
+    }
+
+    /// Replaces the monotone map by the more exact one from the whole record. Only `wanted` can then
+    /// choose a cubic.
+    pub(super) fn refine(&mut self, mode: Mode, dynamics: &Dynamics, wanted: Option<MapKind>) {
+        let Some(dead_zone) = dynamics.get(Unknown::Edge(mode)) else { return };
+        let valve = &dynamics.channel.valves[mode];
+        let earlier = self.maps.iter().position(|map| map.kind == MapKind::Monotone);
+        let held_out_kpa = earlier.and_then(|index| self.maps.remove(index).held_out_kpa);
+        if self.maps.is_empty() && wanted == Some(MapKind::Cubic) {
+            let point = |&[duty, opening]: &[f64; 2]| Point {
+                segment: 0,
+                duty,
+                opening,
+                uncertainty: 0.001,
+            };
+            let cubic = maps::cubic(&valve.rows.iter().map(point).collect::<Vec<_>>());
+            let cubic = cubic.map(|curve| (model_with(mode, &curve), curve));
+            self.maps.extend(cubic.filter(|each| each.0.has_dead_zone(mode)).map(
+                |(model, curve)| {
+                    let dead_zone =
+                        Estimate { value: model.duty_for(mode, 0.0).percent(), ..dead_zone };
+                    Map { kind: MapKind::Cubic, curve, held_out_kpa: None, dead_zone }
+                },
+            ));
+        }
+        self.maps.insert(
+            0,
+            Map { kind: MapKind::Monotone, curve: valve.curve(1.0), held_out_kpa, dead_zone },
+        );
+        self.maps.sort_by_key(|map| wanted.is_some_and(|wanted| wanted != map.kind));
     }
 
     /// The highest duty that left a shut valve shut.
@@ -165,7 +201,7 @@ impl CrossValidation<'_> {
         Some(Map {
             kind,
             curve,
-            held_out_kpa: root_mean_square(&residuals),
+            held_out_kpa: Some(root_mean_square(&residuals)),
             dead_zone: Estimate { value: edge(&full_model), uncertainty },
         })
     }

@@ -13,12 +13,9 @@ const MAX_SAMPLE_GAP_S: f64 = 0.06;
 /// A fully open valve changes the pressure by more than this.
 const CLEAR_CHANGE_KPA: f64 = 5.0;
 
-const MOVING_DEAD_ZONE: &str = "the deflating dead zone seems to move with the vacuum, so its map holds only above 0 kPa, \
-    and the twin lacks that effect. The `adaptive` law learns it";
-
 impl Calibration {
     pub(super) fn first_warning(&self) -> Option<String> {
-        self.poor_fit_warning().or_else(|| self.partly_open_warning()).or_else(|| self.ignores_vacuum.then(|| MOVING_DEAD_ZONE.to_owned())).or_else(|| {
+        self.poor_fit_warning().or_else(|| self.partly_open_warning()).or_else(|| {
             let (alternative, Estimate { value, .. }) = self.alternatives.first()?;
             Some(format!(
                 "the data barely tell a weak supply from supply droop: `{}` = {value:.1} fits about as well. \
@@ -51,8 +48,9 @@ impl Calibration {
     }
 
     fn misfit_warning(&self) -> Option<String> {
-        let residual =
-            self.residual_kpa.filter(|residual| exceeds_noise(*residual, self.noise_kpa))?;
+        // The fit of the whole record has its own test, which allows for the valve's pulses.
+        let residual = self.residual_kpa.filter(|_| self.dynamics.is_none());
+        let residual = residual.filter(|residual| exceeds_noise(*residual, self.noise_kpa))?;
         let remedy = if self.is_unusable() {
             "Check that the load is rigid and airtight, and that a log holds gauge pressures in the unit that it names"
         } else {

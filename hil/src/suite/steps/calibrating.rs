@@ -47,8 +47,11 @@ fn calibrated(scene: &mut Scene, step: &mut Arguments) -> StepOutcome {
     let settings = calibration
         .model_settings()
         .into_iter()
-        .map(|(key, value)| format!("channel.{number}.model.{key}={value}"));
-    scene.rig = Arc::new(scene.rig.with(&settings.collect::<Vec<_>>())?);
+        .map(|(key, value)| format!("channel.{number}.{key}={value}"));
+    let mut calibrated = scene.rig.with(&settings.collect::<Vec<_>>())?;
+    // A measured tube would replace the plant's too.
+    calibrated.channels[number - 1].plant.tube = scene.rig.channel(number).plant.tube;
+    scene.rig = Arc::new(calibrated);
     let seconds = calibration.log.duration_s();
     Ok(Some(Measurement::new("rig time", seconds, Bound::AtMost(120.0), "s")))
 }
