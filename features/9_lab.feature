@@ -1,7 +1,7 @@
 @virtual @lab
-Feature: The twin of the paper's hardware
-  The lab rig is fitted to the paper's published figures for dual-mode sliding-mode control (DM-SMC)
-  on a fixed load, not to a rig. With DM-SMC, its average errors are close to those of the paper's hardware.
+Feature: A hard, plausible plant
+  The lab rig is about as hard for dual-mode sliding-mode control (DM-SMC) as the paper's hardware was.
+  It is not a model of that hardware.
   The adaptive controller removes most of that error.
 
   Background:
@@ -10,7 +10,7 @@ Feature: The twin of the paper's hardware
     And the mean over 5 seeds
 
   @multi-step
-  Scenario: Steps on the twin
+  Scenario: Steps on the lab rig
     When channel 1 tracks the multi-step reference
     Then the average error is within 30 % of 2.53 kPa
     And the run raises no alarm
@@ -20,7 +20,7 @@ Feature: The twin of the paper's hardware
     And the run raises no alarm
 
   @sine
-  Scenario Outline: A <frequency> Hz sine on the twin
+  Scenario Outline: A <frequency> Hz sine on the lab rig
     When channel 1 tracks a 50 kPa sine at <frequency> Hz
     Then the average error is within 30 % of <published> kPa
     Given the adaptive controller

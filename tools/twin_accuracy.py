@@ -92,7 +92,7 @@ def misses(program: str, case: Case) -> dict[tuple[str, str, str], tuple[float, 
         def error(path: Path, law: str, reference: str) -> float:
             flags = ["run", "--rig", path, *channel, "--controller", law, "--reference", reference, "--json"]
             runs: list[Any] = [json.loads(hil(program, *flags, "--seed", seed, allowed=(0, 3))) for seed in SEEDS]
-            return statistics.mean(run["channels"][0]["measured"]["ae_kpa"] for run in runs)
+            return statistics.fmean(run["channels"][0]["measured"]["ae_kpa"] for run in runs)
 
         found = {}
         for kind, paths in pairs.items():

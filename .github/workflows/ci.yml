@@ -29,11 +29,10 @@ jobs:
           persist-credentials: false
       - name: Let git use a folder that the runner's user owns
         run: git config --global --add safe.directory "$GITHUB_WORKSPACE"
-      - name: Install Go, which builds actionlint
-        uses: actions/setup-go@v6
+      - name: Install micromamba, which gets SOFA and actionlint
+        uses: mamba-org/setup-micromamba@v2
         with:
-          go-version: stable
-          cache: false
+          init-shell: none
       - name: Keep the built tools and the release's interface
         uses: actions/cache@v5
         with:

@@ -17,7 +17,7 @@ const LAYERS: [(&str, &[&str]); 9] = [
     ("cli", &["formats", "link", "rig"]),
     ("hil", &["controller", "virtual-plant", "formats", "link", "rig", "cli"]),
     ("teleop", &["formats", "link", "rig", "cli"]),
-    ("python", &["formats", "rig", "cli", "hil", "teleop"]),
+    ("python", &["formats", "link", "rig", "cli", "hil", "teleop"]),
 ];
 
 /// The modules of `hil` that may call its tools, and those that are helpers and not tools.

@@ -18,6 +18,7 @@ pub enum Topic {
     RigTelemetry,
     DesiredLengths,
     BallPosition,
+    VirtualBall,
 }
 
 impl Topic {
@@ -46,6 +47,7 @@ impl Topic {
             Self::RigTelemetry => ("/rig_telemetry", Kind::Doubles, false),
             Self::DesiredLengths => ("/desired_lengths", Kind::Floats, true),
             Self::BallPosition => ("/ball_position", Kind::Floats, true),
+            Self::VirtualBall => ("/virtual_ball", Kind::Floats, false),
         }
     }
 

@@ -11,6 +11,7 @@ from ._laws import Source
 __all__ = [
     "MAX_OBSERVED",
     "VERSION",
+    "BallPublisher",
     "Batch",
     "Driver",
     "Episode",
@@ -132,6 +133,11 @@ class Episode:
     def seed(self) -> int: ...
     @property
     def next_seed(self) -> int: ...
+
+@final
+class BallPublisher:
+    def __new__(cls, address: str, token: str | None) -> Self: ...
+    def publish(self, x_cm: float, y_cm: float) -> bool: ...
 
 @final
 class Batch:

@@ -5,6 +5,7 @@
 //! follows the clock ever takes that lock.
 
 mod background;
+mod ball_publisher;
 mod driver;
 mod errors;
 mod law;
@@ -16,6 +17,8 @@ mod programs;
 
 #[pyo3::pymodule]
 mod _native {
+    #[pymodule_export]
+    use crate::ball_publisher::BallPublisher;
     #[pymodule_export]
     use crate::driver::{Driver, State};
     #[pymodule_export]

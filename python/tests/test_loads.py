@@ -28,6 +28,8 @@ def test_the_first_volume_is_the_size_of_the_load_and_none_keeps_one():
 def test_a_load_that_is_smaller_than_declared_gets_a_warning(capfd):
     bipneu.Rig().step(0, volume_ml=5)
     assert "actuator.volume_ml" in capfd.readouterr().err
+    bipneu.Rig(settings={"actuator.curve": [[0, 20], [80, 36]]}).step(0, volume_ml=20)
+    assert not capfd.readouterr().err
 
 
 def spring(g, command, gives_compliance=True, rig="syringe", law=None):

@@ -6,6 +6,7 @@ import signal
 import time
 
 import pytest
+from cyclonedds.builtin import BuiltinDataReader, BuiltinTopicDcpsSubscription
 from dds import BEST_EFFORT, RELIABLE, Bool, Doubles, Floats, Integers, Node, String
 from harness import HIL, near, until
 
@@ -116,6 +117,14 @@ def test_a_later_release_works_with_the_rig_but_receives_nothing_that_would_cras
     until(lambda: received() and near(pressures(), [70]), lambda: command([70]))
     until(lambda: near(pressures(), [0]))
     assert not any(announcement.nodes for announcement in received())
+
+
+def test_the_node_has_no_endpoint_on_the_clock_of_simulators(serve):
+    readers = BuiltinDataReader(Node().participant, BuiltinTopicDcpsSubscription)
+    serve("--ros2")
+    topics = set()
+    until(lambda: "rt/rig_request" in topics, lambda: topics.update(each.topic_name for each in readers.take(100)))
+    assert "rt/desired_pressures" in topics and "rt/clock" not in topics
 
 
 def test_a_bad_domain_is_refused(start):

@@ -4,6 +4,7 @@
 
 mod camera;
 mod outer_loop;
+mod outside_camera;
 mod path;
 pub(crate) mod report;
 mod task;
@@ -12,6 +13,7 @@ mod virtual_ball;
 
 pub(crate) use camera::Camera;
 
+pub(crate) use outside_camera::OutsideCamera;
 pub(crate) use path::{End, Path};
 pub(crate) use task::{Shape, Task};
 pub(crate) use topic_camera::TopicCamera;

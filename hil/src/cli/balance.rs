@@ -8,13 +8,13 @@ use bipneu_cli::{
     report_end, warn_of_overridden,
 };
 use bipneu_formats::{Problem, Result, write_whole};
-use bipneu_link::unstable::Hub;
+use bipneu_link::unstable::{Hub, Topic};
 use bipneu_rig::telemetry::{Extras, TelemetryWriter};
 use bipneu_rig::{Laws, SessionOptions, catch_signals};
 use clap::Args;
 
 use super::listen::ListenOptions;
-use crate::balance::{Balance, Camera, End, Task, TopicCamera, report};
+use crate::balance::{Balance, Camera, End, OutsideCamera, Task, TopicCamera, report};
 use crate::page;
 use crate::plot::Trace;
 use crate::replay::command_line;
@@ -29,6 +29,9 @@ pub(super) struct Arguments {
     channels: String,
     #[command(flatten)]
     map: MapOptions,
+    /// Run a virtual rig in real time, publish its ball on /virtual_ball, and see it only through /ball_position
+    #[arg(long, conflicts_with = "cover_camera")]
+    outside_camera: bool,
     /// Write the channels' telemetry to this file: CSV, or MCAP if it ends in .mcap
     #[arg(long, value_name = "FILE")]
     out: Option<PathBuf>,
@@ -43,7 +46,10 @@ pub(super) struct Arguments {
     rig: RigOptions,
     #[command(flatten)]
     output: JsonOption,
-    #[command(flatten, next_help_heading = "For /ball_position, on a physical rig")]
+    #[command(
+        flatten,
+        next_help_heading = "For /ball_position, on a physical rig or with --outside-camera"
+    )]
     network: ListenOptions,
 }
 
@@ -56,6 +62,10 @@ pub(super) fn run(arguments: &Arguments, laws: &Laws) -> Result<Status> {
         .with_channels(rig.select_channels(&arguments.channels)?);
     warn_of_overridden(&rig, Some(&run.channels));
     let balance = Balance::new(&run, arguments.task.clone(), arguments.map.maps(&run)?)?;
+    if arguments.outside_camera {
+        rig.require_virtual("--outside-camera")?;
+    }
+    let reads_topic = arguments.outside_camera || !rig.is_virtual();
     let csv = arguments.report.join("ball.csv");
     for out in arguments.out.iter().chain([&csv]) {
         refuse_overwriting_inputs(
@@ -67,28 +77,35 @@ pub(super) fn run(arguments: &Arguments, laws: &Laws) -> Result<Status> {
     if arguments.out.as_deref().is_some_and(|out| refuse_overwriting_inputs(out, reported).is_err())
     {
         return Err(Problem::new("--out names a file of the report", "name another file"));
-    } else if rig.is_virtual() && arguments.network.asks_for_ros2() {
+    } else if !reads_topic && arguments.network.asks_for_ros2() {
         return Err(Problem::new(
             "a virtual rig has a camera of its own, and reads no topic",
-            "leave --ros2 out",
+            "leave --ros2 out, or add --outside-camera",
         ));
     }
-    let port = (!rig.is_virtual()).then(|| arguments.network.bind()).transpose()?;
+    let port = reads_topic.then(|| arguments.network.bind()).transpose()?;
     let page = page::prepare(&arguments.report)?;
     catch_signals()?;
     let namespace = &arguments.network.namespace;
     let file = arguments.out.as_deref().map(|path| TelemetryWriter::in_namespace(path, namespace));
-    let file = file.transpose()?.map(|file| file.live(!rig.is_virtual()).with(Extras::LENGTHS));
+    let file = file.transpose()?.map(|file| file.live(reads_topic).with(Extras::LENGTHS));
 
-    let (mut camera, handler) = TopicCamera::new(rig.common.plate.half_side_cm());
-    let hub =
-        Arc::new(Hub::new("bipneu_balance", namespace, &TopicCamera::TOPICS, Arc::new(handler)));
+    let (topic, handler) = TopicCamera::new(rig.common.plate.half_side_cm());
+    let truth = arguments.outside_camera.then_some(Topic::VirtualBall);
+    let topics: Vec<_> = TopicCamera::TOPICS.into_iter().chain(truth).collect();
+    let hub = Arc::new(Hub::new("bipneu_balance", namespace, &topics, Arc::new(handler)));
+    let mut camera: Box<dyn Camera> = if arguments.outside_camera {
+        Box::new(OutsideCamera::new(&run, &arguments.task, topic, Arc::clone(&hub))?)
+    } else {
+        Box::new(topic)
+    };
     let endpoints = port.map(|port| port.open(&hub)).transpose()?;
     endpoints.iter().for_each(|endpoints| {
         tracing::info!("The task starts when /ball_position shows the ball.\n{}", endpoints.lines())
     });
-    let (options, traces) = Trace::record(SessionOptions::new().telemetry(file), &run);
-    let camera = endpoints.is_some().then_some(&mut camera as &mut dyn Camera);
+    let (options, traces) =
+        Trace::record(SessionOptions::new().paced(reads_topic).telemetry(file), &run);
+    let camera = reads_topic.then_some(&mut *camera as &mut dyn Camera);
     let (outcome, path) = balance.execute(&run, camera, options)?;
 
     if arguments.output.json {
@@ -108,6 +125,7 @@ pub(super) fn run(arguments: &Arguments, laws: &Laws) -> Result<Status> {
     report_end(&outcome);
     let mut flags = arguments.task.flags();
     flags.extend(arguments.map.flags());
+    flags.extend(arguments.outside_camera.then(|| ("outside-camera", String::new())));
     let (task, plate, replay) = (
         &arguments.task,
         &rig.common.plate,

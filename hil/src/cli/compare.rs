@@ -9,7 +9,7 @@ use clap::Args;
 
 use super::batch_options::BatchOptions;
 use crate::compare::{
-    self, BEST_NOTE, Cell, Comparison, FITTED_NOTE, Layout, NO_VALUE_NOTE, ResultTable,
+    self, BEST_NOTE, Cell, Comparison, LAB_NOTE, Layout, NO_VALUE_NOTE, ResultTable,
 };
 use crate::page;
 
@@ -68,7 +68,7 @@ pub(super) fn run(arguments: &Arguments, laws: &Laws) -> Result<Status> {
     } else {
         tables.iter().for_each(|table| print(&comparison, table));
         if rig.name == "lab" {
-            outln!("{FITTED_NOTE}");
+            outln!("{LAB_NOTE}");
         }
         outln!("Report: {}", page.display());
     }

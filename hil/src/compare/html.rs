@@ -3,7 +3,7 @@
 use bipneu_formats::Result;
 use maud::{Markup, PreEscaped, html};
 
-use super::{BEST_NOTE, Block, Cell, Comparison, FITTED_NOTE, Figure, NO_VALUE_NOTE, ResultTable};
+use super::{BEST_NOTE, Block, Cell, Comparison, Figure, LAB_NOTE, NO_VALUE_NOTE, ResultTable};
 use crate::{page, plot};
 
 pub(crate) fn render(
@@ -29,7 +29,7 @@ pub(crate) fn render(
                 p.prose {
                     "The " (table.pressure) " pressure on the virtual rig " b { (table.rig) } ". "
                     @if !table.setting.is_empty() { "The paper's figure is shown below ours. " }
-                    @if table.rig == "lab" { (FITTED_NOTE.replace('`', "")) }
+                    @if table.rig == "lab" { (LAB_NOTE.replace('`', "")) }
                 }
                 (legend(table))
                 div.sheet {

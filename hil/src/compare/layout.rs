@@ -61,12 +61,12 @@ impl Experiment {
 }
 
 impl Layout {
-    /// The paper's four tables. `twin` replaces the paper's hardware.
-    pub fn published(simulated: &Rig, twin: &Rig, playback: Playback) -> Result<Vec<Self>> {
+    /// The paper's four tables. `stand_in` replaces the paper's hardware.
+    pub fn published(simulated: &Rig, stand_in: &Rig, playback: Playback) -> Result<Vec<Self>> {
         let mut layouts = Vec::new();
         for (setting, rig, pressure, loads) in [
             ("simulation", simulated, Pressure::True, &["fixed"][..]),
-            ("hardware", twin, Pressure::Measured, &["fixed", "bellows"]),
+            ("hardware", stand_in, Pressure::Measured, &["fixed", "bellows"]),
         ] {
             for (name, (references, metrics)) in [("Steps", STEPS), ("Sines", SINES)] {
                 let mut experiments = Vec::new();

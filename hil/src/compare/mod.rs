@@ -24,8 +24,8 @@ use layout::Experiment;
 use line::Line;
 use published::Figure;
 
-pub(crate) const FITTED_NOTE: &str = "All our figures are simulated. `lab` is fitted to the paper's published DM-SMC figures \
-    on the fixed load, not to a rig; its other columns and the bellows are predictions.";
+pub(crate) const LAB_NOTE: &str = "All our figures are simulated. `lab` is a hard, plausible plant, \
+    and not a model of the paper's hardware.";
 
 /// The results of one experiment.
 #[derive(Debug, Serialize)]

@@ -21,6 +21,10 @@ use crate::least_squares::root_mean_square;
 
 pub(super) const TYPICAL_NOISE_KPA: f64 = 0.5;
 
+/// A supply within this share of its declared pressure stays as it is declared. The tolerances cover
+/// that, and a little more pressure could make the limiter slow a channel for nothing.
+const SUPPLY_TOLERANCE: f64 = 0.02;
+
 pub(crate) struct Calibration {
     pub channel: usize,
     pub log: Log,
@@ -35,6 +39,8 @@ pub(crate) struct Calibration {
     pub noise_kpa: f64,
     /// The model's root mean square error over the segments that it covers; `None` if it covers none.
     pub residual_kpa: Option<f64>,
+    /// A supply whose measured pressure is too near the declared one to replace it in the controller's model.
+    as_declared: Vec<Parameter>,
     /// The fit of the whole record, if the log allows one.
     pub(super) dynamics: Option<Dynamics>,
 }
@@ -60,7 +66,20 @@ impl Calibration {
     /// from `given`.
     pub fn fit(channel: usize, log: Log, given: &ModelParameters, map: Option<MapKind>) -> Self {
         let segments = log.segments();
-        let mut found = Self::attempt(channel, log, segments, given, map, true);
+        Self::attempt(channel, log, segments, given, map, true).completed(given, map)
+    }
+
+    /// Like [`Self::fit`], for a caller that needs no twin. The fit of the whole record takes most of
+    /// the time, so it is left out if the paper's steps describe the channel.
+    pub fn fit_model(channel: usize, log: Log, given: &ModelParameters) -> Self {
+        let segments = log.segments();
+        let found = Self::attempt(channel, log, segments, given, None, true);
+        let is_complete = found.unidentified().is_empty() && found.poor_fit_warning().is_none();
+        if is_complete && given.tube.length.0 == 0.0 { found } else { found.completed(given, None) }
+    }
+
+    fn completed(self, given: &ModelParameters, map: Option<MapKind>) -> Self {
+        let (channel, mut found) = (self.channel, self);
         if let Some(dynamics) =
             Dynamics::fit(&found.log, &found.starting_point(given), found.noise_kpa)
         {
@@ -113,6 +132,11 @@ impl Calibration {
                 continue;
             } else if is_leak {
                 (*field, estimate.value) = (field.max(0.0), estimate.value.max(0.0));
+            }
+            let declared = *parameter.field(&mut Physics::new(given));
+            let is_supply = matches!(parameter, Parameter::Compressor | Parameter::Vacuum);
+            if is_supply && (estimate.value / declared - 1.0).abs() < SUPPLY_TOLERANCE {
+                self.as_declared.push(parameter);
             }
             self.found.push(as_in_rig_file((parameter, estimate)));
         }
@@ -168,6 +192,7 @@ impl Calibration {
             spools: PerMode::default(),
             noise_kpa,
             residual_kpa: None,
+            as_declared: Vec::new(),
             dynamics: None,
         };
         calibration.fit_spools(map);
@@ -218,7 +243,10 @@ impl Calibration {
 
     /// The identified keys that the controller uses, with their values in TOML.
     pub fn model_settings(&self) -> Vec<(String, String)> {
-        let numbers = self.found.iter().filter(|each| !each.0.is_twin_only());
+        let numbers = self
+            .found
+            .iter()
+            .filter(|each| !each.0.is_twin_only() && !self.as_declared.contains(&each.0));
         let numbers = numbers.map(|(parameter, found)| {
             (parameter.key().to_owned(), format!("{:?}", rounded(found.value, 4)))
         });
@@ -309,7 +337,11 @@ impl Findings for Calibration {
                     parameter.key(),
                     format!("{value:.1}"),
                     format!("± {uncertainty:.1}"),
-                    "differs from the rig file",
+                    if self.as_declared.contains(parameter) {
+                        "for the twin only"
+                    } else {
+                        "differs from the rig file"
+                    },
                 ),
                 _ => row(
                     parameter.key(),

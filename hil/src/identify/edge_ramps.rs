@@ -103,7 +103,8 @@ fn approach(driver: &mut OpenLoopDriver, level_kpa: f64, range_kpa: f64) -> Opti
     let mut share = 1.0;
     while let left_kpa = mode.sign() * (level_kpa - driver.kpa)
         && left_kpa > 0.0
-        && driver.now_s < until_s && share > MIN_EXCESS_SHARE
+        && driver.now_s < until_s
+        && share > MIN_EXCESS_SHARE
     {
         let duty = first_flow + share * (APPROACH_PCT.0 + APPROACH_PCT.1 * left_kpa / range_kpa);
         if driver.hold(mode, duty.min(driver.highest_tried(mode)), RAMP_STEP_S)?.is_none() {

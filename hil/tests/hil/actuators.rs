@@ -77,7 +77,9 @@ fn what_cannot_be_measured_is_refused_or_reported() {
     dir.hil("identify --actuator --rig full --channels 1-3 --rest-volume 5,6 --out a.toml")
         .exits(2)
         .says(&["2 volumes"]);
-    dir.hil("identify --rig glove --out a.toml").exits(2).says(&["thumb", "tube", "--actuator"]);
+    dir.hil("identify --set actuator.curve=[[0,5],[80,9]] --out a.toml")
+        .exits(2)
+        .says(&["--actuator"]);
     dir.hil(
         "identify --actuator --rig bellows --rest-volume 9.8 --out a.toml --fault sensor-open@20",
     )
@@ -90,23 +92,4 @@ fn what_cannot_be_measured_is_refused_or_reported() {
     // No actuator of 40 mL takes as little air as this one.
     dir.hil("identify --actuator --rig bellows --rest-volume 40 --out a.toml")
         .says(&["the doses miss the curve"]);
-}
-
-#[test]
-fn valves_that_stick_and_whose_dead_zone_moves_are_calibrated_with_a_warning() {
-    let dir = TestDir::new();
-    let json = dir
-        .hil("identify --rig lab-2 --out a.toml --json")
-        .exits(0)
-        .says(&["move with the vacuum"])
-        .json();
-    assert!((value(&json, "/channels/0/parameters/c_oa/value") / 1.23e-11 - 1.0).abs() < 0.03);
-    assert!(
-        (value(&json, "/channels/0/parameters/spool_deflate/dead_zone_pct/value") - 31.1).abs()
-            < 2.0
-    );
-    assert!(
-        (0.5..2.0)
-            .contains(&value(&dir.hil("rig a.toml --json").json(), "/plant/valve/stiction_pct"))
-    );
 }

@@ -62,7 +62,7 @@ fn the_rig_file_holds_a_model_and_a_twin_and_the_record_reproduces_it() {
         .exits(0)
         .says(&["taken as given"]);
     assert_eq!(dir.read("again.toml"), dir.read("my.toml"));
-    assert_eq!(dir.read("my-report/index.html").matches("<svg").count(), 10);
+    assert_eq!(dir.read("my-report/index.html").matches("<svg").count(), 16);
 }
 
 #[test]
@@ -74,7 +74,7 @@ fn each_channel_gets_its_own_model_in_a_file_that_extends_the_first() {
     )
     .write("out/x", "");
     let json = dir
-        .hil("identify --rig rigs/base.toml --channels 2,9 --out out/new.toml --json")
+        .hil("identify --rig rigs/base.toml --channels 2,9 --no-check --out out/new.toml --json")
         .exits(0)
         .json();
     assert_within(parameter(&json, 0, "c_oa"), 6.94e-12, 0.03);
@@ -215,7 +215,7 @@ fn a_soft_load_gets_a_warning_and_is_not_taken_for_a_weak_supply() {
     let dir = TestDir::new();
     dir.hil("identify --rig bellows --set limits.max_kpa=60 --out a.toml")
         .exits(0)
-        .says(&["rigid load"]);
+        .says(&["rigid load", "the twin misses the rig's average error"]);
     assert_eq!(dir.hil("rig a.toml --json").json()["model"]["compressor_kpa"], 199);
 }
 
@@ -295,4 +295,41 @@ fn a_fault_stops_the_calibration_and_no_record_is_lost() {
     let first = dir.read("a-record.csv");
     dir.hil("identify --record a-record.csv --fault e-stop@1 --out a.toml").exits(3);
     assert!(dir.read("a-record-earlier.csv") == first);
+}
+
+/// The twin in `a.toml`, on top of the ideal `syringe`.
+fn cut_off(dir: &TestDir, preset: &str) {
+    let twin = dir.read("a.toml");
+    assert!(twin.contains(&format!("extends = \"{preset}\"")));
+    dir.write("cut.toml", twin.replace(&format!("\"{preset}\""), "\"syringe\""));
+}
+
+#[test]
+fn a_twin_that_inherits_nothing_has_the_lag_the_stiction_and_the_moving_dead_zone() {
+    let dir = TestDir::new();
+    let json = dir.hil("identify --rig lab-2 --out a.toml --json").exits(0).json();
+    assert_within(parameter(&json, 0, "c_oa"), 1.23e-11, 0.03);
+    assert_within(parameter(&json, 0, "spool_deflate/dead_zone_pct"), 31.1, 0.02);
+    cut_off(&dir, "lab-2");
+    let twin = dir.hil("rig cut.toml --json").exits(0).json();
+    for (key, expected) in [
+        ("/plant/sensor/lag_ms", 15.0),
+        ("/plant/valve/stiction_pct", 1.2),
+        ("/plant/valve/deflate_dead_zone_pct_per_kpa", -0.112),
+    ] {
+        assert_within(value(&twin, key), expected, 0.2);
+    }
+    let check = &json["channels"][0]["check"];
+    assert_eq!(check["runs"].as_array().unwrap().len(), 6);
+    assert!(value(check, "/rig_time_s") + value(&json, "/channels/0/rig_time_s") < 180.0);
+}
+
+#[test]
+fn a_tube_that_the_rig_file_omits_is_measured() {
+    let tube = "--set plant.tube.length_m=1.5 --set plant.tube.bore_mm=1";
+    let command = format!("identify --rig lab {tube} --no-check --out a.toml --json");
+    let json = TestDir::new().hil(&command).exits(0).json();
+    let resistance =
+        parameter(&json, 0, "tube_length_m") / parameter(&json, 0, "tube_bore_mm").powi(4);
+    assert_within(resistance, 1.5, 0.15);
 }

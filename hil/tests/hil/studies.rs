@@ -171,7 +171,8 @@ fn the_calibration_report_explains_each_parameter_that_it_lists() {
     let dir = TestDir::new();
     dir.hil("identify --rig lab --out twin.toml").exits(0);
     let page = dir.read("twin-report/index.html");
-    let (values, meanings) = page.split_once("What the parameters mean").unwrap();
+    let (results, meanings) = page.split_once("What the parameters mean").unwrap();
+    let (values, _) = results.split_once("The rig beside its twin").unwrap();
     let names = values.split("<tr><td>").skip(1).map(|row| row.split_once('<').unwrap().0);
     let names: Vec<_> = names.collect();
     assert!(names.contains(&"cooling_time_s") && names.contains(&"residual"), "{names:?}");

@@ -113,7 +113,9 @@ fn join(hub: &Hub, domain: u16) -> Result<Participant<'_>, BoxError> {
     let options = NodeOptions::new().enable_rosout(false).start_parameter_services(false);
     let mut node =
         context.new_node(NodeName::new(&hub.namespace.to_string(), hub.node)?, options)?;
-    let mut tasks = vec![node.spinner()?.spin().map(drop).boxed_local()];
+    // The node has no spinner. That would subscribe to `/clock` with another type than simulators publish
+    // there, and nothing here needs simulated time, parameters or the graph.
+    let mut tasks = Vec::new();
     for feed in &hub.feeds {
         let history = if feed.topic == Topic::EmergencyStop { STOP_HISTORY } else { HISTORY };
         // A reliable publisher and a best-effort subscriber match every peer.

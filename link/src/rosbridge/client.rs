@@ -69,6 +69,11 @@ pub struct Client {
 impl Client {
     /// Connects, and finds the rig's namespace from the server's list of topics.
     pub fn connect(url: &str, token: Option<&str>) -> Result<Self, ClientError> {
+        Self::connect_to(url, token, Topic::RigTelemetry)
+    }
+
+    /// Like [`Self::connect`], for a server that has this topic.
+    pub fn connect_to(url: &str, token: Option<&str>, topic: Topic) -> Result<Self, ClientError> {
         let mut request = url.into_client_request().map_err(|_| ClientError::BadAddress)?;
         let uri = request.uri();
         let host =
@@ -101,9 +106,9 @@ impl Client {
         let listing = client.call("/rosapi/topics", json!({}))?;
         let mut names =
             listing["topics"].as_array().into_iter().flatten().filter_map(Value::as_str);
-        client.namespace = names
-            .find_map(|name| Namespace::of(name, Topic::RigTelemetry))
-            .ok_or_else(|| ClientError::Refused("the server has no BiPneu rig".to_owned()))?;
+        client.namespace = names.find_map(|name| Namespace::of(name, topic)).ok_or_else(|| {
+            ClientError::Refused(format!("the server has no BiPneu rig with {}", topic.name()))
+        })?;
         debug!(%server, namespace = %client.namespace, "connected to a served rig");
         Ok(client)
     }

@@ -33,11 +33,13 @@ pub(super) fn read_loads(
 pub(super) fn warn_of_small(run: &Run, loads: &[Option<Load>]) {
     for (number, load) in run.channels.iter().zip(loads) {
         let control = &run.rig.channel(*number).control;
-        let declared_ml = control.model.volume.0;
+        // With a curve, the model's volume includes the load's growth, which a simulator's does not.
+        let on_curve = control.model.curve.iter().map(|point| point.volume.0);
+        let declared_ml = on_curve.fold(control.model.volume.0, f64::min);
         let is_small = |(volume, _): &Load| volume.0 < control.tolerances.min_volume * declared_ml;
         if let Some((Millilitres(volume_ml), _)) = load.filter(is_small) {
             tracing::warn!(
-                "the load of {} has {volume_ml:.1} mL, and the controller assumes {declared_ml} mL. Set `actuator.volume_ml`",
+                "the load of {} has {volume_ml:.1} mL, and the controller assumes {declared_ml:.1} mL. Set `actuator.volume_ml`",
                 run.rig.describe_channel(*number)
             );
         }

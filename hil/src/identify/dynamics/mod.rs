@@ -8,7 +8,7 @@ mod filter;
 mod simulation;
 mod unknowns;
 
-pub(super) use unknowns::{Channel, Unknown, Valve};
+pub(super) use unknowns::{Channel, Unknown};
 
 use bipneu_controller::{Duty, Mode};
 

@@ -214,8 +214,8 @@ impl<'a> Simulation<'a> {
         if self.command.duty == Duty::OFF {
             return [0.0, 0.0, leak];
         }
-        let opening = self.freedom
-            * self.channel.valves[self.command.mode].opening(self.effective_duty(kpa));
+        let opening =
+            self.freedom * self.channel.valves[self.command.mode].opening(self.effective_duty(kpa));
         [opening, self.open_flow(kpa), (1.0 - opening) * leak]
     }
 

@@ -136,9 +136,12 @@ pub(crate) struct Valve {
 
 impl Valve {
     pub fn opening(&self, duty_pct: f64) -> f64 {
-        let (below, above) = self.rows.split_at(self.rows.partition_point(|row| row[0] <= duty_pct));
+        let (below, above) =
+            self.rows.split_at(self.rows.partition_point(|row| row[0] <= duty_pct));
         match (below.last(), above.first()) {
-            (Some([from, low]), Some([to, high])) => low + (high - low) * (duty_pct - from) / (to - from),
+            (Some([from, low]), Some([to, high])) => {
+                low + (high - low) * (duty_pct - from) / (to - from)
+            }
             (Some([_, end]), None) => *end,
             (None, _) => 0.0,
         }
@@ -284,10 +287,13 @@ impl Unknowns {
             let valve = self.valve(mode);
             let slope = |pair: &[[f64; 2]]| (pair[1][1] - pair[0][1]) / (pair[1][0] - pair[0][0]);
             let pieces = valve.rows.windows(2).take(PIECES / 2);
-            let Some(steepest) = pieces.max_by(|a, b| slope(a).total_cmp(&slope(b))) else { continue };
+            let Some(steepest) = pieces.max_by(|a, b| slope(a).total_cmp(&slope(b))) else {
+                continue;
+            };
             let ([from, low], top) = (steepest[0], slope(steepest));
             let edge = from - low / top;
-            let opening = |duty: f64| if duty < from { top * (duty - edge) } else { valve.opening(duty) };
+            let opening =
+                |duty: f64| if duty < from { top * (duty - edge) } else { valve.opening(duty) };
             self = self.with(Edge(mode), edge);
             for (index, pair) in duties(edge).windows(2).enumerate() {
                 let slope = (opening(pair[1]) - opening(pair[0])) / (pair[1] - pair[0]);

@@ -39,7 +39,7 @@ fn calibrated(scene: &mut Scene, step: &mut Arguments) -> StepOutcome {
     if outcome.interrupted {
         return Err(Stop::Skip("it was interrupted".to_owned()));
     }
-    let calibration = Calibration::fit(number, log, &run.rig.channel(number).control.model, None);
+    let calibration = Calibration::fit_model(number, log, &run.rig.channel(number).control.model);
     let unidentified = calibration.unidentified().into_iter().map(|(_, message)| message);
     if let Some(why) = outcome.fault.iter().map(ToString::to_string).chain(unidentified).next() {
         return Err(Stop::Fail(why));
