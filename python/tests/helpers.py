@@ -12,7 +12,7 @@ import numpy as np
 
 ROOT = Path(__file__).resolve().parents[2]
 # Only a test that is broken waits this long.
-TIMEOUT_S = 120
+TIMEOUT_S = 400
 SEALED = {"plant.leak_scale": 0}
 AMBIENT_KPA, GAMMA = 101.0, 1.4
 

@@ -104,7 +104,7 @@ def test_run_and_rig_and_the_command_line_agree():
     "words",
     [
         ["test", "hold.feature"],
-        ["compare"],
+        ["compare", "--reference", "steps:50:1"],
         ["sweep", "--reference", "steps:50:1", "--vary", "plant.flow_scale=0.9,1.1"],
         ["campaign", "--runs", "6"],
     ],

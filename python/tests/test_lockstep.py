@@ -87,12 +87,12 @@ def test_the_limiter_stands_under_drive(volume_ml):
 
 
 def test_a_fault_is_raised_until_the_reset():
-    with bipneu.Rig("full", [2], faults=["sensor-open:2@0.5"]) as rig:
+    with bipneu.Rig("full", [2], faults=["sensor-open:2@2.5"]) as rig:
         for _ in range(2):
             with pytest.raises(bipneu.RigFault, match="sensor-open on channel 2") as raised:
-                rig.step(30, seconds=1)
+                rig.step(30, seconds=3)
         fault = pickle.loads(pickle.dumps(raised.value))
-        assert (fault.kind, fault.channel) == ("sensor-open", 2) and 0.5 < fault.time_s < 1
+        assert (fault.kind, fault.channel) == ("sensor-open", 2) and 2.5 < fault.time_s < 3
         assert "pressure-unknown" in [event["kind"] for event in rig.events]
         rig.reset()
         assert rig.step(30, seconds=0.4).true_kpa == pytest.approx([30], abs=4)

@@ -36,6 +36,7 @@ const MIN_TUBE_IMPROVEMENT: f64 = 0.04;
 const MIN_SUPPLY_SHARE: f64 = 0.65;
 /// The bores, in mm, from which the search for an undeclared tube starts.
 const BORES_MM: [f64; 5] = [0.7, 0.9, 1.15, 1.5, 2.0];
+const FAST_COOLING_PER_S: f64 = 2.0;
 /// Air that arrives this much sooner than pulses could deliver it comes through an averaged valve.
 const AVERAGED_LEAD_S: f64 = 0.002;
 
@@ -64,8 +65,8 @@ impl Dynamics {
             unknowns =
                 unknowns.with(Unknown::Basic(Parameter::Vacuum), vacuum_guess(log, &start.model));
         }
-        unknowns = search.refine(unknowns, Trust::Low, Unknown::is_coarse)?.0;
-        unknowns = search.try_tube(unknowns)?;
+        let coarse = search.refine(unknowns.clone(), Trust::Low, Unknown::is_coarse)?.0;
+        unknowns = search.try_tube(coarse, &unknowns)?;
         unknowns = search.refine(unknowns, Trust::Low, |each| each != Unknown::Stiction)?.0;
         unknowns = search.find_stiction(&unknowns.without_flat_starts());
         if unknowns.get(Unknown::Lag) < -1e3 * AVERAGED_LEAD_S {
@@ -179,16 +180,24 @@ impl Search<'_> {
     }
 
     /// A declared tube is already being fitted. Another is added only if it clearly explains more.
-    fn try_tube(&self, without: Unknowns) -> Option<Unknowns> {
+    fn try_tube(&self, without: Unknowns, start: &Unknowns) -> Option<Unknowns> {
         if without.channel().has_tube() {
             return Some(without);
         }
-        let guess = self.best(
-            &without,
-            Trust::Low,
-            BORES_MM.into_iter().map(|bore| without.with_tube(bore)),
-        );
-        let with = self.refine(guess, Trust::Low, Unknown::is_coarse)?.0;
+        let add_tube = |from: &Unknowns| {
+            let guess =
+                self.best(from, Trust::Low, BORES_MM.into_iter().map(|bore| from.with_tube(bore)));
+            Some(self.refine(guess, Trust::Low, Unknown::is_coarse)?.0)
+        };
+        let mut with = add_tube(&without)?;
+        // A fit without the tube takes it for air that cools at once, and a search from there can stay there.
+        let cooling = Unknown::Basic(Parameter::Cooling);
+        if with.get(cooling) > FAST_COOLING_PER_S {
+            let edges = MODES.map(Unknown::Edge).into_iter();
+            let fresh = edges
+                .fold(start.with(cooling, 0.5), |fresh, edge| fresh.with(edge, with.get(edge)));
+            with = self.best(&with, Trust::Low, [with.clone()].into_iter().chain(add_tube(&fresh)));
+        }
         let filter = self.filter(&with, Trust::Low);
         let [before, after] =
             [&without, &with].map(|each| sum_of_squares(&self.residuals(each, &filter)));
