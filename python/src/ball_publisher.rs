@@ -1,7 +1,5 @@
 //! Publishes `/ball_position` for `bipneu.camera`.
 
-use std::time::Duration;
-
 use bipneu_link::unstable::{Client, ClientError, Message, Topic};
 use pyo3::prelude::*;
 
@@ -30,10 +28,7 @@ impl BallPublisher {
     /// NaN means that there is no ball. Returns whether the connection is still open.
     fn publish(&mut self, py: Python, x_cm: f64, y_cm: f64) -> bool {
         let message = Message::floats([Some(x_cm), Some(y_cm)]);
-        // Reading answers the server's pings, and shows when it has closed.
-        py.detach(|| {
-            self.0.publish(Topic::BallPosition, &message).is_ok()
-                && self.0.receive(Duration::ZERO).is_ok()
-        })
+        // The server sends nothing to a publisher, and a read would take that for a lost connection.
+        py.detach(|| self.0.publish(Topic::BallPosition, &message).is_ok())
     }
 }

@@ -1,6 +1,7 @@
 """Draws what a camera sees of a ball on the plate."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import cv2
 import numpy as np
@@ -57,18 +58,25 @@ class Scene:
 
     def frame(self, ball_cm=None, random=None, finger=False):
         """A shaded sphere that rests on the plate, with a highlight and a shadow. `random` adds noise."""
-        image = self.background.astype(np.float32)
+        image = self.empty.copy()
         if ball_cm is not None:
             self._draw_ball(image, np.array(ball_cm), finger)
-        image = cv2.GaussianBlur(image * self.light, (3, 3), 0.7)
+        image = cv2.GaussianBlur(image, (3, 3), 0.7)
         if random is not None:
-            image += 3 * random.standard_normal(image.shape, np.float32)
-        return cv2.convertScaleAbs(cv2.max(image, 0.0))
+            return np.clip(np.rint(image + 3 * random.standard_normal(image.shape, np.float32)), 0, 255).astype(
+                np.uint8
+            )
+        return image
+
+    @cached_property
+    def empty(self):
+        """The lit scene without a ball. It is kept, because a closed loop has little time to draw."""
+        return cv2.convertScaleAbs(self.background * self.light)
 
     def _draw_ball(self, image, ball_cm, finger):
         x, y = self.pixels([ball_cm], RADIUS_CM)[0].astype(int)
-        window = np.s_[max(y - 45, 0) : y + 45, max(x - 45, 0) : x + 45]
-        rows, columns = np.mgrid[: SIZE[1], : SIZE[0]][:, window[0], window[1]]
+        window = np.s_[max(y - 42, 0) : min(y + 42, SIZE[1]), max(x - 42, 0) : min(x + 42, SIZE[0])]
+        rows, columns = np.mgrid[window]
         rays = np.stack([columns, rows, np.ones_like(rows)], axis=-1) @ np.linalg.inv(self.projection[:, :3]).T
         rays /= np.linalg.norm(rays, axis=-1, keepdims=True)
         to_centre = np.append(ball_cm, RADIUS_CM) - self.position_cm
@@ -84,6 +92,14 @@ class Scene:
         on_plate = self.position_cm[:2] - rays[..., :2] * (self.position_cm[2] / rays[..., 2:])
         is_shaded = np.linalg.norm(on_plate - ball_cm + RADIUS_CM * lamp[:2] / lamp[2], axis=-1) < RADIUS_CM
         cover = np.clip((RADIUS_CM - miss) / 0.1 + 0.5, 0, 1)[..., None]
-        image[window] = cover * surface + (1 - cover) * image[window] * (1 - 0.35 * is_shaded[..., None])
+        unlit = cover * surface + (1 - cover) * self.background[window] * (1 - 0.35 * is_shaded[..., None])
+        image[window] = np.clip(unlit * self.light[window], 0, 255)
         if finger:
-            cv2.line(image, (x + 14, y + 8), (x + 110, y + 70), (120, 140, 175), 15, cv2.LINE_AA)
+            cv2.line(
+                image,
+                (x + 14, y + 8),
+                (x + 110, y + 70),
+                (self.light[y, x] * (120, 140, 175)).tolist(),
+                15,
+                cv2.LINE_AA,
+            )
