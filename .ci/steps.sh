@@ -16,6 +16,10 @@ step() {
     return $status
 }
 
+skip() {
+    printf '        SKIPPED %s: this machine is too slow. Run it by hand, or use .ci/run --all\n' "$*" | tee -a "$logs/summary"
+}
+
 # The job gets a process group of its own, so that a failure elsewhere can stop all of it.
 start_in_background() {
     printf '\n== In the background, with its output shown when it ends: %s\n' "$*"

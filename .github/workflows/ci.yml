@@ -38,4 +38,4 @@ jobs:
         with:
           path: ~/.cache/bipneu
           key: tools-${{ hashFiles('.ci/install-tools', '.ci/semver', '.github/workflows/ci.yml') }}
-      - run: .ci/run
+      - run: .ci/run --all
