@@ -7,8 +7,10 @@ The rig's true pressure loads the mesh. The cavity's volume and compliance go ba
 """
 
 import argparse
+import contextlib
 import csv
 import itertools
+import shutil
 import subprocess
 import time
 from pathlib import Path
@@ -74,6 +76,7 @@ def ask_teleop(targets_mm: Array, map_path: Path, telemetry: Path) -> Array:
     log = telemetry.with_suffix(".log")
     with (
         log.open("w") as out,
+        contextlib.suppress(BrokenPipeError),
         subprocess.Popen(command, stdin=subprocess.PIPE, stdout=out, stderr=out, text=True) as teleop,
     ):
         # `teleop` keeps only the newest length, so the first is repeated until it answers.
@@ -124,6 +127,8 @@ def main() -> None:
     parser.add_argument("--out", type=Path, default=Path("bellows"), help="the folder for the map and the picture")
     parser.add_argument("--seed", type=int, default=1, help="of the targets and the sensor's noise")
     arguments = parser.parse_args()
+    if missing := [program for program in ("teleop", "g++") if not shutil.which(program)]:
+        parser.error(f"this example needs {' and '.join(missing)} in your PATH")
     folder = arguments.out.resolve()
     folder.mkdir(parents=True, exist_ok=True)
 

@@ -99,6 +99,8 @@ def test_the_preview_names_the_colour_and_a_photo_is_one_frame():
     cv2.imwrite("photo.png", scene.frame((5, 5)))
     assert "--colour blue finds a ball" in camera("--source", "photo.png", "--preview", "preview.png").stderr
     assert cv2.imread("preview.png").shape == (480, 640, 3)
+    flags = ["--colour", "blue", "--preview", "preview.png", "--out", "ball.csv"]
+    assert "without --corners" in camera("--source", "photo.png", *flags).stderr
     _, row = camera("--source", "photo.png", "--colour", "220").stdout.splitlines()
     assert [float(cell) for cell in row.split(",")[2:4]] == pytest.approx(scene.pixels([(5, 5)], 2.0)[0], abs=1.5)
 
@@ -129,14 +131,15 @@ def test_bad_input_is_refused(video, flags, message, monkeypatch, capfd):
 
 
 @pytest.mark.alone
-def test_the_virtual_ball_is_drawn_found_and_centred(monkeypatch):
+def test_the_virtual_ball_is_drawn_found_and_centred(monkeypatch, request):
     scene = Scene.drawn(np.random.default_rng(4), "green", 15)
     task = "hil balance --task centre --start 9,-6 --duration 8 --outside-camera --listen 127.0.0.1:0 --namespace lab"
     balance = subprocess.Popen([*task.split(), "--json"], stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True)
+    request.addfinalizer(balance.kill)
     address = next(filter(None, (re.search(r"ws://127\.0\.0\.1:\d+", line) for line in balance.stderr)))[0]
 
     def frames(_source_name, keeps_time):
-        with connect(address) as socket:
+        with connect(address) as socket, contextlib.suppress(ConnectionClosed):
             socket.send(json.dumps({"op": "subscribe", "topic": "/lab/virtual_ball"}))
             for number, text in enumerate(socket):
                 # Like a camera, this drops the frames that nobody had time for.
@@ -148,7 +151,6 @@ def test_the_virtual_ball_is_drawn_found_and_centred(monkeypatch):
 
     monkeypatch.setattr(_source, "frames", frames)
     flags = ["--corners", listed(scene.corners), "--camera", listed(scene.position_cm), "--connect", address]
-    with contextlib.suppress(ConnectionClosed):
-        assert _command.main(["--source", "drawn", "--colour", "green", *flags]) == 0
+    assert _command.main(["--source", "drawn", "--colour", "green", *flags]) == 0
     outcome = json.loads(balance.communicate(timeout=TIMEOUT_S)[0])
     assert not outcome["ball_lost"] and outcome["final_error_cm"] < 1.5 < outcome["rmse_cm"]

@@ -120,10 +120,13 @@ def test_a_later_release_works_with_the_rig_but_receives_nothing_that_would_cras
 
 
 def test_the_node_has_no_endpoint_on_the_clock_of_simulators(serve):
-    readers = BuiltinDataReader(Node().participant, BuiltinTopicDcpsSubscription)
+    node = Node()
+    readers = BuiltinDataReader(node.participant, BuiltinTopicDcpsSubscription)
     serve("--ros2")
-    topics = set()
-    until(lambda: "rt/rig_request" in topics, lambda: topics.update(each.topic_name for each in readers.take(100)))
+    # Once the rig has followed a command, all its tasks have run and have made their readers.
+    command, pressures = node.publisher("/desired_pressures", Floats), node.latest("/real_time_pressures", Floats)
+    until(lambda: near(pressures(), [70]), lambda: command([70]))
+    topics = {each.topic_name for each in readers.take(100)}
     assert "rt/desired_pressures" in topics and "rt/clock" not in topics
 
 

@@ -36,7 +36,7 @@ def _parser() -> argparse.ArgumentParser:
         prog="python -m bipneu.camera",
         description="Finds a ball by its colour, and publishes its position on the plate for `hil balance`.",
         epilog="Without --connect, --out or --preview, the rows are printed. "
-        "Exit status: 0 done; 2 bad input; 3 the camera, the connection or the disk failed; 130 interrupted.",
+        "Exit status: 0 the video or the connection has ended; 2 bad input; 3 the camera or the disk failed; 130 Ctrl-C.",
     )
     add = parser.add_argument
     add("--source", required=True, metavar="DEVICE|FILE", help="a camera such as 0 or /dev/video0, a video or a photo")
@@ -85,7 +85,11 @@ def _run(arguments: argparse.Namespace) -> None:
         raise InputError("an output would replace the source, or the other output; name another file")
     frames = _source.frames(arguments.source, keeps_time=arguments.connect is not None or arguments.preview == "")
     first = list(itertools.islice(frames, _PREVIEW_FRAME if arguments.preview else 1))
-    tracker, frames = Tracker(arguments, first[0].image), itertools.chain(first, frames)
+    tracker = Tracker(arguments, first[0].image)
+    # A rig must not get the frames that waited for the preview.
+    frames = itertools.chain(first if arguments.connect is None else first[-1:], frames)
+    if arguments.corners is None and (has_output or arguments.preview is None):
+        print("warning: without --corners, the plate is taken to fill the image, with y upwards", file=sys.stderr)
     if arguments.preview:
         tracker.save_preview(first[-1].image, arguments.preview)
         if not has_output:
@@ -115,8 +119,6 @@ class Tracker:
         self._arguments = arguments
         self._height, self._width = image.shape[:2]
         self._configure(arguments.colour, arguments.corners)
-        if arguments.corners is None and arguments.preview is None:
-            print("warning: without --corners, the plate is taken to fill the image, with y upwards", file=sys.stderr)
 
     def _configure(self, colour: str | None, corners: Iterable[float] | None) -> None:
         arguments, half_px = self._arguments, min(self._width, self._height) / 2
@@ -173,7 +175,7 @@ class Tracker:
                     cells = f"{ball.x_px:.2f},{ball.y_px:.2f},{x_cm:.3f},{y_cm:.3f}" if ball else ",,,"
                     print(f"{frame.number},{frame.time_s:.4f},{cells}", file=file)
                 if publisher and not publisher.publish(x_cm, y_cm):
-                    print("The rig has closed the connection.", file=sys.stderr)
+                    print("The connection to the rig has ended.", file=sys.stderr)
                     return
         finally:
             print(f"The ball was found in {found} of {count} frame(s).", file=sys.stderr)

@@ -77,13 +77,13 @@ class BallFinder:
         return best
 
     def _candidates(self, saturation: Image, shrink: int) -> list[Circle]:
-        """The most promising circles, in the image's pixels."""
+        """The likeliest circles, in the image's pixels."""
         found = []
         for least in _SATURATIONS:
-            for promise, (x, y, radius) in _patches(cv2.threshold(saturation, least, 255, cv2.THRESH_BINARY)[1]):
+            for fill, (x, y, radius) in _patches(cv2.threshold(saturation, least, 255, cv2.THRESH_BINARY)[1]):
                 circle = shrink * (x + 0.5) - 0.5, shrink * (y + 0.5) - 0.5, shrink * radius
                 if radius <= _MAX_RADIUS and (self._plate is None or self._plate._holds(*circle[:2])):
-                    found.append((promise * self._size_score(circle, shrink), circle))
+                    found.append((fill * self._size_score(circle, shrink), circle))
         chosen: list[Circle] = []
         for _, circle in sorted(found, reverse=True):
             is_new = all(math.dist(circle, other) > 0.4 * other[2] for other in chosen)

@@ -28,7 +28,7 @@ _INSIDE, _OUTSIDE = (_DISTANCES > 0.25) & (_DISTANCES < 0.75), (_DISTANCES > 1.3
 _TOLERANCE = 0.065
 _ONES = np.ones(3, np.float32)
 # The fit is repeated from its own result. After each time, it gives up below these shares of rays that agree.
-_HOPELESS = (0.25, 0.35, 0.35)
+_MIN_ROUNDNESS_BY_PASS = (0.25, 0.35, 0.35)
 # The least difference between the colour inside and outside, in shares of the three primaries.
 _MIN_CONTRAST = 0.045
 
@@ -71,7 +71,7 @@ class Outline:
 def fit(image: Image, x_px: float, y_px: float, radius_px: float, method: Method) -> Outline | None:
     """Starts from a rough circle. None if that does not stand out from what is round it."""
     outline = None
-    for attempt in range(len(_HOPELESS)):
+    for attempt in range(len(_MIN_ROUNDNESS_BY_PASS)):
         likeness = _likeness(image, x_px, y_px, radius_px)
         if likeness is None:
             return None
@@ -81,7 +81,7 @@ def fit(image: Image, x_px: float, y_px: float, radius_px: float, method: Method
         x_px, y_px, radius_px = x_px + radius_px * shift_x, y_px + radius_px * shift_y, radius_px * radius
         roundness, spill = np.count_nonzero(np.abs(misses) < 1) / _RAYS, np.count_nonzero(misses >= 1) / _RAYS
         # A candidate that is this far from round will not become a ball, and would only cost time.
-        if not 0.3 < radius < 1.7 or roundness < _HOPELESS[attempt]:
+        if not 0.3 < radius < 1.7 or roundness < _MIN_ROUNDNESS_BY_PASS[attempt]:
             return None
         fill = float(np.mean(likeness[:, _DISTANCES < 0.8 * radius] > 0.5))
         shape = _longest_arc(misses), _squareness(misses), float(np.hypot(*stretch) / radius)
