@@ -4,6 +4,7 @@ Usage: twin_accuracy.py HIL [--variations N] [--seed N] [--verbose]
 
 Each rig is identified, and its twin is cut off from the rig's plant. Both then run three laws on three references, with
 the calibrated model and with the uncalibrated one. A miss compares the means of the measured error over three seeds.
+A run that a fault stops is named, and counts as far as it went.
 """
 
 import argparse
@@ -81,17 +82,16 @@ def misses(program: str, case: Case) -> dict[tuple[str, str, str], tuple[float, 
         twin_plant, model = split((folder / "out.toml").read_text())
         write("declared.toml", split(hil(program, "rig", rig))[1])
         write("calibrated.toml", model, "declared.toml")
-        # A measured tube would replace the rig's own.
-        settings = json.loads(hil(program, "rig", rig, "--json"))["plant"]["tube"]
-        tube = "".join(f"channel.{case.channel}.plant.tube.{key} = {value}\n" for key, value in settings.items())
         pairs = {
-            "calibrated": (write("a.toml", model + tube, "rig.toml"), write("b.toml", twin_plant, "calibrated.toml")),
+            "calibrated": (write("a.toml", model, "rig.toml"), write("b.toml", twin_plant, "calibrated.toml")),
             "uncalibrated": (rig, write("c.toml", twin_plant, "declared.toml")),
         }
 
         def error(path: Path, law: str, reference: str) -> float:
             flags = ["run", "--rig", path, *channel, "--controller", law, "--reference", reference, "--json"]
             runs: list[Any] = [json.loads(hil(program, *flags, "--seed", seed, allowed=(0, 3))) for seed in SEEDS]
+            if faults := [run["fault"]["kind"] for run in runs if run["fault"]]:
+                print(f"Stopped early, with {', '.join(faults)}: {law} on {reference}, {path.name}, {case}")
             return statistics.fmean(run["channels"][0]["measured"]["ae_kpa"] for run in runs)
 
         found = {}

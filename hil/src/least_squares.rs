@@ -1,5 +1,7 @@
 //! Levenberg-Marquardt least squares, with a finite-difference Jacobian.
 
+use std::cell::RefCell;
+
 use levenberg_marquardt::{LeastSquaresProblem, LevenbergMarquardt};
 use nalgebra::storage::Owned;
 use nalgebra::{DMatrix, DVector, Dyn};
@@ -10,6 +12,7 @@ use rayon::prelude::*;
 const DIFFERENCE_STEP: f64 = 1e-3;
 
 pub(crate) struct Solution {
+    pub steps: usize,
     pub values: Vec<f64>,
     pub residuals: Vec<f64>,
     /// Each parameter's standard deviation if the residuals have a standard deviation of 1. It is
@@ -17,19 +20,22 @@ pub(crate) struct Solution {
     pub sensitivities: Vec<f64>,
 }
 
-struct Fit<F> {
+/// It is not generic, so that the solver is compiled only once.
+type Residuals<'a> = &'a (dyn Fn(&[f64]) -> Vec<f64> + Sync);
+
+struct Fit<'a> {
     values: DVector<f64>,
-    residuals: F,
+    residuals: Residuals<'a>,
+    /// The latest Jacobian, which is the slow part of a fit.
+    slopes: RefCell<Option<DMatrix<f64>>>,
 }
 
-impl<F: Fn(&[f64]) -> Vec<f64> + Sync> Fit<F> {
-    fn at(&self, values: &DVector<f64>) -> Option<DVector<f64>> {
-        let residuals = (self.residuals)(values.as_slice());
-        residuals.iter().all(|residual| residual.abs() < 1e100).then(|| residuals.into())
-    }
+fn evaluate(residuals: Residuals, at: &DVector<f64>) -> Option<DVector<f64>> {
+    let residuals = residuals(at.as_slice());
+    residuals.iter().all(|residual| residual.abs() < 1e100).then(|| residuals.into())
 }
 
-impl<F: Fn(&[f64]) -> Vec<f64> + Sync> LeastSquaresProblem<f64, Dyn, Dyn> for Fit<F> {
+impl LeastSquaresProblem<f64, Dyn, Dyn> for Fit<'_> {
     type ResidualStorage = Owned<f64, Dyn>;
     type JacobianStorage = Owned<f64, Dyn, Dyn>;
     type ParameterStorage = Owned<f64, Dyn>;
@@ -43,19 +49,20 @@ impl<F: Fn(&[f64]) -> Vec<f64> + Sync> LeastSquaresProblem<f64, Dyn, Dyn> for Fi
     }
 
     fn residuals(&self) -> Option<DVector<f64>> {
-        self.at(&self.values)
+        evaluate(self.residuals, &self.values)
     }
 
     fn jacobian(&self) -> Option<DMatrix<f64>> {
-        let here = self.residuals()?;
+        let (here, Self { values, residuals, .. }) = (self.residuals()?, self);
         let slope = |index: usize| {
-            let mut perturbed = self.values.clone();
+            let mut perturbed = values.clone();
             perturbed[index] += DIFFERENCE_STEP;
-            Some((self.at(&perturbed)? - &here) / DIFFERENCE_STEP)
+            Some((evaluate(*residuals, &perturbed)? - &here) / DIFFERENCE_STEP)
         };
-        Some(DMatrix::from_columns(
-            &(0..self.values.len()).into_par_iter().map(slope).collect::<Option<Vec<_>>>()?,
-        ))
+        let columns = (0..values.len()).into_par_iter().map(slope).collect::<Option<Vec<_>>>()?;
+        let slopes = DMatrix::from_columns(&columns);
+        self.slopes.replace(Some(slopes.clone()));
+        Some(slopes)
     }
 }
 
@@ -73,17 +80,31 @@ pub(crate) fn solve_within(
     start: &[f64],
     residuals: impl Fn(&[f64]) -> Vec<f64> + Sync,
 ) -> Option<Solution> {
-    let fit = Fit { values: DVector::from_column_slice(start), residuals };
+    minimise(20, tolerance, start, &residuals)
+}
+
+/// Like [`solve_within`], with at most `patience` steps for each parameter.
+pub(crate) fn minimise(
+    patience: usize,
+    tolerance: f64,
+    start: &[f64],
+    residuals: Residuals,
+) -> Option<Solution> {
+    let fit =
+        Fit { values: DVector::from_column_slice(start), residuals, slopes: RefCell::default() };
     (!start.is_empty() && fit.residuals()?.len() >= start.len()).then_some(())?;
-    let method = LevenbergMarquardt::new().with_ftol(tolerance).with_xtol(1e-7).with_patience(20);
-    let (fit, _) = method.minimize(fit);
-    let (residuals, slopes) = (fit.residuals()?, fit.jacobian()?);
+    let method =
+        LevenbergMarquardt::new().with_ftol(tolerance).with_xtol(1e-7).with_patience(patience);
+    let (fit, report) = method.minimize(fit);
+    // The last step was small, so the Jacobian before it is good enough for the uncertainties.
+    let (residuals, slopes) = (fit.residuals()?, fit.slopes.take().or_else(|| fit.jacobian())?);
     let covariance = slopes.tr_mul(&slopes).try_inverse();
     let sensitivity = |index: usize| {
         let variance = covariance.as_ref().map(|covariance| covariance[(index, index)]);
         variance.filter(|variance| *variance > 0.0).map_or(f64::INFINITY, f64::sqrt)
     };
     Some(Solution {
+        steps: report.number_of_evaluations,
         values: fit.values.as_slice().to_vec(),
         residuals: residuals.as_slice().to_vec(),
         sensitivities: (0..start.len()).map(sensitivity).collect(),

@@ -11,7 +11,7 @@ use maud::Markup;
 use serde_json::{Value, json};
 
 use super::conductances::{Conductances, Estimate, Parameter};
-use super::dynamics::{Dynamics, Unknown};
+use super::dynamics::{Dynamics, NoFit, Unknown};
 use super::effects;
 use super::log::{Log, Segment};
 use super::prediction::{Physics, Predictor};
@@ -24,6 +24,10 @@ pub(super) const TYPICAL_NOISE_KPA: f64 = 0.5;
 /// A supply within this share of its declared pressure stays as it is declared. The tolerances cover
 /// that, and a little more pressure could make the limiter slow a channel for nothing.
 const SUPPLY_TOLERANCE: f64 = 0.02;
+
+/// A tube's volume makes all conductances uncertain together, which does no harm. So only this share
+/// of a leak's uncertainty then counts against it.
+const OWN_UNCERTAINTY_WITH_TUBE: f64 = 0.4;
 
 pub(crate) struct Calibration {
     pub channel: usize,
@@ -43,6 +47,8 @@ pub(crate) struct Calibration {
     as_declared: Vec<Parameter>,
     /// The fit of the whole record, if the log allows one.
     pub(super) dynamics: Option<Dynamics>,
+    /// Why that fit gave nothing, if it was tried.
+    pub(super) no_fit: Option<NoFit>,
 }
 
 /// Whether a model misses the samples by more than their noise explains.
@@ -66,29 +72,33 @@ impl Calibration {
     /// from `given`.
     pub fn fit(channel: usize, log: Log, given: &ModelParameters, map: Option<MapKind>) -> Self {
         let segments = log.segments();
-        Self::attempt(channel, log, segments, given, map, true).completed(given, map)
+        Self::fit_segments(channel, log, segments, given, map, true).fit_whole_record(given, map)
     }
 
     /// Like [`Self::fit`], for a caller that needs no twin. The fit of the whole record takes most of
     /// the time, so it is left out if the paper's steps describe the channel.
     pub fn fit_model(channel: usize, log: Log, given: &ModelParameters) -> Self {
         let segments = log.segments();
-        let found = Self::attempt(channel, log, segments, given, None, true);
+        let found = Self::fit_segments(channel, log, segments, given, None, true);
         let is_complete = found.unidentified().is_empty() && found.poor_fit_warning().is_none();
-        if is_complete && given.tube.length.0 == 0.0 { found } else { found.completed(given, None) }
+        if is_complete && given.tube.length.0 == 0.0 {
+            found
+        } else {
+            found.fit_whole_record(given, None)
+        }
     }
 
-    fn completed(self, given: &ModelParameters, map: Option<MapKind>) -> Self {
+    fn fit_whole_record(self, given: &ModelParameters, map: Option<MapKind>) -> Self {
         let (channel, mut found) = (self.channel, self);
-        if let Some(dynamics) =
-            Dynamics::fit(&found.log, &found.starting_point(given), found.noise_kpa)
+        let no_fit = match Dynamics::fit(&found.log, &found.starting_point(given), found.noise_kpa)
         {
-            return found.refined(dynamics, given, map);
-        }
+            Ok(dynamics) => return found.with_dynamics(dynamics, given, map),
+            Err(no_fit) => Some(no_fit),
+        };
         // A soft load can be mistaken for a weak supply, and a law would never try to exceed that
         // supply's pressure. So a poor fit is repeated with the supplies fixed.
         if found.poor_fit_warning().is_some() {
-            found = Self::attempt(channel, found.log, found.segments, given, map, false);
+            found = Self::fit_segments(channel, found.log, found.segments, given, map, false);
         }
         if let Some(kpa) = found.residual_kpa.filter(|_| found.is_unusable()) {
             found.discarded.extend(
@@ -97,7 +107,7 @@ impl Calibration {
             (found.found, found.spools) = Default::default();
             found.physics = Physics::new(given);
         }
-        found
+        Self { no_fit, ..found }
     }
 
     /// What the fit of the whole record starts from. A tube or a lag can mislead the paper's steps
@@ -112,7 +122,7 @@ impl Calibration {
     }
 
     /// Takes the values of the fit of the whole record.
-    fn refined(
+    fn with_dynamics(
         mut self,
         dynamics: Dynamics,
         given: &ModelParameters,
@@ -124,8 +134,7 @@ impl Calibration {
             let Unknown::Basic(parameter) = unknown else { continue };
             let is_leak = matches!(parameter, Parameter::Oa | Parameter::Ao);
             let field = parameter.field(&mut self.physics);
-            // The volume of a tube makes all conductances uncertain together, which does no harm.
-            let share = if dynamics.channel.has_tube() { 0.4 } else { 1.0 };
+            let share = if dynamics.channel.has_tube() { OWN_UNCERTAINTY_WITH_TUBE } else { 1.0 };
             let own = Estimate { uncertainty: share * estimate.uncertainty, ..estimate };
             if is_leak && !parameter.is_identified(own, given) {
                 *field = *parameter.field(&mut Physics::new(given));
@@ -145,18 +154,21 @@ impl Calibration {
         self.spools = PerMode::default();
         if dynamics.is_plain() {
             self.fit_spools(map);
-        } else {
-            self.residual_kpa = Some(root_mean_square(&dynamics.errors_kpa));
         }
         for mode in MODES {
             self.spools[mode].refine(mode, &dynamics, map);
             let chosen = self.spools[mode].maps.iter().take(1);
             chosen.for_each(|map| self.physics.model.set_curve(mode, map.curve.clone()));
         }
-        Self { dynamics: Some(dynamics), ..self }
+        let residual_kpa = if dynamics.is_plain() {
+            self.residual_of_segments()
+        } else {
+            Some(root_mean_square(&dynamics.errors_kpa))
+        };
+        Self { dynamics: Some(dynamics), residual_kpa, ..self }
     }
 
-    fn attempt(
+    fn fit_segments(
         channel: usize,
         log: Log,
         segments: Vec<Segment>,
@@ -194,12 +206,13 @@ impl Calibration {
             residual_kpa: None,
             as_declared: Vec::new(),
             dynamics: None,
+            no_fit: None,
         };
         calibration.fit_spools(map);
-        calibration
+        Self { residual_kpa: calibration.residual_of_segments(), ..calibration }
     }
 
-    /// The paper's third step, and the residual that it leaves.
+    /// The paper's third step.
     fn fit_spools(&mut self, map: Option<MapKind>) {
         let Self { log, segments, physics, found, spools, noise_kpa, .. } = self;
         let predictor = Predictor::new(physics, log);
@@ -214,7 +227,11 @@ impl Calibration {
                 .take(1)
                 .for_each(|map| physics.model.set_curve(mode, map.curve.clone()));
         }
-        let predictor = Predictor::new(physics, log);
+    }
+
+    fn residual_of_segments(&self) -> Option<f64> {
+        let Self { log, segments, physics, spools, .. } = self;
+        let (predictor, has) = (Predictor::new(physics, log), |wanted| self.get(wanted).is_some());
         let is_covered = |segment: &&Segment| match segment.command.duty {
             Duty::OFF => {
                 has(if log.of(segment)[0].kpa > 0.0 { Parameter::Oa } else { Parameter::Ao })
@@ -229,8 +246,7 @@ impl Calibration {
                     .residuals(segment, spools[segment.command.mode].opening(&predictor, segment))
             })
             .collect();
-        self.residual_kpa =
-            Some(root_mean_square(&residuals)).filter(|residual| residual.is_finite());
+        Some(root_mean_square(&residuals)).filter(|residual| residual.is_finite())
     }
 
     pub fn model(&self) -> &ModelParameters {
@@ -275,7 +291,7 @@ impl Findings for Calibration {
     }
 
     fn warning(&self) -> Option<String> {
-        self.first_warning()
+        self.warnings()
     }
 
     fn details(&self, is_open: bool) -> Result<Markup> {
@@ -362,12 +378,10 @@ impl Findings for Calibration {
                 let sticks = self.spools[mode]
                     .stiction_pct()
                     .map(|pct| format!("; a shut valve needs {pct:.1} % more"));
-                let sticks = sticks.filter(|_| self.dynamics.is_none()).unwrap_or_default();
-                let remark = match &scores[..] {
-                    [] => format!("{} map", map.kind.name()),
-                    _ => {
-                        format!("{} map; held out: {}{sticks}", map.kind.name(), scores.join(", "))
-                    }
+                let (kind, sticks) = (map.kind.name(), sticks.unwrap_or_default());
+                let remark = match self.dynamics {
+                    Some(_) => format!("{kind} map"),
+                    None => format!("{kind} map; held out: {}{sticks}", scores.join(", ")),
                 };
                 row(
                     &format!("dead zone, {}", mode_name(mode)),
@@ -398,7 +412,7 @@ impl Findings for Calibration {
             let maps = &self.spools[mode].maps;
             let scores: serde_json::Map<_, _> = maps
                 .iter()
-                .map(|map| (map.kind.name().to_owned(), map.held_out_kpa.into()))
+                .filter_map(|map| Some((map.kind.name().to_owned(), map.held_out_kpa?.into())))
                 .collect();
             parameters[spool_key(mode)] = json!(maps.first().map(|map| {
                 json!({ "map": map.kind.name(), "curve": map.curve, "dead_zone_pct": map.dead_zone, "held_out_kpa": scores })

@@ -45,6 +45,7 @@ pub(crate) struct Check {
     comparisons: Vec<Comparison>,
     /// The fault that ended the runs on the rig early, and one that did so on the twin.
     stops: [Option<Incident>; 2],
+    events: Vec<Incident>,
     rig_time_s: f64,
 }
 
@@ -81,16 +82,14 @@ impl Check {
             channel,
             comparisons: on_rig.into_iter().zip(names).enumerate().map(comparison).collect(),
             rig_time_s: outcome.timing.run_s,
+            events: outcome.events,
             stops: [outcome.fault, on_twin.iter().find_map(|run| run.1.fault.clone())],
         })
     }
 
-    /// A fault of the rig itself. A law whose gains do not suit the load is only a warning.
+    /// A fault of the rig or of its new model. A runaway is only a warning, as a law's gains may not suit the load.
     pub fn fault(&self) -> Option<&Incident> {
-        use IncidentKind::{OverPressure, Runaway, UnderPressure};
-        self.stops[0]
-            .as_ref()
-            .filter(|fault| !matches!(fault.kind, Runaway | OverPressure | UnderPressure))
+        self.stops[0].as_ref().filter(|fault| fault.kind != IncidentKind::Runaway)
     }
 
     pub fn warning(&self) -> Option<String> {
@@ -111,7 +110,13 @@ impl Check {
                 fault.as_ref()?
             ))
         });
-        missed.into_iter().chain(stopped).reduce(|first, next| format!("{first}. Also, {next}"))
+        let unsafe_model =
+            self.fault().map(|_| "do not use the new rig file until you know the cause".to_owned());
+        missed
+            .into_iter()
+            .chain(stopped)
+            .chain(unsafe_model)
+            .reduce(|first, next| format!("{first}. Also, {next}"))
     }
 
     /// A heading, and a row for each run.
@@ -141,7 +146,7 @@ impl Check {
             })
         };
         let runs: Vec<_> = self.comparisons.iter().map(run).collect();
-        json!({ "rig_time_s": self.rig_time_s, "runs": runs, "warning": self.warning() })
+        json!({ "rig_time_s": self.rig_time_s, "runs": runs, "events": self.events, "warning": self.warning() })
     }
 
     pub fn to_html(&self, is_open: bool) -> Result<Markup> {

@@ -40,11 +40,12 @@ pub(super) struct EdgeRamps {
 impl EdgeRamps {
     /// Goes from level to level until this time.
     pub fn run(&mut self, driver: &mut OpenLoopDriver, until_s: f64) -> Option<()> {
-        while driver.now_s < until_s {
+        let range = driver.bound.inflate - driver.bound.deflate;
+        // The margins of very narrow limits leave no range.
+        while range > 0.0 && driver.now_s < until_s {
             let share = LEVELS[self.levels % LEVELS.len()];
             self.levels += 1;
             let outwards = if share > 0.0 { Mode::Inflate } else { Mode::Deflate };
-            let range = driver.bound.inflate - driver.bound.deflate;
             let level_kpa = (share.abs() * driver.bound[outwards])
                 .clamp(driver.bound.deflate, driver.bound.inflate);
             approach(driver, level_kpa, range)?;

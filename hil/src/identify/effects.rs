@@ -37,7 +37,7 @@ const EFFECTS: [Effect; 9] = [
         unit: "m",
         decimals: 2,
         twin: ("tube.length_m", 0.0),
-        controller: Some("actuator.tube.length_m"),
+        controller: Some("model.tube.length_m"),
         meaning: "The length of the tube from the valves to the load. The data show the tube's resistance well, but its length and its bore only roughly.",
     },
     Effect {
@@ -46,7 +46,7 @@ const EFFECTS: [Effect; 9] = [
         unit: "mm",
         decimals: 2,
         twin: ("tube.bore_mm", 1.0),
-        controller: Some("actuator.tube.bore_mm"),
+        controller: Some("model.tube.bore_mm"),
         meaning: "The tube's inner diameter. With a smaller value, the load follows the valves more slowly.",
     },
     Effect {
@@ -55,7 +55,7 @@ const EFFECTS: [Effect; 9] = [
         unit: "mL",
         decimals: 2,
         twin: ("tube.fittings_ml", 1.0),
-        controller: Some("actuator.tube.fittings_ml"),
+        controller: Some("model.tube.fittings_ml"),
         meaning: "The air in the fittings and the sensor, before the tube. With a smaller value, the reading runs further ahead of the load.",
     },
     Effect {

@@ -52,7 +52,7 @@ pub(crate) enum Subject {
 }
 
 impl Subject {
-    /// The approximate duration for one channel.
+    /// The approximate duration of one channel's experiment.
     pub fn minutes(self) -> usize {
         if matches!(self, Self::Valves(Sweep::Paper)) { 42 } else { 2 }
     }

@@ -114,10 +114,10 @@ fn twin(calibration: &Calibration, declared: &Settings) -> Vec<(String, String)>
     ];
     let numbers = numbers.map(|(key, value)| (key.to_owned(), format!("{:?}", rounded(value, 4))));
     let dynamics = calibration.dynamics.as_ref();
-    let is_pulsed = dynamics.is_none_or(|found| found.channel.is_pulsed);
-    // A pulsed valve's curve is in times, with 100 µs as 1 %. A faster PWM makes each duty shorter.
-    let duty_factor =
-        if is_pulsed && declared.rates.pwm.0 == 100.0 { 100.0 / TWIN_PWM_HZ } else { 1.0 };
+    // A pulsed valve's curve is in times, with 100 µs as 1 %, so it can hold only duties at 100 Hz.
+    let is_pulsed =
+        declared.rates.pwm.0 == 100.0 && dynamics.is_none_or(|found| found.channel.is_pulsed);
+    let duty_factor = if is_pulsed { 100.0 / TWIN_PWM_HZ } else { 1.0 };
     let curves = MODES.map(|mode| {
         let curve = dynamics.map_or_else(
             || model.curve(mode),

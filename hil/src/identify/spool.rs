@@ -41,7 +41,8 @@ impl MapKind {
 pub(crate) struct Map {
     pub kind: MapKind,
     pub curve: Curve,
-    /// The map's root mean square error on segments that it was not fitted to, if segments can describe the channel.
+    /// The root mean square error of this kind of map, fitted to some segments and tried on the others.
+    /// `None` if segments cannot describe the channel.
     pub held_out_kpa: Option<f64>,
     /// The edge of the dead zone, in percent duty.
     pub dead_zone: Estimate,

@@ -14,15 +14,28 @@ const MAX_SAMPLE_GAP_S: f64 = 0.06;
 const CLEAR_CHANGE_KPA: f64 = 5.0;
 
 impl Calibration {
-    pub(super) fn first_warning(&self) -> Option<String> {
-        self.poor_fit_warning().or_else(|| self.partly_open_warning()).or_else(|| {
-            let (alternative, Estimate { value, .. }) = self.alternatives.first()?;
-            Some(format!(
-                "the data barely tell a weak supply from supply droop: `{}` = {value:.1} fits about as well. \
-                 Check the supply against your regulator's gauge",
-                alternative.key()
-            ))
-        })
+    pub(super) fn warnings(&self) -> Option<String> {
+        let first = self.poor_fit_warning().or_else(|| self.partly_open_warning());
+        let all = [first.or_else(|| self.supply_warning()), self.unmeasured_warning()];
+        all.into_iter().flatten().reduce(|first, next| format!("{first}. Also, {next}"))
+    }
+
+    fn supply_warning(&self) -> Option<String> {
+        let (alternative, Estimate { value, .. }) = self.alternatives.first()?;
+        Some(format!(
+            "the data barely tell a weak supply from supply droop: `{}` = {value:.1} fits about as well. \
+             Check the supply against your regulator's gauge",
+            alternative.key()
+        ))
+    }
+
+    /// A log that gives no valve at all has messages of its own.
+    fn unmeasured_warning(&self) -> Option<String> {
+        let has_a_valve = super::MODES.iter().any(|mode| !self.spools[*mode].maps.is_empty());
+        Some(format!(
+            "the sensor's lag, the tube and the movement of the dead zones were not measured: {}",
+            self.no_fit.filter(|_| has_a_valve)?.reason()
+        ))
     }
 
     fn partly_open_warning(&self) -> Option<String> {

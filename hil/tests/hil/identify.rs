@@ -117,6 +117,7 @@ fn the_true_pressure_stays_inside_the_limits_whatever_the_model_says() {
         (0.0, 50.0, "--set plant.sensor.lag_ms=10"),
         (-80.0, 60.0, "--set plant.sensor.lag_ms=100"),
         (-10.0, 10.0, ""),
+        (0.0, 4.0, ""),
         (-80.0, 100.0, "--set plant.load.volume_ml=3"),
         (-80.0, 200.0, "--set plant.load.kind=bellows --set plant.compressor_kpa=400"),
         (-20.0, 40.0, "--sweep paper --set plant.leak_scale=4"),
@@ -125,7 +126,7 @@ fn the_true_pressure_stays_inside_the_limits_whatever_the_model_says() {
         let run = dir.hil(&format!(
             "identify --set limits.min_kpa={min} --set limits.max_kpa={max} {flags} --out a.toml"
         ));
-        assert!(run.status <= 1, "{flags}: {}", run.err);
+        assert!(run.status <= 1 && !run.err.contains("early on the rig"), "{flags}: {}", run.err);
         // The safe stop aims at 0 kPa, and may overshoot by its tolerance.
         let allowed = f64::min(min, -2.0)..=max;
         assert!(
@@ -320,16 +321,80 @@ fn a_twin_that_inherits_nothing_has_the_lag_the_stiction_and_the_moving_dead_zon
         assert_within(value(&twin, key), expected, 0.2);
     }
     let check = &json["channels"][0]["check"];
-    assert_eq!(check["runs"].as_array().unwrap().len(), 6);
+    let misses: Vec<_> = (0..6).map(|run| value(check, &format!("/runs/{run}/miss_pct"))).collect();
+    assert!(misses.iter().all(|miss| miss.abs() < 20.0) && check["warning"].is_null(), "{check}");
     assert!(value(check, "/rig_time_s") + value(&json, "/channels/0/rig_time_s") < 180.0);
 }
 
 #[test]
-fn a_tube_that_the_rig_file_omits_is_measured() {
-    let tube = "--set plant.tube.length_m=1.5 --set plant.tube.bore_mm=1";
-    let command = format!("identify --rig lab {tube} --no-check --out a.toml --json");
-    let json = TestDir::new().hil(&command).exits(0).json();
+fn a_tube_that_the_rig_file_omits_is_measured_and_a_later_file_replaces_it() {
+    let (dir, tube) = (TestDir::new(), "--set plant.tube.length_m=1.5 --set plant.tube.bore_mm=1");
+    let command =
+        format!("identify --rig lab --set channels=2 {tube} --no-check --out a.toml --json");
+    let json = dir.hil(&command).exits(0).json();
     let resistance =
         parameter(&json, 0, "tube_length_m") / parameter(&json, 0, "tube_bore_mm").powi(4);
     assert_within(resistance, 1.5, 0.15);
+    assert!(
+        json["channels"][0]["parameters"]["spool_inflate"]["held_out_kpa"] == serde_json::json!({})
+    );
+
+    dir.write("robot.toml", "extends = \"a.toml\"\n[actuator.tube]\nlength_m = 3\nbore_mm = 2\n");
+    for (file, length_m) in [("a.toml", parameter(&json, 0, "tube_length_m")), ("robot.toml", 3.0)]
+    {
+        let rig = bipneu_rig::Rig::load(&dir.path(file).to_string_lossy(), &[]).unwrap();
+        assert_within(rig.channel(1).control.model.tube.length.0, 1e3 * length_m, 0.001);
+    }
+}
+
+#[test]
+fn a_long_record_is_used_whole_with_or_without_a_short_sweep_at_its_start() {
+    let (dir, flags) =
+        (TestDir::new(), "--set plant.valve.dead_zone_shift_pct=3 --set plant.leak_scale=8");
+    let whole = dir
+        .hil(&format!("identify --sweep paper {flags} --no-check --out a.toml --json"))
+        .exits(0)
+        .json();
+    assert!(whole["channels"][0]["warning"].is_null());
+    assert!(whole["channels"][0]["parameters"]["dead_zone_drift_pct"].is_null());
+
+    let rows = dir.rows("a-record.csv");
+    let write_log = |change: &dyn Fn(f64, f64) -> Option<f64>| {
+        let lines = rows.iter().filter(|row| row.has("measured_kpa")).filter_map(|row| {
+            let kpa = change(row.number("time_s"), row.number("measured_kpa"))?;
+            Some(format!(
+                "{},{},{},{kpa}\n",
+                row.text("time_s"),
+                row.text("mode"),
+                row.text("duty_pct")
+            ))
+        });
+        dir.write("log.csv", format!("time_s,mode,duty_pct,p_kpa\n{}", lines.collect::<String>()));
+    };
+    // The paper's sweep alone reaches the dead zone's edge only after some minutes.
+    write_log(&|time_s, kpa| (time_s > 112.0).then_some(kpa));
+    let json = dir
+        .hil("identify --from log.csv --out b.toml --json")
+        .exits(0)
+        .says(&["were not measured"])
+        .json();
+    for edge in ["spool_inflate/dead_zone_pct", "spool_deflate/dead_zone_pct"] {
+        assert_within(parameter(&json, 0, edge), parameter(&whole, 0, edge), 0.02);
+    }
+    write_log(&|time_s, kpa| {
+        (time_s < 260.0).then_some(if time_s > 200.0 { kpa + 30.0 } else { kpa })
+    });
+    dir.hil("identify --from log.csv --out b.toml").says(&["misses the samples"]);
+}
+
+#[test]
+fn the_twin_has_the_rigs_dead_zones_at_another_pwm_rate() {
+    let dir = TestDir::new();
+    dir.hil("identify --set rates.pwm_hz=80 --no-check --out a.toml").exits(0);
+    dir.write("d.csv", "time_s,mode,duty_pct\n0,inflate,20\n1,inflate,20\n");
+    let [on_rig, on_twin] = ["--set rates.pwm_hz=80", "--rig a.toml"].map(|flags| {
+        dir.hil(&format!("run --drive d.csv {flags} --out run.csv")).exits(0);
+        dir.rows("run.csv")[190].number("true_kpa")
+    });
+    assert_within(on_twin, on_rig, 0.1);
 }

@@ -23,7 +23,7 @@ fn compare_gives_the_papers_four_tables_with_the_same_figures_as_run() {
         assert!(value(cells, "/0/paper/mean") == paper && cells[1]["paper"].is_null());
     }
     let page = dir.read("hil-compare/index.html");
-    assert!(page.matches("<svg").count() == 12 && page.contains("not to a rig"));
+    assert!(page.matches("<svg").count() == 12 && page.contains("not a model of"));
 }
 
 #[test]

@@ -206,10 +206,11 @@ impl Rig {
                 .iter()
                 .any(|entry| entry.key.name == key && [Target::Rig, target].contains(&entry.target))
         };
-        if control.model.tube.length.0 > 0.0 && !is_given("actuator.tube.bore_mm") {
+        let has_bore = is_given("actuator.tube.bore_mm") || is_given("model.tube.bore_mm");
+        if control.model.tube.length.0 > 0.0 && !has_bore {
             let remedy = "give its inner diameter as `actuator.tube.bore_mm`";
             return refuse(
-                &["actuator.tube."],
+                &["actuator.tube.", "model.tube."],
                 "the tube has a length but no bore".to_owned(),
                 remedy,
             );

@@ -182,7 +182,16 @@ impl Follower<'_> {
     }
 
     fn tube(&mut self) {
-        let declared = self.settings.control.model.tube;
+        let declared = self.settings.actuator.tube;
+        if self.follows("model.tube.length_m", "actuator.tube.length_m") {
+            self.settings.control.model.tube.length = declared.length;
+        }
+        if self.follows("model.tube.bore_mm", "actuator.tube.bore_mm") {
+            self.settings.control.model.tube.bore = declared.bore;
+        }
+        if self.follows("model.tube.fittings_ml", "actuator.tube.fittings_ml") {
+            self.settings.control.model.tube.fittings = declared.fittings;
+        }
         if self.follows("plant.tube.length_m", "actuator.tube.length_m") {
             self.settings.plant.tube.length.0 = declared.length.0;
         }

@@ -97,9 +97,9 @@ pub(super) const KEYS: &[Key] = keys! {
 
     Channel "actuator.volume_ml": OrNone(VOLUME, Millilitres, |ml| ml.0) => (actuator.volume), "a rigid actuator's volume; this table sets model, plant and fitted together";
     Channel "actuator.curve": VolumeCurve => (actuator.curve), "or a soft actuator's rows of [kPa, mL]";
-    Channel "actuator.tube.length_m": TUBE_LENGTH => (control.model.tube.length.0), "from the valves and the sensor to the actuator; 0 is no tube";
-    Channel "actuator.tube.bore_mm": BORE => (control.model.tube.bore.0), "its inner diameter";
-    Channel "actuator.tube.fittings_ml": VOLUME => (control.model.tube.fittings.0), "the air in the fittings and the sensor, at the valves' end";
+    Channel "actuator.tube.length_m": TUBE_LENGTH => (actuator.tube.length.0), "from the valves and the sensor to the actuator; 0 is no tube";
+    Channel "actuator.tube.bore_mm": BORE => (actuator.tube.bore.0), "its inner diameter";
+    Channel "actuator.tube.fittings_ml": VOLUME => (actuator.tube.fittings.0), "the air in the fittings and the sensor, at the valves' end";
 
     Channel "limits.min_kpa": Number(-120.0, 0.0) => (control.limits.min.0), "the lowest reference";
     Channel "limits.max_kpa": Number(0.0, 1e3) => (control.limits.max.0), "the highest reference; it must be within the sensor's range";
@@ -130,6 +130,10 @@ pub(super) const KEYS: &[Key] = keys! {
     Channel "model.spool_deflate": Spool(Mode::Deflate) => (control.model), "the same while deflating";
 
     Channel "model.sensor_lag_ms": Time(Number(0.0, 1e3), 1e6) => (control.model.sensor_lag), "the time constant of the sensor and its own tube";
+
+    Channel "model.tube.length_m": TUBE_LENGTH => (control.model.tube.length.0), "what the controller assumes for the same keys in [actuator.tube]";
+    Channel "model.tube.bore_mm": BORE => (control.model.tube.bore.0), "";
+    Channel "model.tube.fittings_ml": VOLUME => (control.model.tube.fittings.0), "";
 
     Channel "tolerances.dead_zone_below_pct": Number(0.0, 20.0) => (control.tolerances.dead_zone_below.0), "how much less duty than in the model may already open the valve";
     Channel "tolerances.dead_zone_above_pct": Number(0.0, 30.0) => (control.tolerances.dead_zone_above.0), "how much more duty may be needed";

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use bipneu_controller::{ChannelSetup, Gains, Hertz, Millilitres, Rates, VolumePoint};
+use bipneu_controller::{ChannelSetup, Gains, Hertz, Millilitres, Rates, Tube, VolumePoint};
 use bipneu_virtual_plant::{BallPlateConfig, ChannelConfig, Kpa, LoadKind, PlantConfig};
 
 use super::plate::PlateSettings;
@@ -33,7 +33,7 @@ pub struct Settings {
     pub command_timeout: Duration,
     /// The channel's name, if it has one.
     pub name: Option<String>,
-    /// The load as the table `actuator` gives it. Its tube is in the model.
+    /// The load as the table `actuator` gives it.
     pub actuator: Actuator,
     /// The channel's bus, counting from 1.
     pub bus_number: usize,
@@ -73,6 +73,8 @@ pub struct Actuator {
     pub volume: Option<Millilitres>,
     /// The curve of a soft one.
     pub curve: Vec<VolumePoint>,
+    /// The tube from the valves to it. A length of 0 is no tube.
+    pub tube: Tube,
 }
 
 impl Actuator {

@@ -5,7 +5,7 @@
 //! that one unknown. Its gains stay fixed during a fit, which could otherwise lower its errors by
 //! making the filter doubt everything.
 
-use super::Channel;
+use super::FittedChannel;
 use super::simulation::{Activity, RELEASE_PCT, Simulation};
 use crate::identify::edge_ramps::MAX_STICTION_PCT;
 use crate::identify::log::Log;
@@ -30,7 +30,7 @@ pub(super) enum Trust {
 
 impl Trust {
     /// The relative error of a flow, and the drift in kPa over one second, that the model may have.
-    fn doubts(self) -> (f64, f64) {
+    fn process_noise(self) -> (f64, f64) {
         if self == Self::Low { (0.3, 1.0) } else { (0.02, 0.1) }
     }
 }
@@ -45,8 +45,8 @@ struct Weight {
 pub(super) struct Filter(Vec<Weight>);
 
 impl Filter {
-    pub fn tuned(channel: &Channel, log: &Log, noise_kpa: f64, trust: Trust) -> Self {
-        let (flow_share, drift_kpa) = trust.doubts();
+    pub fn tuned(channel: &FittedChannel, log: &Log, noise_kpa: f64, trust: Trust) -> Self {
+        let (flow_share, drift_kpa) = trust.process_noise();
         let jitter_s = if channel.is_pulsed { PULSED_JITTER_S } else { AVERAGED_JITTER_S };
         let lag_s = channel.lag_s.max(0.0);
         // The variances of the air that the filter tracks, and of the air that has not shown yet.
@@ -82,7 +82,7 @@ impl Filter {
     }
 
     /// Each sample minus its prediction.
-    pub fn errors_kpa(&self, channel: &Channel, log: &Log) -> Vec<f64> {
+    pub fn errors_kpa(&self, channel: &FittedChannel, log: &Log) -> Vec<f64> {
         run(channel, log, |index, _, _| self.0[index].gain)
     }
 
@@ -97,7 +97,7 @@ impl Filter {
 }
 
 fn run(
-    channel: &Channel,
+    channel: &FittedChannel,
     log: &Log,
     mut gain: impl FnMut(usize, &Simulation, Activity) -> f64,
 ) -> Vec<f64> {

@@ -8,7 +8,7 @@ mod filter;
 mod simulation;
 mod unknowns;
 
-pub(super) use unknowns::{Channel, Unknown};
+pub(super) use unknowns::{FittedChannel, Unknown};
 
 use bipneu_controller::{Duty, Mode};
 
@@ -16,18 +16,26 @@ use super::MODES;
 use super::conductances::{Estimate, Parameter, vacuum_guess};
 use super::log::Log;
 use super::prediction::Physics;
-use crate::least_squares::{Solution, root_mean_square, solve_within, sum_of_squares};
+use crate::least_squares::{Solution, minimise, root_mean_square, sum_of_squares};
 use filter::{Filter, Trust};
 use unknowns::Unknowns;
 
-/// The fit uses at most this much of a record. The short sweep is complete by then.
-const MAX_SPAN_S: f64 = 130.0;
+/// The search uses only this much of a record, to save time. The short sweep is complete by then.
+const SEARCH_SPAN_S: f64 = 130.0;
+/// The last fit uses this much. The paper's sweep is complete by then.
+const MAX_SPAN_S: f64 = 3600.0;
 /// A log with less than this does not show the transients, or the whole spool curves.
 const MIN_SAMPLES: usize = 1000;
 const MAX_SAMPLE_GAP_S: f64 = 0.035;
 const MIN_PULSES: usize = 12;
+/// The search must see this share of a log's highest duty. Within narrow limits, the highest one is chance.
+const MIN_DUTY_SHARE: f64 = 0.8;
+/// A fit that needs more steps than this for each parameter is of a record that the model does not explain.
+const PATIENCE: usize = 1;
 /// A fit whose errors are larger than this, in expected standard deviations, is rejected.
 const MAX_MISFIT: f64 = 1.25;
+/// With errors above this, further fits would only cost time.
+const MAX_EARLY_MISFIT: f64 = 1.6;
 /// An effect that the rig file does not declare is kept only if it is this many standard deviations.
 const SIGNIFICANCE: f64 = 3.5;
 /// The same for a tube, as the share by which it must lower the squared errors.
@@ -42,11 +50,33 @@ const AVERAGED_LEAD_S: f64 = 0.002;
 
 /// What the whole record shows of a channel.
 pub(super) struct Dynamics {
-    pub channel: Channel,
-    /// Each fitted value, in the unit of its key in a rig file.
+    pub channel: FittedChannel,
+    /// Each fitted value, in the unit of its [`Unknown`].
     pub estimates: Vec<(Unknown, Estimate)>,
     /// Each sample minus its prediction, in kPa.
     pub errors_kpa: Vec<f64>,
+}
+
+/// Why a record has no such fit.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(super) enum NoFit {
+    TooFewSamples,
+    TooFewDuties,
+    Unexplained,
+}
+
+impl NoFit {
+    pub fn reason(self) -> String {
+        match self {
+            Self::TooFewSamples => format!(
+                "that needs at min_effect {MIN_SAMPLES} samples, at most {MAX_SAMPLE_GAP_S} s apart"
+            ),
+            Self::TooFewDuties => format!(
+                "that needs {MIN_PULSES} or more duties in each mode, up to the highest, within the first {SEARCH_SPAN_S} s"
+            ),
+            Self::Unexplained => "no model of a rigid load explains the whole record".to_owned(),
+        }
+    }
 }
 
 struct Search<'a> {
@@ -55,49 +85,34 @@ struct Search<'a> {
 }
 
 impl Dynamics {
-    /// `start` has the declared values, and any better ones. Returns `None` if the log shows too
-    /// little, or if no rigid load explains it.
-    pub fn fit(log: &Log, start: &Physics, noise_kpa: f64) -> Option<Self> {
-        let log = &log.first(MAX_SPAN_S);
-        let search = shows_enough(log).then_some(Search { log, noise_kpa })?;
-        let mut unknowns = search.find_edges(Unknowns::new(start));
-        if start.model.has_vacuum() {
-            unknowns =
-                unknowns.with(Unknown::Basic(Parameter::Vacuum), vacuum_guess(log, &start.model));
+    /// `start` has the declared values, and any better ones.
+    pub fn fit(log: &Log, start: &Physics, noise_kpa: f64) -> Result<Self, NoFit> {
+        let (first_part, whole) = (log.first(SEARCH_SPAN_S), log.first(MAX_SPAN_S));
+        require_enough(&first_part, &whole)?;
+        let search = Search { log: &first_part, noise_kpa };
+        let mut found = search.run(start).and_then(|found| search.keep_clear_effects(found));
+        // The rest only refines the values. On so many samples, the model's own errors would pass for effects.
+        if whole.samples.len() > first_part.samples.len() {
+            let search = Search { log: &whole, noise_kpa };
+            found = found.and_then(|found| search.refine(found.0, Trust::High, |_| true));
         }
-        let coarse = search.refine(unknowns.clone(), Trust::Low, Unknown::is_coarse)?.0;
-        unknowns = search.try_tube(coarse, &unknowns)?;
-        unknowns = search.refine(unknowns, Trust::Low, |each| each != Unknown::Stiction)?.0;
-        unknowns = search.find_stiction(&unknowns.without_flat_starts());
-        if unknowns.get(Unknown::Lag) < -1e3 * AVERAGED_LEAD_S {
-            unknowns.make_averaged();
-        }
-        unknowns = search.refine(unknowns, Trust::High, |_| true)?.0.without_flat_starts();
-        for (mode, supply) in
-            MODES.into_iter().zip([Parameter::Compressor, Parameter::Vacuum].map(Unknown::Basic))
-        {
-            let furthest =
-                log.samples.iter().map(|sample| mode.sign() * sample.kpa).fold(0.0, f64::max);
-            if furthest < MIN_SUPPLY_SHARE * unknowns.get(supply).abs() {
-                unknowns.fix(supply);
-            }
-        }
-        let estimates = loop {
-            let (refined, solution) = search.refine(unknowns, Trust::High, |_| true)?;
-            let estimates = refined.estimates(&solution);
-            unknowns = refined;
-            if !unknowns.drop_doubtful(&estimates, SIGNIFICANCE) {
-                break estimates;
-            }
+        let (unknowns, solution) = found.ok_or(NoFit::Unexplained)?;
+        let (channel, estimates) = (unknowns.channel(), unknowns.estimates(&solution));
+        let filter = Filter::tuned(&channel, &whole, noise_kpa, Trust::High);
+        let errors_kpa = filter.errors_kpa(&channel, &whole);
+        let misfit = root_mean_square(&filter.scaled(errors_kpa.clone()));
+        let dynamics = Self { channel, estimates, errors_kpa };
+        let is_explained = misfit < MAX_MISFIT && dynamics.determines_the_valves();
+        is_explained.then_some(dynamics).ok_or(NoFit::Unexplained)
+    }
+
+    /// A tube hides part of a valve's conductance. An error there does no harm, as the tube limits the flow.
+    fn determines_the_valves(&self) -> bool {
+        let is_identified = |valve: Parameter| {
+            let found = self.get(Unknown::Basic(valve));
+            found.is_some_and(|found| valve.is_identified(found, &self.channel.physics.model))
         };
-        let channel = unknowns.channel();
-        let filter = Filter::tuned(&channel, log, noise_kpa, Trust::High);
-        let errors_kpa = filter.errors_kpa(&channel, log);
-        (root_mean_square(&filter.scaled(errors_kpa.clone())) < MAX_MISFIT).then_some(Self {
-            channel,
-            estimates,
-            errors_kpa,
-        })
+        self.channel.has_tube() || MODES.map(Parameter::of_valve).into_iter().all(is_identified)
     }
 
     pub fn get(&self, unknown: Unknown) -> Option<Estimate> {
@@ -111,17 +126,62 @@ impl Dynamics {
     }
 }
 
-fn shows_enough(log: &Log) -> bool {
-    let pulses = |mode: Mode| {
-        let changes = log.changes().iter();
-        changes.filter(|(_, command)| command.mode == mode && command.duty != Duty::OFF).count()
+/// A search that has seen only the low duties would take the rest of each curve from its start.
+fn require_enough(first_part: &Log, whole: &Log) -> Result<(), NoFit> {
+    let duties = |log: &Log, mode: Mode| -> Vec<f64> {
+        let commands = log.changes().iter().map(|change| change.1);
+        let open = commands.filter(|command| command.mode == mode && command.duty != Duty::OFF);
+        open.map(|command| command.duty.percent()).collect()
     };
-    log.samples.len() >= MIN_SAMPLES
-        && log.sample_gap_s() <= MAX_SAMPLE_GAP_S
-        && MODES.into_iter().all(|mode| pulses(mode) >= MIN_PULSES)
+    let highest = |log: &Log, mode: Mode| duties(log, mode).into_iter().fold(0.0, f64::max);
+    let is_covered = |mode: Mode| {
+        duties(first_part, mode).len() >= MIN_PULSES
+            && highest(first_part, mode) >= MIN_DUTY_SHARE * highest(whole, mode)
+    };
+    if first_part.samples.len() < MIN_SAMPLES || first_part.sample_gap_s() > MAX_SAMPLE_GAP_S {
+        return Err(NoFit::TooFewSamples);
+    }
+    MODES.into_iter().all(is_covered).then_some(()).ok_or(NoFit::TooFewDuties)
 }
 
 impl Search<'_> {
+    /// Finds the dead zones, the tube and the stiction, to which small steps from `start` may not lead.
+    fn run(&self, start: &Physics) -> Option<Unknowns> {
+        let mut unknowns = self.find_edges(Unknowns::new(start));
+        if start.model.has_vacuum() {
+            let guess = vacuum_guess(self.log, &start.model);
+            unknowns = unknowns.with(Unknown::Basic(Parameter::Vacuum), guess);
+        }
+        let coarse = self.refine(unknowns.clone(), Trust::Low, Unknown::is_coarse)?.0;
+        unknowns = self.try_tube(coarse, &unknowns)?;
+        unknowns = self.refine(unknowns, Trust::Low, |each| each != Unknown::Stiction)?.0;
+        unknowns = self.find_stiction(&unknowns.without_flat_starts());
+        if unknowns.get(Unknown::Lag) < -1e3 * AVERAGED_LEAD_S {
+            unknowns.make_averaged();
+        }
+        Some(self.refine(unknowns, Trust::High, |_| true)?.0.without_flat_starts())
+    }
+
+    /// Fits again until only the effects are left that the data clearly show.
+    fn keep_clear_effects(&self, mut unknowns: Unknowns) -> Option<(Unknowns, Solution)> {
+        let supplies = [Parameter::Compressor, Parameter::Vacuum].map(Unknown::Basic);
+        for (mode, supply) in MODES.into_iter().zip(supplies) {
+            let outwards = self.log.samples.iter().map(|sample| mode.sign() * sample.kpa);
+            if outwards.fold(0.0, f64::max) < MIN_SUPPLY_SHARE * unknowns.get(supply).abs() {
+                unknowns.fix(supply);
+            }
+        }
+        loop {
+            let solution;
+            (unknowns, solution) = self.refine(unknowns, Trust::High, |_| true)?;
+            if root_mean_square(&solution.residuals) > MAX_EARLY_MISFIT {
+                return None;
+            } else if !unknowns.drop_doubtful(&unknowns.estimates(&solution), SIGNIFICANCE) {
+                return Some((unknowns, solution));
+            }
+        }
+    }
+
     fn filter(&self, unknowns: &Unknowns, trust: Trust) -> Filter {
         Filter::tuned(&unknowns.channel(), self.log, self.noise_kpa, trust)
     }
@@ -141,13 +201,14 @@ impl Search<'_> {
     ) -> Option<(Unknowns, Solution)> {
         let filter = self.filter(&start, trust);
         let tolerance = if trust == Trust::Low { 3e-3 } else { 3e-4 };
-        let solution = solve_within(tolerance, &start.scaled(varies), |values| {
+        let solution = minimise(PATIENCE, tolerance, &start.scaled(varies), &|values| {
             self.residuals(&start.with_scaled(varies, values), &filter)
         })?;
         let fitted = start.with_scaled(varies, &solution.values);
         let values: Vec<_> = fitted.free(|each| !matches!(each, Unknown::Piece(..))).collect();
         tracing::debug!(
             misfit = root_mean_square(&solution.residuals),
+            solution.steps,
             ?trust,
             "fitted the record: {values:.3?}"
         );

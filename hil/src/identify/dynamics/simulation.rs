@@ -5,7 +5,7 @@
 
 use bipneu_controller::{Command, Duty, FlowModel, Kpa, Millilitres, Mode, PerMode, Tube};
 
-use super::Channel;
+use super::FittedChannel;
 use crate::identify::MODES;
 use crate::identify::prediction::{ADIABATIC_EXPONENT, DROOP_TIME_S, open_rate_on_line};
 
@@ -13,6 +13,8 @@ use crate::identify::prediction::{ADIABATIC_EXPONENT, DROOP_TIME_S, open_rate_on
 const PWM_PERIOD_S: f64 = 0.01;
 /// The PWM chip has 4096 counts in a period. On a small load, even one of them matters.
 const COUNTS_PER_PCT: f64 = 40.96;
+/// `(1 + x)^k` is about `1 + k·x·(1 - SECOND_ORDER·x)`, for the adiabatic exponent `k`.
+const SECOND_ORDER: f64 = 0.5 * (1.0 - ADIABATIC_EXPONENT);
 /// The time for a command to cross the bus, plus the age of a sample.
 const BUS_DELAY_S: f64 = 0.0009;
 /// The longest step while the valve is open, and while it is shut.
@@ -40,7 +42,7 @@ pub(super) struct Activity {
 }
 
 pub(super) struct Simulation<'a> {
-    channel: &'a Channel,
+    channel: &'a FittedChannel,
     /// For a load of 1 mL with no tube, so that its rates are flows.
     flows: FlowModel,
     tube: Option<Tube>,
@@ -65,13 +67,13 @@ pub(super) struct Simulation<'a> {
     /// How far the duty has been past the dead zone's edge since the valve last shut.
     pub furthest_pct: f64,
     /// From 0, if the valve sticks, to 1.
-    freedom: f64,
+    release_share: f64,
     last_flow_s: f64,
 }
 
 impl<'a> Simulation<'a> {
     pub fn new(
-        channel: &'a Channel,
+        channel: &'a FittedChannel,
         changes: &'a [(f64, Command)],
         start_s: f64,
         kpa: f64,
@@ -98,7 +100,7 @@ impl<'a> Simulation<'a> {
             temperature_ratio: 1.0,
             drawn_lpm: PerMode::default(),
             drift_pct: 0.0,
-            freedom: 0.0,
+            release_share: 0.0,
             furthest_pct: 0.0,
             last_flow_s: f64::MIN,
         };
@@ -194,9 +196,9 @@ impl<'a> Simulation<'a> {
             * self.open_flow(kpa)
     }
 
-    fn update_freedom(&mut self, kpa: f64) {
+    fn update_release(&mut self, kpa: f64) {
         if self.now_s > self.last_flow_s + STICKING_S {
-            (self.furthest_pct, self.freedom) = (0.0, 0.0);
+            (self.furthest_pct, self.release_share) = (0.0, 0.0);
         }
         let past_edge =
             self.effective_duty(kpa) - self.channel.valves[self.command.mode].rows[0][0];
@@ -204,7 +206,7 @@ impl<'a> Simulation<'a> {
         if self.command.duty != Duty::OFF && past_edge > 0.0 {
             let width = RELEASE_PCT.min(2.0 * stiction_pct).max(1e-6);
             (self.furthest_pct, self.last_flow_s) = (self.furthest_pct.max(past_edge), self.now_s);
-            self.freedom = ((self.furthest_pct - stiction_pct) / width + 0.5).clamp(0.0, 1.0);
+            self.release_share = ((self.furthest_pct - stiction_pct) / width + 0.5).clamp(0.0, 1.0);
         }
     }
 
@@ -214,8 +216,8 @@ impl<'a> Simulation<'a> {
         if self.command.duty == Duty::OFF {
             return [0.0, 0.0, leak];
         }
-        let opening =
-            self.freedom * self.channel.valves[self.command.mode].opening(self.effective_duty(kpa));
+        let opening = self.release_share
+            * self.channel.valves[self.command.mode].opening(self.effective_duty(kpa));
         [opening, self.open_flow(kpa), (1.0 - opening) * leak]
     }
 
@@ -228,7 +230,7 @@ impl<'a> Simulation<'a> {
     /// The midpoint rule. A short tube makes the difference across it stiff, so that decays exactly.
     fn step(&mut self, seconds: f64, activity: &mut Activity) {
         let before_kpa = self.near_kpa(self.settled_kpa, self.across_kpa);
-        self.update_freedom(before_kpa);
+        self.update_release(before_kpa);
         let load_ml =
             if self.tube.is_some() { self.whole_ml - self.near_ml } else { self.whole_ml };
         let load_kpa = before_kpa - self.across_kpa;
@@ -254,8 +256,10 @@ impl<'a> Simulation<'a> {
 
         let compression =
             (after_kpa - self.across_kpa - load_kpa - seconds * cooling_rate) / absolute;
-        let change =
-            ADIABATIC_EXPONENT * self.temperature_ratio * compression * (1.0 - 0.36 * compression);
+        let change = ADIABATIC_EXPONENT
+            * self.temperature_ratio
+            * compression
+            * (1.0 - SECOND_ORDER * compression);
         self.temperature_ratio =
             (self.temperature_ratio + change + seconds * cooling).clamp(0.1, 10.0);
         let lpm = 0.06 * (opening * open).abs() * (1.0 - ADIABATIC_EXPONENT) / self.ambient_kpa;

@@ -22,6 +22,8 @@ const MIN_SLOPE: f64 = 1e-3;
 const USUAL_DRIFT_TIME_S: f64 = 120.0;
 /// A record shows the drift over its own length far better than where that will end.
 const DRIFT_SPAN_S: f64 = 110.0;
+/// The most that a rig file accepts.
+const MAX_DRIFT_PCT: f64 = 10.0;
 const USUAL_TUBE_M: f64 = 1.0;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -114,7 +116,7 @@ impl Unknown {
     }
 
     /// For an effect that a rig may lack: the smallest one that matters, and whether it has a sign.
-    fn least_effect(self) -> Option<(f64, bool)> {
+    fn min_effect(self) -> Option<(f64, bool)> {
         match self {
             Basic(Compressor | Vacuum) => Some((0.5, true)),
             Basic(CompressorDroop | VacuumDroop) | Stiction => Some((0.15, false)),
@@ -161,7 +163,7 @@ impl Valve {
 
 /// One channel, as its twin needs it.
 #[derive(Debug, Clone)]
-pub(crate) struct Channel {
+pub(crate) struct FittedChannel {
     /// Its model has the tube, but not the spool curves or the sensor's lag.
     pub physics: Physics,
     pub valves: PerMode<Valve>,
@@ -172,7 +174,7 @@ pub(crate) struct Channel {
     pub drift_time_s: f64,
 }
 
-impl Channel {
+impl FittedChannel {
     pub fn has_tube(&self) -> bool {
         self.physics.model.tube.length.0 > 0.0
     }
@@ -350,25 +352,31 @@ impl Unknowns {
         self.free(|_| true).zip(&solution.sensitivities).map(estimate).collect()
     }
 
-    /// Gives each effect that the data do not clearly show its default. Returns whether there was one.
+    /// Gives each effect its default if the data do not clearly show it, or if no rig can have its value.
+    /// Returns whether there was one.
     pub fn drop_doubtful(&mut self, estimates: &[(Unknown, Estimate)], significance: f64) -> bool {
-        let clarity = |wanted: Unknown| {
+        let sigmas = |wanted: Unknown| {
             let (unknown, Estimate { value, uncertainty }) =
                 estimates.iter().find(|each| each.0 == wanted)?;
-            let (least, has_sign) = unknown.least_effect()?;
+            let (min_effect, has_sign) = unknown.min_effect()?;
             let effect = value - unknown.unscale(self.entries.get(unknown)?.default);
             let effect = if has_sign { effect.abs() } else { effect };
-            Some(if effect > least { effect / uncertainty } else { 0.0 })
+            let is_possible = match unknown {
+                Basic(Vacuum) => *value >= -self.start.model.atmosphere_absolute.0,
+                Drift => value.abs() <= MAX_DRIFT_PCT,
+                _ => true,
+            };
+            Some(if is_possible && effect > min_effect { effect / uncertainty } else { 0.0 })
         };
         // A supply's pressure and its droop hide each other, so only the less clear one goes at first.
         let pairs = [(Compressor, CompressorDroop), (Vacuum, VacuumDroop)]
             .map(|(a, b)| (Basic(a), Basic(b)));
-        let spared = pairs.map(|(a, b)| Some(if clarity(a)? > clarity(b)? { a } else { b }));
+        let kept = pairs.map(|(a, b)| Some(if sigmas(a)? > sigmas(b)? { a } else { b }));
         let mut doubtful: Vec<_> = estimates
             .iter()
             .map(|each| each.0)
-            .filter(|each| clarity(*each).is_some_and(|clarity| clarity < significance))
-            .filter(|each| !spared.contains(&Some(*each)))
+            .filter(|each| sigmas(*each).is_some_and(|sigmas| sigmas < significance))
+            .filter(|each| !kept.contains(&Some(*each)))
             .collect();
         if doubtful.contains(&Drift) {
             doubtful.push(DriftTime);
@@ -377,7 +385,7 @@ impl Unknowns {
         !doubtful.is_empty()
     }
 
-    pub fn channel(&self) -> Channel {
+    pub fn channel(&self) -> FittedChannel {
         let mut physics = self.start.clone();
         for (unknown, entry) in &self.entries {
             if let Basic(parameter) = unknown {
@@ -391,7 +399,7 @@ impl Unknowns {
             tube.fittings = Millilitres(self.get(TubeFittings));
         }
         let [inflate, deflate] = MODES.map(|mode| self.valve(mode));
-        Channel {
+        FittedChannel {
             physics,
             valves: PerMode { inflate, deflate },
             is_pulsed: self.is_pulsed,

@@ -13,7 +13,7 @@ use crate::suite::scene::{Scene, StepOutcome, Stop};
 pub(super) const STEPS: &[StepDefinition] = &[
     given(
         &["channel 1 has been calibrated"],
-        "Gives the controller the model that `hil identify` finds. Virtual rigs only.",
+        "Gives the controller a model from the experiment of `hil identify`. Virtual rigs only.",
         "{channels} (?:has been|is) calibrated",
         calibrated,
     ),
@@ -25,7 +25,7 @@ pub(super) const STEPS: &[StepDefinition] = &[
     ),
 ];
 
-/// The plant does not change. The controller gets the model that `hil identify` would write.
+/// Only the controller's model changes, and not the plant.
 fn calibrated(scene: &mut Scene, step: &mut Arguments) -> StepOutcome {
     let channel = step.channel(&scene.rig);
     scene.require_virtual("calibrating within a scenario")?;
@@ -48,10 +48,7 @@ fn calibrated(scene: &mut Scene, step: &mut Arguments) -> StepOutcome {
         .model_settings()
         .into_iter()
         .map(|(key, value)| format!("channel.{number}.{key}={value}"));
-    let mut calibrated = scene.rig.with(&settings.collect::<Vec<_>>())?;
-    // A measured tube would replace the plant's too.
-    calibrated.channels[number - 1].plant.tube = scene.rig.channel(number).plant.tube;
-    scene.rig = Arc::new(calibrated);
+    scene.rig = Arc::new(scene.rig.with(&settings.collect::<Vec<_>>())?);
     let seconds = calibration.log.duration_s();
     Ok(Some(Measurement::new("rig time", seconds, Bound::AtMost(120.0), "s")))
 }

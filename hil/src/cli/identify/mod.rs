@@ -1,26 +1,29 @@
-//! `hil identify`.
+//! `hil identify`: its options, and the measurements.
+
+mod file_names;
+mod results;
 
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use bipneu_cli::{
-    FaultOption, HintOptions, JsonOption, RigOptions, Status, console, refuse_overwriting_inputs,
+    FaultOption, HintOptions, JsonOption, RigOptions, Status, refuse_overwriting_inputs,
     warn_of_overridden,
 };
 use bipneu_controller::Millilitres;
-use bipneu_formats::{Output, Problem, Result, Table, cannot_write, write_whole};
-use bipneu_rig::config::{DEFAULT_RIG, label_channel};
+use bipneu_formats::{Output, Problem, Result, Table};
+use bipneu_rig::config::DEFAULT_RIG;
 use bipneu_rig::telemetry::TelemetryWriter;
-use bipneu_rig::{Incident, Rig, Run, catch_signals, interrupted};
+use bipneu_rig::{Incident, Rig, Run, catch_signals};
 use bipneu_virtual_plant::LoadKind;
 use clap::Args;
 use indicatif::ProgressStyle;
 use rayon::prelude::*;
 
-use crate::identify::{
-    self, ActuatorCalibration, Calibration, Check, Findings, Log, MapKind, Subject, Sweep, report,
-};
+use crate::identify::{self, ActuatorCalibration, Calibration, Log, MapKind, Subject, Sweep};
 use crate::{batch, page};
+use file_names::{back_up, beside, unused_name};
+use results::Results;
 
 #[derive(Debug, Args)]
 #[command(
@@ -46,7 +49,7 @@ pub(super) struct Arguments {
     /// Which experiment to run on the valves
     #[arg(long, value_name = "KIND", default_value = "short")]
     sweep: Sweep,
-    /// The kind of spool map [default: whichever predicts held-out segments better]
+    /// The kind of spool map [default: monotone, unless the log allows no fit of the whole record]
     #[arg(long, value_name = "KIND")]
     map: Option<MapKind>,
     /// Leave out the closed-loop runs that compare the twin with the rig
@@ -136,7 +139,7 @@ pub(super) fn run(arguments: &Arguments) -> Result<Status> {
         measure(&runs, &record)?
     };
 
-    let paths = [record.as_path(), &folder];
+    let (rig, record, folder) = (&*rig, record.as_path(), folder.as_path());
     if arguments.actuator {
         let fit = |(number, subject, log)| match subject {
             Subject::Actuator(rest_volume) => {
@@ -144,98 +147,14 @@ pub(super) fn run(arguments: &Arguments) -> Result<Status> {
             }
             Subject::Valves(_) => None,
         };
-        return finish(
-            arguments,
-            &rig,
-            &logs.into_par_iter().filter_map(fit).collect::<Vec<_>>(),
-            paths,
-            fault,
-        );
+        let calibrations = logs.into_par_iter().filter_map(fit).collect();
+        return Results { arguments, rig, calibrations, record, folder, fault }.finish();
     }
     let fit = |(number, _, log)| {
         Calibration::fit(number, log, &rig.channel(number).control.model, arguments.map)
     };
-    finish(arguments, &rig, &logs.into_par_iter().map(fit).collect::<Vec<_>>(), paths, fault)
-}
-
-/// Writes and prints what was found.
-fn finish(
-    arguments: &Arguments,
-    rig: &Rig,
-    calibrations: &[impl Findings],
-    [record, folder]: [&Path; 2],
-    mut fault: Option<Incident>,
-) -> Result<Status> {
-    let out = &arguments.out;
-    let is_worth_writing = calibrations.iter().any(|calibration| !calibration.is_empty());
-    let mut checks = Vec::new();
-    let written = is_worth_writing.then(|| {
-        let text = write_rig_file(rig, calibrations, out)?;
-        if !(arguments.no_check
-            || arguments.actuator
-            || arguments.from.is_some()
-            || fault.is_some())
-        {
-            checks = check_twins(arguments, rig, calibrations)?;
-            fault = checks.iter().find_map(Check::fault).cloned();
-        }
-        let (page, source) =
-            (page::prepare(folder)?, format!("{}, on {}", record.display(), rig.name));
-        write_whole(&page, report::render(rig, &source, calibrations, &checks, &text)?.as_bytes())
-            .map(|()| page)
-    });
-    let check_of = |number: usize| checks.iter().find(|check| check.channel == number);
-    let page = match written.transpose() {
-        Ok(page) => page,
-        Err(problem) if arguments.from.is_some() => return Err(problem),
-        Err(problem) => {
-            errln!(
-                "{}\nThe record is safe: fit it with --from {}",
-                problem.render(),
-                record.display()
-            );
-            return Ok(Status::RigFault);
-        }
-    };
-    if arguments.output.json {
-        let mut channels: Vec<_> = calibrations.iter().map(identify::to_json).collect();
-        for (json, calibration) in channels.iter_mut().zip(calibrations) {
-            json["check"] = check_of(calibration.channel()).map(Check::to_json).into();
-        }
-        let written = page.as_ref().map(|page| [out, page].map(|path| path.to_string_lossy()));
-        let [out, page] = [0, 1].map(|index| written.as_ref().map(|paths| &paths[index]));
-        let record = record.to_string_lossy();
-        outln!(
-            "{:#}",
-            serde_json::json!({ "rig": rig.name, "out": out, "report": page, "record": record, "fault": fault, "channels": channels })
-        );
-    } else {
-        print(rig, calibrations, &checks, out, record, page.as_deref());
-    }
-    for check in &checks {
-        check.warning().inspect(|warning| {
-            tracing::warn!("{}: {warning}", rig.describe_channel(check.channel))
-        });
-    }
-    Ok(conclude(rig, calibrations, fault.as_ref()))
-}
-
-fn conclude(rig: &Rig, calibrations: &[impl Findings], fault: Option<&Incident>) -> Status {
-    let mut status = Status::Passed;
-    for calibration in calibrations {
-        let channel = rig.describe_channel(calibration.channel());
-        for (_, message) in calibration.unidentified() {
-            tracing::info!("{channel}: {message}");
-            status = Status::Failed;
-        }
-        calibration.warning().inspect(|warning| tracing::warn!("{channel}: {warning}"));
-    }
-    fault.inspect(|fault| tracing::error!("{fault}"));
-    match (fault, interrupted()) {
-        (Some(_), _) => Status::RigFault,
-        (None, true) => Status::Interrupted,
-        (None, false) => status,
-    }
+    let calibrations = logs.into_par_iter().map(fit).collect();
+    Results { arguments, rig, calibrations, record, folder, fault }.finish()
 }
 
 fn warn_about_load(rig: &Rig, number: usize) {
@@ -251,31 +170,6 @@ fn warn_about_load(rig: &Rig, number: usize) {
         ),
         _ => {}
     }
-}
-
-fn beside(out: &Path, ending: &str) -> PathBuf {
-    let mut name = out.file_stem().unwrap_or_default().to_owned();
-    name.push(ending);
-    out.with_file_name(name)
-}
-
-/// A file name that is not in use, so that a new attempt does not overwrite minutes of
-/// measurements.
-fn unused_name(out: &Path, ending: &str, extension: &str) -> PathBuf {
-    let first = beside(out, &format!("{ending}.{extension}"));
-    let later = (2..).map(|count: u32| beside(out, &format!("{ending}-{count}.{extension}")));
-    [first.clone()].into_iter().chain(later).find(|path| !path.exists()).unwrap_or(first)
-}
-
-/// Copies a file that is about to be replaced.
-fn back_up(path: &Path) -> Result<()> {
-    if path.metadata().is_ok_and(|file| file.is_file() && file.len() > 0) {
-        let extension = path.extension().unwrap_or("txt".as_ref()).to_string_lossy();
-        let copy = unused_name(path, "-earlier", &extension);
-        std::fs::copy(path, &copy).map_err(|error| cannot_write(&copy, &error))?;
-        tracing::info!("The earlier {} is kept as {}.", path.display(), copy.display());
-    }
-    Ok(())
 }
 
 fn read_logs(arguments: &Arguments, rig: &Rig, path: &Path) -> Result<Vec<(usize, Subject, Log)>> {
@@ -355,74 +249,4 @@ fn measure(runs: &[(Run, Subject)], record: &Path) -> Result<Measurements> {
     }
     progress.finish_and_clear();
     Ok(measurements)
-}
-
-/// Checks the twin of each channel that is complete, until a fault or a signal.
-fn check_twins(
-    arguments: &Arguments,
-    rig: &Rig,
-    calibrations: &[impl Findings],
-) -> Result<Vec<Check>> {
-    let mut checks = Vec::<Check>::new();
-    // The twin is the file as it was written. A device cannot be read back.
-    let Some(path) = std::path::absolute(&arguments.out).ok().filter(|path| path.is_file()) else {
-        return Ok(checks);
-    };
-    let calibrated = Rig::load(&path.to_string_lossy(), &[])?;
-    for number in
-        calibrations.iter().filter(|each| each.unidentified().is_empty()).map(Findings::channel)
-    {
-        if interrupted() || checks.last().is_some_and(|check| check.fault().is_some()) {
-            break;
-        } else if !rig.is_virtual() {
-            tracing::info!(
-                "checking the twin of {} in closed loop, for under a minute",
-                rig.describe_channel(number)
-            );
-        }
-        checks.push(Check::run(rig, &calibrated, number, arguments.rig.seed())?);
-    }
-    Ok(checks)
-}
-
-/// Returns the file's text.
-fn write_rig_file<F: Findings>(rig: &Rig, calibrations: &[F], out: &Path) -> Result<String> {
-    let text = F::rig_file(rig, calibrations, out);
-    // The existing file may have other channels, or a user's edits.
-    if out.is_file() && std::fs::read(out).is_ok_and(|earlier| earlier != text.as_bytes()) {
-        back_up(out)?;
-    }
-    write_whole(out, text.as_bytes()).map(|()| text)
-}
-
-fn print<F: Findings>(
-    rig: &Rig,
-    calibrations: &[F],
-    checks: &[Check],
-    out: &Path,
-    record: &Path,
-    page: Option<&Path>,
-) {
-    for calibration in calibrations.iter().filter(|calibration| !calibration.is_empty()) {
-        let rows = calibration.rows();
-        let figures = console::table(&rows.iter().map(|row| row[..3].to_vec()).collect::<Vec<_>>());
-        outln!(
-            "Channel {}, from {:.0} s of rig time",
-            label_channel(calibration.channel(), rig.channel_name(calibration.channel())),
-            calibration.log().duration_s()
-        );
-        figures.lines().zip(&rows).for_each(|(figures, row)| outln!("  {figures}  {}", row[3]));
-        for check in checks.iter().filter(|check| check.channel == calibration.channel()) {
-            outln!("\n  {}:", identify::EXPLANATION);
-            console::table(&check.rows()).lines().for_each(|line| outln!("  {line}"));
-        }
-        outln!();
-    }
-    match page {
-        Some(page) => {
-            outln!("{}\n\nRig file: {}\nReport: {}", F::NOTE, out.display(), page.display())
-        }
-        None => outln!("Nothing was identified, so no rig file is written."),
-    }
-    outln!("Record: {}", record.display());
 }
