@@ -178,4 +178,5 @@ class Tracker:
                     print("The connection to the rig has ended.", file=sys.stderr)
                     return
         finally:
-            print(f"The ball was found in {found} of {count} frame(s).", file=sys.stderr)
+            if file or publisher:
+                print(f"The ball was found in {found} of {count} frame(s).", file=sys.stderr)
