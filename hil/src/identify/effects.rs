@@ -7,6 +7,10 @@ use super::dynamics::{Dynamics, Unknown};
 use super::meanings::Meaning;
 use super::rounded;
 
+/// A shorter lag is the bus's own delay, or nearly. The tolerances cover it, and with any declared lag
+/// the limiter may slow a channel under vacuum.
+const MIN_DECLARED_LAG_MS: f64 = 5.0;
+
 struct Effect {
     unknown: Unknown,
     /// Its name in the table and in JSON.
@@ -106,6 +110,11 @@ const EFFECTS: [Effect; 9] = [
 ];
 
 impl Effect {
+    fn is_for_controller(&self, found: Estimate) -> bool {
+        let is_short_lag = self.unknown == Unknown::Lag && found.value < MIN_DECLARED_LAG_MS;
+        self.controller.is_some() && !is_short_lag
+    }
+
     fn estimate(&self, dynamics: &Dynamics) -> Option<Estimate> {
         let found = dynamics.get(self.unknown)?;
         let lowest = if self.unknown == Unknown::Lag { 0.0 } else { f64::MIN };
@@ -131,8 +140,10 @@ pub(super) fn estimates(
 }
 
 pub(super) fn for_controller(dynamics: &Dynamics) -> impl Iterator<Item = (String, String)> {
-    measured(dynamics)
-        .filter_map(|(effect, found)| Some((effect.controller?.to_owned(), as_toml(found.value))))
+    measured(dynamics).filter_map(|(effect, found)| {
+        let value = if effect.is_for_controller(found) { found.value } else { 0.0 };
+        Some((effect.controller?.to_owned(), as_toml(value)))
+    })
 }
 
 /// Every effect's key under `plant`, so that a twin inherits none of them.
@@ -144,18 +155,17 @@ pub(super) fn for_twin(dynamics: &Dynamics) -> impl Iterator<Item = (String, Str
 }
 
 pub(super) fn rows(dynamics: &Dynamics) -> impl Iterator<Item = [String; 4]> {
-    measured(dynamics).map(
-        |(Effect { name, decimals, controller, .. }, Estimate { value, uncertainty })| {
-            let remark = if controller.is_some() { "" } else { "for the twin only" };
-            let uncertainty = uncertainty.max(0.1_f64.powi(*decimals as i32));
-            [
-                name.to_string(),
-                format!("{value:.decimals$}"),
-                format!("± {uncertainty:.decimals$}"),
-                remark.to_owned(),
-            ]
-        },
-    )
+    measured(dynamics).map(|(effect, found)| {
+        let (Effect { name, decimals, .. }, Estimate { value, uncertainty }) = (effect, found);
+        let remark = if effect.is_for_controller(found) { "" } else { "for the twin only" };
+        let uncertainty = uncertainty.max(0.1_f64.powi(*decimals as i32));
+        [
+            name.to_string(),
+            format!("{value:.decimals$}"),
+            format!("± {uncertainty:.decimals$}"),
+            remark.to_owned(),
+        ]
+    })
 }
 
 pub(super) fn meanings(dynamics: &Dynamics) -> impl Iterator<Item = Meaning> {

@@ -81,6 +81,8 @@ fn each_channel_gets_its_own_model_in_a_file_that_extends_the_first() {
     let rig = dir.hil("rig out/new.toml --json").exits(0).json();
     assert_within(value(&rig, "/channel/9/model/c_oa"), 0.6 * 6.94e-12, 0.03);
     assert!(dir.read("out/new.toml").contains("extends = \"../rigs/base.toml\""));
+    assert!(parameter(&json, 0, "sensor_lag_ms") > 1.0, "the shared bus delays each sample");
+    assert_eq!(dir.read("out/new.toml").matches("sensor_lag_ms = 0.0\n").count(), 2);
     let again = dir
         .hil("identify --rig rigs/base.toml --from out/new-record.csv --out b.toml --json")
         .exits(0)
