@@ -44,7 +44,7 @@ def calibration(rig: str, folder: Path) -> None:
     plants = itertools.product([-2, 0, 2], [0.8, 1, 1.2], [0.6, 1, 1.5])
     for seed, (shift, flow, leak) in enumerate(plants, start=1):
         plant = {"plant.valve.dead_zone_shift_pct": shift, "plant.flow_scale": flow, "plant.leak_scale": leak}
-        files = f"--out {folder}/{rig}-{seed}.toml --record {os.devnull}"
+        files = f"--out {folder}/{rig}-{seed}.toml --record {os.devnull} --no-check"
         seconds = hil(f"identify --rig {rig} --seed {seed} {files}", plant)["channels"][0]["rig_time_s"]
         written = tomllib.loads((folder / f"{rig}-{seed}.toml").read_text())
         model = written.get("model") or written["channel"]["1"]["model"]
