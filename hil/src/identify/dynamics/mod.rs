@@ -69,7 +69,7 @@ impl NoFit {
     pub fn reason(self) -> String {
         match self {
             Self::TooFewSamples => format!(
-                "that needs at min_effect {MIN_SAMPLES} samples, at most {MAX_SAMPLE_GAP_S} s apart"
+                "that needs at least {MIN_SAMPLES} samples, at most {MAX_SAMPLE_GAP_S} s apart"
             ),
             Self::TooFewDuties => format!(
                 "that needs {MIN_PULSES} or more duties in each mode, up to the highest, within the first {SEARCH_SPAN_S} s"
